@@ -1,0 +1,162 @@
+"""Which theory each model has, and how its spectra scale with N and k.
+
+Every model with a scaling form is linear preferential attachment, Π ∝ k + a, at the level of its
+degrees, so the shift a fixes all the exponents. The closed forms and the plots both read them here.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+METHODS = {
+    "lpa": ("asymptotic", "rate", "master"),
+    "ba": ("asymptotic", "rate", "master"),
+    "dms": ("asymptotic", "rate"),
+    "bbv": ("asymptotic", "rate"),
+    "nonlinear": ("rate",),
+}
+
+_KNN = r"\bar{k}_{nn}"
+_KNN_W = r"\bar{k}_{nn}^{w}"
+_CLUSTERING = r"\bar{c}"
+
+
+def methods(model: str, parameter: float = 0.0) -> tuple[str, ...]:
+    """The methods that `predict` has for a model at this value of its parameter; may be none."""
+    if model == "nonlinear" and parameter > 1:
+        return ()
+    return METHODS.get(model, ())
+
+
+@dataclass(frozen=True)
+class Form:
+    """One scaling law: variable − correction(k) ∼ N^N_power · (ln N)^log_power · k^k_power.
+
+    `regime` is "all k", "small k" or "large k". `label` names what `rescale` returns and `k_label`
+    the power of k that it should follow, both in mathtext. With a `log_scale` b, the correction is
+    b·ln(k/b); without one there is none. `k_power` is None where the law in k is no power.
+    """
+
+    variable: str
+    label: str
+    k_label: str
+    k_power: float | None
+    N_power: float = 0.0
+    log_power: int = 0
+    regime: str = "all k"
+    log_scale: float | None = None
+
+    def size_factor(self, N: Any) -> Any:
+        """All that depends on N."""
+        size = N * 1.0
+        return size**self.N_power * np.log(size) ** self.log_power
+
+    def correction(self, k: Any) -> Any:
+        """The additive logarithmic correction."""
+        return 0.0 if self.log_scale is None else self.log_scale * np.log(k / self.log_scale)
+
+    def rescale(self, values: Any, k: Any, N: Any) -> Any:
+        """Values, as arrays or DataArrays, rescaled so that all sizes fall on one curve."""
+        return (values - self.correction(k)) / self.size_factor(N)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The exponents and scaling laws of a model whose vertices attract links as k + a."""
+
+    model: str
+    m: int
+    a: float
+
+    @property
+    def beta(self) -> float:
+        """Degrees grow as (t/s)^β."""
+        return self.m / (2 * self.m + self.a)
+
+    @property
+    def gamma(self) -> float:
+        """P(k) falls as k^−γ."""
+        return 3 + self.a / self.m
+
+    def degree(self, s: Any, N: Any) -> Any:
+        """The degree, at size N, of the vertex born at time s. That of s = 1 is the cutoff."""
+        return self.m + (self.m + self.a) * np.expm1(self.beta * np.log(N / s))
+
+    def crossover(self, N: float) -> float | None:
+        """The degree at which the two terms of the clustering are equal; None unless a < 0."""
+        excess = 2 * self.beta - 1
+        if excess <= 0:
+            return None
+        return (self.m + self.a) * (excess * math.log(N)) ** (self.beta / excess)
+
+    def forms(self, variable: str) -> tuple[Form, ...]:
+        """The laws of a variable along k, in the order of the paper's panels; may be none."""
+        laws = [self._pk(), *self._knn(), *self._clustering(), *self._weighted()]
+        return tuple(law for law in laws if law.variable == variable)
+
+    def _pk(self) -> Form:
+        return Form("pk", "$P(k)$", r"$k^{-\gamma}$", -self.gamma)
+
+    def _knn(self) -> list[Form]:
+        if self.a > 0:
+            return [Form("knn", f"${_KNN}$", r"$(m+a)\,\ln[k/(m+a)]$", None)]
+        if self.a == 0:
+            return [Form("knn", rf"${_KNN}\,/\ln N$", "$k^0$", 0.0, log_power=1)]
+        correction = (
+            r"\frac{m}{2\delta+1}\ln\frac{(2\delta+1)k}{m}"
+            if self.model == "bbv"
+            else r"(m+a)\ln\frac{k}{m+a}"
+        )
+        law = (r"$k^{-2+1/\beta}$", -2 + 1 / self.beta, 2 * self.beta - 1)
+        corrected = rf"$N^{{1-2\beta}}\,[{_KNN}-{correction}]$"
+        return [
+            Form("knn", rf"$N^{{1-2\beta}}\,{_KNN}$", *law),
+            Form("knn", corrected, *law, log_scale=self.m + self.a),
+        ]
+
+    def _clustering(self) -> list[Form]:
+        name, power, k_label = "clustering", -2 + 1 / self.beta, r"$k^{-2+1/\beta}$"
+        if self.m == 1:  # a tree
+            return []
+        if self.model == "dms":
+            return [Form(name, f"${_CLUSTERING}$", "$k^{-1}$", -1.0)]
+        if self.a > 0:
+            return [Form(name, rf"$N\,{_CLUSTERING}$", k_label, power, -1.0)]
+        if self.a == 0:
+            return [Form(name, rf"$N\,{_CLUSTERING}\,/\ln^2 N$", "$k^0$", 0.0, -1.0, 2)]
+        scaled, N_power = rf"N^{{2-2\beta}}\,{_CLUSTERING}", 2 * self.beta - 2
+        return [
+            Form(name, f"${scaled}$", k_label, power, N_power, 0, "large k"),
+            Form(
+                name, rf"${scaled}\,/\ln N$", r"$k^{-4+2/\beta}$", 2 * power, N_power, 1, "small k"
+            ),
+        ]
+
+    def _weighted(self) -> list[Form]:
+        if self.model != "bbv":
+            return []
+        strength = Form("strength", r"$\sigma$", "$k$", 1.0, regime="large k")
+        if self.a == 0:
+            return [strength, Form("knn_w", rf"${_KNN_W}\,/\ln N$", "$k^0$", 0.0, log_power=1)]
+        label = rf"$N^{{1-2\beta}}\,{_KNN_W}$"
+        return [strength, Form("knn_w", label, "$k^0$", 0.0, 2 * self.beta - 1)]
+
+
+def scaling(model: str, m: int, parameter: float = 0.0) -> Scaling | None:
+    """The scaling form of a model, or None if it has none.
+
+    Examples
+    --------
+    >>> laws = scaling("lpa", 4, -2)
+    >>> laws.gamma, [(form.regime, form.k_power) for form in laws.forms("clustering")]
+    (2.5, [('large k', -0.5), ('small k', -1.0)])
+    """
+    if model == "lpa":
+        return Scaling(model, m, parameter)
+    if model == "bbv":
+        return Scaling(model, m, -2 * m * parameter / (2 * parameter + 1))
+    if model in ("ba", "dms"):
+        return Scaling(model, m, 0.0)
+    return None
