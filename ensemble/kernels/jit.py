@@ -1,0 +1,81 @@
+"""The jit options of every kernel, and their cache on disk.
+
+Numba's own cache lies beside the source, which may be read-only or on NFS, and misses edits to
+the functions that a kernel calls. Ours lies in the node's temporary folder, is keyed on all kernel
+source, and is locked. Whatever goes wrong with it, the kernel is simply compiled.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core.caching import FunctionCache, NullCache
+
+# No fastmath: reordered or fused arithmetic would give other bits on other processors.
+OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Without reference counts (so without allocation) a step costs nothing to call.
+INLINE_OPTIONS = {**OPTIONS, "forceinline": True, "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, on the machine that runs it, and keep the result there."""
+    compiled = numba.njit(**OPTIONS)(function)
+    compiled._cache = _NodeCache(function)
+    return compiled
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A step of a kernel, merged into its callers. It may not allocate or return an array."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
+
+
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    texts = (path.read_bytes() for path in sources)
+    compiled = [text for text in texts if b"ensemble.kernels" in text or b"import numba" in text]
+    return hashlib.sha256(b"".join([numba.__version__.encode(), *compiled])).hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else None
+    root = Path(tempfile.gettempdir()) / f"network-ensemble-{user or 0}"
+    root.mkdir(mode=0o700, exist_ok=True)
+    found = root.lstat()
+    # The cache holds code, so a folder that someone else can write is not used.
+    if user is not None and (found.st_uid != user or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)):
+        raise PermissionError(root)
+    folder = root / _source_digest()
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+class _NodeCache(NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        _source_digest()  # Of the source as imported, not as it may be edited later.
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        return self._attempt(lambda cache: cache.load_overload(signature, context))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        self._attempt(lambda cache: cache.save_overload(signature, result))
+
+    def _attempt(self, action: Callable[[Any], Any]) -> Any:
+        with contextlib.suppress(Exception), FileLock(_cache_folder() / "lock", timeout=10):
+            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+            try:
+                cache = FunctionCache(self._function)
+            finally:
+                numba.config.CACHE_DIR = before
+            return action(cache)
+        return None

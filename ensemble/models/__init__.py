@@ -1,0 +1,1 @@
+"""The growth models: one file each, found by the catalog."""

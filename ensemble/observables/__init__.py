@@ -1,0 +1,1 @@
+"""From a network to exact sums: per-vertex quantities, bins and variables."""

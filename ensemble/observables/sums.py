@@ -1,0 +1,93 @@
+"""Exact sums over realizations.
+
+Floating-point addition is not associative. So each realization's totals are cut to multiples of
+2**-56 and added as 128-bit integers, after which the order of addition cannot matter.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numcodecs import Blosc
+from numpy.typing import NDArray
+
+from ensemble.errors import RunError
+from ensemble.observables.bins import bin_of
+
+GROUPS = 32
+FRACTION_BITS = 56
+HIGH_LIMIT = 2**62  # Of the high limb, so that the sum of two valid numbers cannot wrap around.
+LARGEST_SUM = float(HIGH_LIMIT * 2 ** (64 - FRACTION_BITS))
+OVERFLOW = f"a sum is beyond {LARGEST_SUM:.0e}; scale the weights or the observable down"
+
+Table = NDArray[np.uint64]  # (group, bin, column, limb); low limb first, two's complement
+
+
+@dataclass
+class Sums:
+    """For each axis, the totals of each group of realizations in each bin."""
+
+    columns: dict[str, tuple[str, ...]]
+    tables: dict[str, Table]
+
+    @classmethod
+    def zeros(cls, columns: dict[str, tuple[str, ...]], N: int) -> "Sums":
+        bins = {"k": int(bin_of(N - 1)) + 1, "s": int(bin_of(N)) + 1, "point": 1}
+        shapes = {axis: (GROUPS, bins[axis], len(names), 2) for axis, names in columns.items()}
+        return cls(columns, {axis: np.zeros(shape, np.uint64) for axis, shape in shapes.items()})
+
+    def trimmed(self) -> "Sums":
+        """Without the empty bins above the largest degree."""
+        table = self.tables["k"]
+        seen = np.flatnonzero(table[:, :, 0].any(axis=(0, 2)))
+        return Sums(self.columns, {**self.tables, "k": table[:, : seen.max(initial=0) + 1].copy()})
+
+    def only(self, groups: NDArray[np.bool_]) -> "Sums":
+        """With all other groups emptied."""
+        keep = groups[:, None, None, None]
+        tables = {axis: table * keep for axis, table in self.tables.items()}
+        return Sums(self.columns, tables).trimmed()
+
+    def __add__(self, other: "Sums") -> "Sums":
+        if self.columns != other.columns:
+            raise RunError("sums of different observables cannot be added")
+        tables = {axis: _add(table, other.tables[axis]) for axis, table in self.tables.items()}
+        return Sums(self.columns, tables)
+
+    def totals(self, axis: str) -> dict[str, NDArray[np.float64]]:
+        """Each column as floats, by (group, bin)."""
+        low, high = self.tables[axis][..., 0], self.tables[axis][..., 1].view(np.int64)
+        # With the low limb read as signed, a small negative number does not cancel to nothing.
+        low = low.view(np.int64)
+        values = ((high + (low < 0)) * 2.0**64 + low) * 2.0**-FRACTION_BITS
+        return {name: values[:, :, i].copy() for i, name in enumerate(self.columns[axis])}
+
+    def pack(self) -> tuple[dict[str, Any], bytes]:
+        """A description that JSON can hold, and the tables, compressed."""
+        layout = {
+            axis: {"bins": table.shape[1], "columns": list(self.columns[axis])}
+            for axis, table in self.tables.items()
+        }
+        flat = np.concatenate([self.tables[axis].reshape(-1) for axis in sorted(layout)])
+        return layout, Blosc("lz4", 5, Blosc.SHUFFLE).encode(flat.astype("<u8", copy=False))
+
+    @classmethod
+    def unpack(cls, layout: dict[str, Any], data: bytes) -> "Sums":
+        axes = sorted(layout)
+        shapes = [(GROUPS, layout[axis]["bins"], len(layout[axis]["columns"]), 2) for axis in axes]
+        ends = np.cumsum([np.prod(shape) for shape in shapes])
+        parts = np.split(np.frombuffer(Blosc().decode(data), "<u8"), ends[:-1])
+        tables = {a: part.reshape(shape) for a, part, shape in zip(axes, parts, shapes, strict=True)}
+        return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
+
+
+def _add(one: Table, other: Table) -> Table:
+    short, long = sorted([one, other], key=lambda table: table.shape[1])
+    total = long.copy()
+    both = total[:, : short.shape[1]]
+    both += short
+    both[..., 1] += both[..., 0] < short[..., 0]
+    high = both[..., 1].view(np.int64)
+    if high.max() >= HIGH_LIMIT or high.min() <= -HIGH_LIMIT:
+        raise RunError(OVERFLOW)
+    return total

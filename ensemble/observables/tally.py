@@ -1,0 +1,158 @@
+"""Binning one realization's per-vertex quantities into the exact sums."""
+
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+from numpy import int64, uint64
+
+from ensemble.errors import InputError
+from ensemble.kernels.growth import Floats
+from ensemble.kernels.jit import inline, kernel
+from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS
+from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
+from ensemble.observables.variables import AXES, columns
+from ensemble.observables.vertices import (
+    DEGREE_BITS,
+    DEGREE_MASK,
+    STRENGTH,
+    TRIANGLE_WEIGHT,
+    Q,
+    Vertices,
+)
+
+_COLUMNS = columns(weighted=True)
+_VERTICES, _K_MEAN, _KNN, _CLUSTERING, _KNN_W, _CLUSTERING_W, _STRENGTH = range(len(_COLUMNS["k"]))
+_BORN, _K_S, _R_S, _M_S, _STRENGTH_S, _Q_S = range(len(_COLUMNS["s"]))
+(
+    _REALIZATIONS, _MEAN_CLUSTERING, _K2, _K_MAX,
+    _HAS_TRANSITIVITY, _TRANSITIVITY, _HAS_ASSORTATIVITY, _ASSORTATIVITY,
+) = range(len(_COLUMNS["point"]))  # fmt: skip
+
+# Sums over all vertices of k, k**2, k**3, k R and M, and the largest k.
+_SUM_K, _SUM_K2, _SUM_K3, _SUM_KR, _SUM_M, _LARGEST = range(6)
+
+
+@inline
+def _bin(k: int) -> int:
+    if k < UNIT_BINS:
+        return k
+    octave = 55 - leading_zeros(k)  # 0 for 256 <= k < 512
+    return UNIT_BINS + BINS_PER_OCTAVE * (octave - 1) + (k >> (octave + 3))
+
+
+@inline
+def _add_degree(along_k: Floats, moments: Floats, k: int, n: int, R: int, M: int) -> None:
+    """Add n vertices of degree k, whose R and M are given as totals."""
+    b, x = _bin(k), float(k)
+    along_k[b, _VERTICES] += n
+    along_k[b, _K_MEAN] += n * x
+    along_k[b, _KNN] += R / x if k > 0 else 0.0
+    along_k[b, _CLUSTERING] += 2.0 * M / (x * (x - 1)) if k > 1 else 0.0
+    moments[_SUM_K] += n * x
+    moments[_SUM_K2] += n * x * x
+    moments[_SUM_K3] += n * x * x * x
+    moments[_SUM_KR] += R * x
+    moments[_SUM_M] += M
+    moments[_LARGEST] = max(moments[_LARGEST], x)
+
+
+@inline
+def _bin_counts(vertices: Vertices, small: Any, along_k: Floats, along_s: Floats, moments: Any) -> None:
+    """Nearly all vertices have a small degree; they are summed as integers and divided once."""
+    for b in range(1, len(along_s)):
+        first, last = EDGES[b] - 1, min(EDGES[b + 1] - 1, len(vertices.packed))
+        total_k = total_R = total_M = 0
+        for v in range(uint64(first), uint64(last)):
+            k, R = vertices.packed[v] & DEGREE_MASK, int64(vertices.packed[v] >> DEGREE_BITS)
+            M = int64(vertices.M[v])
+            total_k, total_R, total_M = total_k + int64(k), total_R + R, total_M + M
+            if k < uint64(UNIT_BINS):
+                small[k, 0] += 1
+                small[k, 1] += R
+                small[k, 2] += M
+            else:
+                _add_degree(along_k, moments, int64(k), 1, R, M)
+        along_s[b, _BORN], along_s[b, _K_S] = last - first, total_k
+        along_s[b, _R_S], along_s[b, _M_S] = total_R, total_M
+    for degree in range(UNIT_BINS):
+        if small[degree, 0]:
+            n, R, M = small[degree, 0], small[degree, 1], small[degree, 2]
+            _add_degree(along_k, moments, degree, n, R, M)
+
+
+@inline
+def _bin_weights(vertices: Vertices, along_k: Floats, along_s: Floats) -> None:
+    for v in range(len(vertices.weighted)):
+        k, strength = int64(vertices.packed[v] & DEGREE_MASK), vertices.weighted[v, STRENGTH]
+        along_s[_bin(v + 1), _STRENGTH_S] += strength
+        along_s[_bin(v + 1), _Q_S] += vertices.weighted[v, Q]
+        along_k[_bin(k), _STRENGTH] += strength
+        if k > 0:
+            along_k[_bin(k), _KNN_W] += vertices.weighted[v, Q] / strength
+        if k > 1:
+            triangles = vertices.weighted[v, TRIANGLE_WEIGHT]
+            along_k[_bin(k), _CLUSTERING_W] += triangles / (strength * (k - 1))
+
+
+@inline
+def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
+    ends, k2, largest = moments[_SUM_K], moments[_SUM_K2], moments[_LARGEST]
+    point[0, _REALIZATIONS], point[0, _K2], point[0, _K_MAX] = 1, k2 / N, largest
+    for b in range(len(along_k)):
+        point[0, _MEAN_CLUSTERING] += along_k[b, _CLUSTERING]
+    point[0, _MEAN_CLUSTERING] /= N
+    if k2 > ends:
+        point[0, _HAS_TRANSITIVITY], point[0, _TRANSITIVITY] = 1, 2 * moments[_SUM_M] / (k2 - ends)
+    if k2 < largest * ends:  # Else all edges end at one degree, and r is 0 / 0.
+        covariance, variance = moments[_SUM_KR] * ends - k2 * k2, moments[_SUM_K3] * ends - k2 * k2
+        point[0, _HAS_ASSORTATIVITY], point[0, _ASSORTATIVITY] = 1, covariance / variance
+
+
+@kernel
+def add_exactly(table: Table, group: int, first_column: int, totals: Floats) -> bool:
+    """Add floats by (bin, column) to a group's 128-bit sums. Returns False on overflow."""
+    for b in range(totals.shape[0]):
+        for i in range(totals.shape[1]):
+            size = abs(totals[b, i]) * 2.0 ** (FRACTION_BITS - 64)
+            if not size < HIGH_LIMIT:
+                return False
+            high = uint64(int64(size))
+            low = uint64((size - int64(size)) * 2.0**64)
+            if totals[b, i] < 0:
+                low, high = ~low + uint64(1), ~high + uint64(low == 0)
+            column = uint64(first_column + i)
+            table[group, b, column, 0] += low
+            table[group, b, column, 1] += high + uint64(table[group, b, column, 0] < low)
+            if abs(int64(table[group, b, column, 1])) >= HIGH_LIMIT:
+                return False
+    return True
+
+
+@kernel
+def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
+    """Add one realization to its group in the tables of AXES. Returns False on overflow."""
+    weighted = len(vertices.weighted) > 0
+    along_k = np.zeros((tables[0].shape[1], (_STRENGTH if weighted else _CLUSTERING) + 1))
+    along_s = np.zeros((tables[1].shape[1], tables[1].shape[2]))
+    point, moments = np.zeros((1, _ASSORTATIVITY + 1)), np.zeros((1, _LARGEST + 1))[0]
+    _bin_counts(vertices, np.zeros((UNIT_BINS, 4), int64), along_k, along_s, moments)
+    _bin_weights(vertices, along_k, along_s)
+    _summarize(along_k, moments, len(vertices.packed), point)
+    fits = True
+    occupied = along_k[: _bin(int(moments[_LARGEST])) + 1]
+    for axis, totals in enumerate((occupied, along_s, point)):
+        fits &= add_exactly(tables[axis], group, int64(0), totals)
+    return fits
+
+
+def tables_of(sums: Sums) -> tuple[Table, ...]:
+    return tuple(sums.tables[axis] for axis in AXES)
+
+
+def sums_of(vertices: Vertices) -> Sums:
+    """The sums of a single network."""
+    sums = Sums.zeros(columns(len(vertices.weighted) > 0), len(vertices.packed))
+    if not tally(vertices, tables_of(sums), 0):
+        raise InputError(OVERFLOW)
+    return sums.trimmed()

@@ -1,0 +1,204 @@
+"""Each vertex's degree k, neighbours' total degree R and triangles M, from the table of targets.
+
+Going from the youngest vertex to the oldest, a vertex's degree is final when it is reached, so one
+pass hands it to its targets and finds the triangles of which it is the youngest corner. A second
+pass fetches the targets' degrees. k and R share a word, so that an edge costs one random access.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import uint32, uint64
+from numpy.typing import ArrayLike, NDArray
+
+from ensemble.kernels.growth import Floats, Targets
+from ensemble.kernels.hints import equal_lanes, prefetch
+from ensemble.kernels.jit import inline, kernel
+
+# k < N < 2**31 and R <= 2 E < 2**33.
+DEGREE_BITS = uint64(31)
+DEGREE_MASK = uint64(2**31 - 1)
+STRENGTH, Q, TRIANGLE_WEIGHT = range(3)
+
+_LANES = 8  # Up to this m, a row is compared in one instruction.
+_AHEAD = 48  # Edges between a prefetch and its use.
+
+
+class Vertices(NamedTuple):
+    """The per-vertex quantities of one network. `weighted` has no rows if it has no weights."""
+
+    packed: NDArray[np.uint64]  # k in the low bits, R above
+    M: NDArray[np.uint32]
+    weighted: Floats  # strength, Q, and the sum over triangles of the vertex's own two weights
+
+    @classmethod
+    def empty(cls, N: int, weighted: bool) -> "Vertices":
+        return cls(np.empty(N, uint64), np.empty(N, uint32), np.empty((N if weighted else 0, 3)))
+
+    @classmethod
+    def of(
+        cls, degree: ArrayLike, R: ArrayLike, M: ArrayLike, weighted: Floats | None = None
+    ) -> "Vertices":
+        packed = np.asarray(degree).astype(uint64) | (np.asarray(R).astype(uint64) << DEGREE_BITS)
+        rows = np.empty((0, 3)) if weighted is None else np.ascontiguousarray(weighted, float)
+        return cls(packed, np.asarray(M).astype(uint32), rows)
+
+    @classmethod
+    def grown(cls, targets: Targets, weights: Floats | None) -> "Vertices":
+        """Measure a table of targets, whose weights, if any, are a table of the same shape."""
+        vertices = cls.empty(len(targets), weights is not None and len(weights) > 0)
+        count_neighbourhoods(targets, vertices)
+        if len(vertices.weighted):
+            weigh_neighbourhoods(targets, weights, vertices)
+        return vertices
+
+    @property
+    def degree(self) -> NDArray[np.int64]:
+        return (self.packed & DEGREE_MASK).view(np.int64)
+
+    @property
+    def R(self) -> NDArray[np.int64]:
+        return (self.packed >> DEGREE_BITS).view(np.int64)
+
+
+@inline
+def _at(table: Targets, v: int, m: int, i: int) -> Any:
+    """Target i of v. Unsigned indices spare numba's check for negative ones."""
+    return uint32(table[uint64(v * m + i)])
+
+
+@inline
+def _lane(table: Targets, v: int, m: int, i: int) -> Any:
+    return np.int32(table[uint64(v * m + i)] if i < m else -2)
+
+
+@inline
+def _triangles_by_lanes(table: Targets, M: Any, v: int, m: int) -> None:
+    mine = (
+        _lane(table, v, m, 0), _lane(table, v, m, 1), _lane(table, v, m, 2), _lane(table, v, m, 3),
+        _lane(table, v, m, 4), _lane(table, v, m, 5), _lane(table, v, m, 6), _lane(table, v, m, 7),
+    )  # fmt: skip
+    for i in range(m):
+        t, shared = _at(table, v, m, i), 0
+        for j in range(m):
+            shared |= equal_lanes(mine, table[uint64(t * m + j)])
+        while shared:
+            M[v] += 1
+            M[t] += 1
+            M[_at(table, v, m, trailing_zeros(shared))] += 1
+            shared &= shared - 1
+
+
+@inline
+def _triangles_by_marks(table: Targets, M: Any, marks: Any, v: int, m: int) -> None:
+    for i in range(m):
+        marks[_at(table, v, m, i)] = True
+    for i in range(m):
+        t, found = _at(table, v, m, i), 0
+        for j in range(min(t, m)):
+            if marks[_at(table, t, m, j)]:
+                M[_at(table, t, m, j)] += 1
+                found += 1
+        if found:
+            M[v] += found
+            M[t] += found
+    for i in range(m):
+        marks[_at(table, v, m, i)] = False
+
+
+@inline
+def _hand_down(table: Targets, packed: Any, v: int, m: int) -> None:
+    """Complete v's degree, and add one edge and that degree to each of its targets."""
+    packed[uint64(v)] += uint64(m)
+    gift = ((packed[uint64(v)] & DEGREE_MASK) << DEGREE_BITS) | uint64(1)
+    for i in range(m):
+        packed[_at(table, v, m, i)] += gift
+
+
+@inline
+def _fetch_up(table: Targets, packed: Any, v: int, m: int) -> None:
+    total = uint64(0)
+    for i in range(m):
+        total += packed[_at(table, v, m, i)] & DEGREE_MASK
+    packed[uint64(v)] += total << DEGREE_BITS
+
+
+@inline
+def _count(table: Targets, packed: Any, M: Any, marks: Any, m: int) -> None:
+    N, ahead = len(packed), 1 + _AHEAD // m
+    for v in range(N - 1, m, -1):
+        for i in range(m):
+            coming = _at(table, max(v - ahead, 0), m, i)
+            prefetch(packed, coming)
+            prefetch(table, coming * m)
+            if m != 4:  # The row may cross a cache line.
+                prefetch(table, coming * m + m - 1)
+        _hand_down(table, packed, v, m)
+        if m <= _LANES:
+            _triangles_by_lanes(table, M, v, m)
+        else:
+            _triangles_by_marks(table, M, marks, v, m)
+    for v in range(m + 1, N):
+        for i in range(m):
+            prefetch(packed, _at(table, min(v + ahead, N - 1), m, i))
+        _fetch_up(table, packed, v, m)
+
+
+@kernel
+def count_neighbourhoods(targets: Targets, vertices: Vertices) -> None:
+    """Fill in k, R and M."""
+    (N, m), table, packed, M = targets.shape, targets.reshape(-1), vertices.packed, vertices.M
+    for v in range(N):
+        packed[v] = M[v] = 0
+    for v in range(m + 1):  # The starting graph is complete, and is counted in closed form.
+        packed[v], M[v] = m, m * (m - 1) // 2
+    marks = np.zeros(N if m > _LANES else 0, np.bool_)
+    if m == 4:  # With m a constant, the loops over a row are unrolled.
+        _count(table, packed, M, marks, 4)
+    else:
+        _count(table, packed, M, marks, m)
+    total = uint64(0)
+    for v in range(m + 1):
+        total += packed[v] & DEGREE_MASK
+    for v in range(m + 1):
+        packed[v] += (total - (packed[v] & DEGREE_MASK)) << DEGREE_BITS
+
+
+@kernel
+def weigh_neighbourhoods(targets: Targets, weights: Floats, vertices: Vertices) -> None:
+    """Fill in the weighted quantities, once k and M are known."""
+    (N, m), packed, out = targets.shape, vertices.packed, vertices.weighted
+    for v in range(N):
+        out[v, STRENGTH] = out[v, Q] = out[v, TRIANGLE_WEIGHT] = 0.0
+    place = np.zeros(N, np.int32)  # One more than a vertex's place in v's row.
+    for v in range(N):
+        for i in range(min(v, m)):
+            coming = targets[min(v + 1 + _AHEAD // m, N - 1), i]
+            prefetch(out, 3 * coming)
+            prefetch(packed, coming)
+            prefetch(targets, m * coming)
+            t, w = targets[v, i], weights[v, i]
+            for end, other in ((v, np.int64(t)), (np.int64(t), v)):
+                out[end, STRENGTH] += w
+                out[end, Q] += w * np.int64(packed[other] & DEGREE_MASK)
+        if vertices.M[v]:
+            _weigh_triangles(targets, weights, out, place, v)
+
+
+@inline
+def _weigh_triangles(targets: Targets, weights: Floats, out: Floats, place: Any, v: int) -> None:
+    m = targets.shape[1]
+    for i in range(min(v, m)):
+        place[targets[v, i]] = i + 1
+    for i in range(min(v, m)):
+        t = targets[v, i]
+        for j in range(min(t, m)):
+            u = targets[t, j]
+            if place[u]:
+                vt, vu, tu = weights[v, i], weights[v, place[u] - 1], weights[t, j]
+                out[v, TRIANGLE_WEIGHT] += vt + vu
+                out[t, TRIANGLE_WEIGHT] += vt + tu
+                out[u, TRIANGLE_WEIGHT] += vu + tu
+    for i in range(min(v, m)):
+        place[targets[v, i]] = 0
