@@ -1,0 +1,260 @@
+"""`predict`: from a model's name to a dataset of theory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ensemble.errors import InputError, suggestion
+from ensemble.models.catalog import built_in_models, find_model, resolve_point
+from ensemble.observables.variables import COORDINATES, VARIABLES
+from ensemble.point import Point, brief, real, whole
+from ensemble.theory import bounds, closed_forms
+from ensemble.theory.coordinates import Coordinate, default_coordinate, read_coordinate
+from ensemble.theory.master import Master
+from ensemble.theory.rate import BBVRate, DMSRate, Rate
+from ensemble.theory.scaling import METHODS, methods, scaling
+from ensemble.theory.solution import Solution
+
+# The two subjects of a prediction that are not models of the catalog.
+KERNEL, UNCORRELATED = "kernel", "uncorrelated"
+LARGEST_N = 10**18
+
+
+def predict(
+    model: str | Callable[[Any], Any],
+    *,
+    N: float,
+    m: int | None = None,
+    k: Any = None,
+    s: Any = None,
+    method: str | None = None,
+    boundary: bool = True,
+    printed: bool = False,
+    moments: tuple[float, float] | None = None,
+    **parameter: float,
+) -> xr.Dataset:
+    """What theory predicts for a model, under the variable names of a simulation.
+
+    The theory is that of A. Barrat and R. Pastor-Satorras, Phys. Rev. E 71, 036127 (2005), and a
+    discrete master equation. ``docs/theory.md`` says how far each method holds.
+
+    Parameters
+    ----------
+    model : str or callable
+        "lpa", "ba", "dms", "bbv" or "nonlinear" (alpha ≤ 1); or an attachment kernel ``f(k)`` that
+        takes real k ≥ m and is at most linear; or "uncorrelated", with `moments` in place of `m`.
+    N : int
+        The number of vertices.
+    m : int
+        The links of a new vertex.
+    k, s : number, sequence or DataArray, optional
+        The degrees, and the birth times from 1. A dataset's own ``ds.k`` or ``ds.s`` gives means
+        over its bins. The default is the values at which a store's bins start.
+    method : {"asymptotic", "rate", "master"}, optional
+        The closed forms; the rate equations solved numerically; or the master equation, which has
+        lpa and ba along k. The default is the first of these that the model has.
+    boundary : bool
+        With method "rate", False drops the triangles that a vertex is born with, M_s(s).
+    printed : bool
+        For dms, True takes the boundary term as the paper prints it, with pairs counted twice.
+    moments : (float, float)
+        For "uncorrelated": the mean degree and the mean squared degree.
+    **parameter : float
+        The model's parameter by name: ``a``, ``delta`` or ``alpha``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Variables along `k` and `s`, NaN outside a formula's range. The attributes include `model`,
+        `method`, `beta` and `gamma`; the last two are NaN where there is no power law.
+
+    Raises
+    ------
+    InputError
+        If the model or the method has no theory, or an argument is out of range.
+
+    Examples
+    --------
+    >>> import ensemble
+    >>> theory = ensemble.predict("lpa", N=10**6, m=4, a=-2, k=range(4, 1000))
+    >>> theory.gamma, theory.knn.sel(k=100).item()
+    (2.5, 75.7...)
+    >>> ensemble.predict("ba", N=10**4, m=1, k=1, method="master").pk.item()
+    0.666...
+    >>> ensemble.predict(lambda k: k**0.5, N=10**6, m=4, s=1).k_s.item()
+    146.7...
+    """
+    solution: Solution
+    if isinstance(model, str) and model.strip().lower() == UNCORRELATED:
+        point, knob = Point(UNCORRELATED, 1, 0.0, whole(N, "N", least=2)), ""
+        method = _choose_method(point, method, ("asymptotic",))
+        _check_options(point, method, s, boundary, printed)
+        solution = closed_forms.Uncorrelated(point.N, *_read_moments(point, moments, m, parameter))
+    else:
+        if moments is not None:
+            raise InputError(f"moments belong to the model '{UNCORRELATED}': leave them out")
+        point, knob, available = _resolve(model, N, m, parameter)
+        method = _choose_method(point, method, available)
+        _check_options(point, method, s, boundary, printed)
+        solution = _solve(model, point, method, boundary, printed)
+
+    dataset = _tabulate(solution, point, k, s)
+    dataset.attrs = {"model": point.model, "method": method, "N": point.N}
+    dataset.attrs |= {} if point.model == UNCORRELATED else {"m": point.m}
+    dataset.attrs |= {knob: point.parameter} if knob else {}
+    dataset.attrs |= {"beta": solution.beta, "gamma": solution.gamma}
+    # NetCDF has no booleans.
+    dataset.attrs |= {"boundary": int(boundary)} if method == "rate" else {}
+    dataset.attrs |= {"printed": int(printed)} if point.model == "dms" else {}
+    dataset.attrs |= {"note": solution.note} if solution.note else {}
+    return dataset
+
+
+def _resolve(
+    model: Any, N: object, m: object, parameter: dict[str, float]
+) -> tuple[Point, str, tuple[str, ...]]:
+    """The point, the name of its parameter, and the methods that it has."""
+    if callable(model):
+        if parameter:
+            name = brief(next(iter(parameter)))
+            raise InputError(f"unknown key {name}: a kernel f(k) holds its own parameters")
+        found = None
+    else:
+        found = _find(model)
+    if m is None:
+        raise InputError("give m, the number of links of a new vertex")
+    if found is None:
+        # N and m obey the same rules for every kernel.
+        return resolve_point("ba", N, m, {})[1]._replace(model=KERNEL), "", ("rate",)
+    _, point = resolve_point(found, N, m, parameter)
+    return point, found.parameter, methods(point.model, point.parameter)
+
+
+def _find(model: object) -> Any:
+    """The catalog's model, if it has a theory."""
+    try:
+        found = find_model(model)
+    except InputError:
+        cure = suggestion(str(model), [*METHODS, UNCORRELATED])
+        hint = f" ({cure})" if cure.endswith("?") else ""
+        raise _no_theory(f"the unknown model {brief(model)}{hint}") from None
+    # A user's model may share the name of a built-in one, but need not share its rule.
+    if found.name not in METHODS or found is not built_in_models()[found.name]:
+        raise _no_theory(found.name)
+    return found
+
+
+def _no_theory(subject: str) -> InputError:
+    offers = "; ".join(f"{name}: {', '.join(offer)}" for name, offer in METHODS.items())
+    return InputError(
+        f"there is no theory for {subject}.\nThere is {offers} (alpha ≤ 1); "
+        f"a kernel f(k) as the model: rate; {UNCORRELATED}: asymptotic"
+    )
+
+
+def _choose_method(point: Point, method: object, available: tuple[str, ...]) -> str:
+    if not available:
+        raise _no_theory(f"{point.model} with alpha = {point.parameter:.12g}")
+    if method is None:
+        return available[0]
+    if isinstance(method, str) and method.lower() in available:
+        return method.lower()
+    raise InputError(f"{point.model} has no method {brief(method)}; use {' or '.join(available)}")
+
+
+def _check_options(point: Point, method: str, s: object, boundary: object, printed: object) -> None:
+    """Refuse an option that would change nothing, rather than ignore it."""
+    for name, value in {"boundary": boundary, "printed": printed}.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {brief(value)}")
+    if point.N > LARGEST_N:
+        raise InputError(f"N must be at most {LARGEST_N:.0e}, not {brief(point.N)}")
+    if not boundary and method != "rate":
+        raise InputError(f"boundary=False needs method='rate', not '{method}'")
+    if printed and point.model != "dms":
+        raise InputError(f"printed=True is for dms only: leave it out for {point.model}")
+    if printed and not boundary:
+        raise InputError("printed=True changes the term that boundary=False drops: use one of them")
+    if s is not None and (method == "master" or point.model == UNCORRELATED):
+        raise InputError(f"method '{method}' of {point.model} has nothing along s: leave s out")
+
+
+def _read_moments(
+    point: Point, moments: Any, m: object, parameter: dict[str, float]
+) -> tuple[float, float]:
+    usage = f"{UNCORRELATED} takes N and moments=(mean degree, mean squared degree)"
+    if m is not None or parameter:
+        raise InputError(f"{usage}: leave out {next(iter(parameter), 'm')}")
+    try:
+        first, second = moments
+    except (TypeError, ValueError):
+        raise InputError(f"{usage}, not moments={brief(moments)}") from None
+    # Moments often come out of a dataset, as arrays of one element.
+    k1, k2 = (
+        real(x.item() if getattr(x, "size", 0) == 1 else x, "a moment") for x in (first, second)
+    )
+    if not (k1 > 0 and max(k1, k1 * k1) <= k2 * (1 + 1e-12) and k2 <= k1 * (point.N - 1)):
+        raise InputError(
+            f"no network of {point.N} vertices has the moments ({k1:g}, {k2:g}): "
+            "they need 0 < ⟨k⟩ ≤ ⟨k²⟩ and ⟨k⟩² ≤ ⟨k²⟩ ≤ (N − 1)·⟨k⟩"
+        )
+    return k1, k2
+
+
+def _solve(model: Any, point: Point, method: str, boundary: bool, printed: bool) -> Solution:
+    name, m, parameter, N = point
+    laws = scaling(name, m, parameter)
+    if laws is None:
+        return Rate(model if name == KERNEL else lambda k: k**parameter, m, N, boundary)
+    if method == "master":
+        return Master(laws, N)
+    if method == "asymptotic":
+        if name == "dms":
+            return closed_forms.DMS(laws, N, printed)
+        if name == "bbv":
+            return closed_forms.BBV(laws, N, parameter)
+        return closed_forms.linear(laws, N)
+    if name == "dms":
+        solution: Solution = DMSRate(m, N, boundary, printed)
+    elif name == "bbv":
+        solution = BBVRate(m, laws.a, parameter, N, boundary)
+    else:
+        solution = Rate(lambda k: k + laws.a, m, N, boundary)
+    # The solver's own exponents differ from these in the last digits.
+    solution.beta, solution.gamma = laws.beta, laws.gamma
+    return solution
+
+
+def _tabulate(solution: Solution, point: Point, k: Any, s: Any) -> xr.Dataset:
+    m, N = point.m, point.N
+    largest = min(solution.largest_degree, N - 1)
+    degrees = default_coordinate(m, largest) if k is None else read_coordinate(k, "k")
+    births = default_coordinate(1, N) if s is None else read_coordinate(s, "s")
+    at_k, at_s = degrees.samples(m, N - 1), births.samples(1, N)
+    along_k = at_k.average(
+        bounds.possible_spectra(solution.along_k(at_k.points), at_k.points, point)
+    )
+    along_s = at_s.average(bounds.possible_history(solution.along_s(at_s.points), point))
+    scalars = solution.scalars()
+    for name in scalars.keys() & {"mean_clustering", "transitivity"}:
+        scalars[name] = float(bounds.within(scalars[name], 0, 1))
+
+    tables: dict[tuple[str, ...], Any] = {("k",): along_k, ("s",): along_s, (): scalars}
+    variables = {
+        name: (dimension, values, {"long_name": VARIABLES[name].long_name})
+        for dimension, table in tables.items()
+        for name, values in table.items()
+    }
+    coordinates = _labels("k", degrees) | (_labels("s", births) if along_s else {})
+    return xr.Dataset(variables, coordinates)
+
+
+def _labels(name: str, coordinate: Coordinate) -> dict[str, Any]:
+    labels = {name: coordinate.values, f"{name}_width": coordinate.widths}
+    return {
+        label: (name, values, {"long_name": COORDINATES[label]})
+        for label, values in labels.items()
+        if values is not None
+    }

@@ -1,0 +1,39 @@
+"""What every method hands to `predict`."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Values = dict[str, Array]
+
+
+class Solution:
+    """A theory solved at one point. Values go by the simulation's variable names.
+
+    `along_k` is asked only for m ≤ k ≤ N − 1, and `along_s` for 1 ≤ s ≤ N; either may be empty.
+    """
+
+    beta: float = math.nan
+    gamma: float = math.nan
+    largest_degree: float  # where the default k ends
+    note: str = ""  # why whole variables are NaN
+
+    def along_k(self, k: Array) -> Values:
+        raise NotImplementedError
+
+    def along_s(self, s: Array) -> Values:
+        return {}
+
+    def scalars(self) -> dict[str, float]:
+        return {}
+
+
+def only_where(valid: NDArray[np.bool_] | bool, values: Array) -> Array:
+    return np.where(valid, values, np.nan)
+
+
+def clustering_of(triangles: Array, k: Array) -> Array:
+    """2M/(k(k−1)), which is not defined below k = 2."""
+    return 2 * triangles / only_where(k >= 2, k * (k - 1))
