@@ -19,7 +19,8 @@ from ensemble.theory.solution import Solution
 
 # The two subjects of a prediction that are not models of the catalog.
 KERNEL, UNCORRELATED = "kernel", "uncorrelated"
-LARGEST_N = 10**18
+# Birth times are 64-bit integers; and with a larger parameter, k + a loses too many digits.
+LARGEST_N, LARGEST_PARAMETER = 10**18, 1e9
 
 
 def predict(
@@ -86,6 +87,8 @@ def predict(
     >>> ensemble.predict(lambda k: k**0.5, N=10**6, m=4, s=1).k_s.item()
     146.7...
     """
+    if real(N, "N") > LARGEST_N:
+        raise InputError(f"N must be at most {LARGEST_N:.0e}, not {brief(N)}")
     solution: Solution
     if isinstance(model, str) and model.strip().lower() == UNCORRELATED:
         point, knob = Point(UNCORRELATED, 1, 0.0, whole(N, "N", least=2)), ""
@@ -129,6 +132,10 @@ def _resolve(
         # N and m obey the same rules for every kernel.
         return resolve_point("ba", N, m, {})[1]._replace(model=KERNEL), "", ("rate",)
     _, point = resolve_point(found, N, m, parameter)
+    if point.parameter > LARGEST_PARAMETER:
+        raise InputError(
+            f"{found.parameter} must be at most {LARGEST_PARAMETER:.0e}, not {point.parameter:g}"
+        )
     return point, found.parameter, methods(point.model, point.parameter)
 
 
@@ -169,8 +176,6 @@ def _check_options(point: Point, method: str, s: object, boundary: object, print
     for name, value in {"boundary": boundary, "printed": printed}.items():
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{name} must be True or False, not {brief(value)}")
-    if point.N > LARGEST_N:
-        raise InputError(f"N must be at most {LARGEST_N:.0e}, not {brief(point.N)}")
     if not boundary and method != "rate":
         raise InputError(f"boundary=False needs method='rate', not '{method}'")
     if printed and point.model != "dms":
