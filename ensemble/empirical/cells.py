@@ -4,6 +4,7 @@ The readers of pandas and numpy lose the line numbers, pad short rows and let an
 the lines after it; each would turn a bad line into a wrong network. Here a line is always one row.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ensemble.kernels.jit import inline, kernel
 BLANKS = " "  # The separator that stands for any run of spaces and tabs.
 EMPTY, ROW, COMMENT, OPEN_QUOTE = range(4)  # The kinds of line.
 MAX_DIGITS = 18  # Such numbers fit an int64, also when doubled.
+FAILED_FORMULA = r"#N/A|#NV|#[A-Z/0]{3,6}[!?]"  # A spreadsheet's gap, not a comment.
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PERCENT, _ZERO, _OPEN, _CLOSE = b'\t\n "#%0{}'
 
@@ -36,7 +38,12 @@ class Cells:
     @classmethod
     def of(cls, text: bytes, first_line: int, separator: str) -> "Cells":
         data = np.frombuffer(text, np.uint8)
-        return cls(text, first_line, *_split(data, ord(separator), text.count(b"\n")))
+        cells = cls(text, first_line, *_split(data, ord(separator), text.count(b"\n")))
+        comments = np.flatnonzero((cells.kind == COMMENT) & (cells.filled > 0))
+        for line, lead in zip(comments, cells.joined(comments, 0).split(b"\n"), strict=False):
+            if re.fullmatch(FAILED_FORMULA.encode(), lead):
+                cells.kind[line] = ROW
+        return cells
 
     @property
     def count(self) -> Indices:

@@ -45,6 +45,10 @@ def names_the_ends(cells: Sequence[str]) -> bool:
     return bool(_matching(cells, _SOURCE) and _matching(cells, _TARGET))
 
 
+def names_the_weight(cells: Sequence[str]) -> bool:
+    return bool(_matching(cells[2:], _WEIGHT))
+
+
 def choose(table: Table, request: Request) -> tuple[tuple[int, int], int | None]:
     """The columns of the two ends and that of the weight, if any, counted from 0."""
     weight = _stated_weight(table, request)
@@ -82,7 +86,7 @@ def _stated_weight(table: Table, request: Request) -> int | None:
     """The column that the user or the header calls the weight."""
     if request.weight is not None and not isinstance(request.weight, bool):
         return _index(table, request.weight, request)
-    named = [column for column in table.matching(_WEIGHT) if not table.unused[column]]
+    named = table.matching(_WEIGHT)
     return named[0] if len(named) == 1 and request.weight is not False else None
 
 
@@ -94,26 +98,32 @@ def _ends(table: Table, weight: int | None, request: Request) -> tuple[int, int]
     if len(sources) == len(targets) == 1:
         return sources[0], targets[0]
     left = [column for column, unused in enumerate(table.unused) if not unused]
-    for others in (table.matching(_WEIGHT), table.aside):
-        if len(fewer := [column for column in left if column not in others]) >= 2:
-            left = fewer
+    if len(left) > 2:
+        left = sorted(set(left).difference(table.matching(_WEIGHT), table.aside))
     left = [column for column in left if column != weight]
     if len(left) < 2:
-        raise request.error(f"an edge needs two ends, beside any weight{table.example}")
-    # With no word on the weight, a further column of numbers raises a question of its own.
-    asked_anyway = weight is None and left[0] not in table.matching(_ID)
-    if table.names and not all(table.numeric[c] and asked_anyway for c in left[2:]):
+        cure = f"if it has them, say where, as in {request.option('columns', (1, 2))}"
+        raise request.error(f"an edge needs two ends beside any weight or time; {cure}")
+    if table.names and len(left) > 2 and not _first_two_are_ends(table, left, weight):
         cure = request.option("columns", (left[0] + 1, left[1] + 1))
         known = ", ".join(shown(table.names[column]) for column in left[:12])
         raise request.error(f"which of {known} are the ends of an edge? Say so, as in {cure}")
     return left[0], left[1]
 
 
+def _first_two_are_ends(table: Table, left: list[int], weight: int | None) -> bool:
+    numeric = [table.numeric[column] for column in left]
+    if left[0] in table.matching(_ID):
+        return False
+    # Further numbers raise the question of the weight, which also tells of `columns`.
+    return numeric == [True, True, False] or (weight is None and all(numeric[2:]))
+
+
 def _remaining_weight(table: Table, ends: tuple[int, int], request: Request) -> int | None:
     """The weight's column where nothing names it: none, or a question to the user."""
     others = [c for c, unused in enumerate(table.unused) if not unused and c not in ends]
     if table.names:
-        aside = table.aside + table.matching(_ID)
+        aside = {*table.aside, *table.matching(_ID)}
         others = [c for c in others if table.numeric[c] and c not in aside]
     if request.weight is True:
         if len(others) != 1:

@@ -5,7 +5,6 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ensemble.empirical.cells import BLANKS, COMMENT, OPEN_QUOTE, ROW, Cells, Indices
 from ensemble.empirical.graph import MAX_EDGES, Edges
@@ -15,6 +14,7 @@ from ensemble.empirical.preamble import Preamble
 from ensemble.empirical.request import Request, counted, shown
 from ensemble.empirical.unpacking import blocks
 from ensemble.empirical.weights import Weights
+from ensemble.machine import usable_memory
 
 BYTES_PER_EDGE = 64  # The least that reading and measuring need at their peak.
 
@@ -40,7 +40,7 @@ class _Reader:
         self._labels = Labels(request)
         self._weights = Weights(layout.separator, request)
         self._needed = 1 + max(*layout.ends, layout.weight or 0)
-        self._limit = min(MAX_EDGES, psutil.virtual_memory().total // BYTES_PER_EDGE)
+        self._limit = min(MAX_EDGES, usable_memory() // BYTES_PER_EDGE)
         self._rows = 0
         self._ends: list[Codes] = []
         self._lines: list[Indices] = []
@@ -51,7 +51,9 @@ class _Reader:
         rows = self._rows_of(cells)
         self._rows += len(rows)
         if self._rows > self._limit:
-            raise self._request.error(f"more than {self._limit:,} edges, the limit on this machine")
+            raise self._request.error(
+                f"more than {self._limit:,} edges, the limit for the free memory"
+            )
         lines = rows + cells.first_line
         self._lines.append(lines)
         self._ends.append(

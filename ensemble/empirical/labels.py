@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.empirical.cells import MAX_DIGITS, Cells, Indices
+from ensemble.empirical.cells import FAILED_FORMULA, MAX_DIGITS, Cells, Indices
 from ensemble.empirical.request import Request, shown
 
 Codes = NDArray[np.int64]
@@ -18,7 +18,7 @@ _PLAIN = re.compile(r"0|[1-9][0-9]*")
 _NUMBER = re.compile(r"[-+]?[0-9]{1,100}([.,][0-9]{0,100})?([eE][-+]?[0-9]{1,2})?")
 # What spreadsheets leave in a gap, and what is left of a line that was split at the wrong mark.
 _NO_NAME = re.compile(
-    r"NA|N/A|n/a|NaN|nan|NULL|null|None|<NA>|#N/A|#[A-Z/0]+[!?]|[-–<>?.]+"
+    rf"NA|N/A|n/a|NaN|nan|NULL|null|None|<NA>|[-–<>?.]+|{FAILED_FORMULA}"
     r"|[(\[{][0-9]+|[0-9]+[)\]},;:]+|[0-9]+([\s,;|][0-9]+)+"
 )
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+([eE][-+]?[0-9]+)?")
@@ -96,7 +96,9 @@ class Labels:
         """Tells of labels that the user may count otherwise: Ann and ann, 007 and 7."""
         folded: dict[str, str] = {}
         for name in names:
-            other = folded.setdefault(name.casefold(), name)
+            other = folded.setdefault(
+                unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
+            )
             if other != name and _whole_number(name) is None:
                 self._request.notice(f"{shown(other)} and {shown(name)} count as two vertices")
                 break

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ensemble.empirical.cells import BLANKS, COMMENT, OPEN_QUOTE, ROW, Cells
-from ensemble.empirical.columns import Table, choose, names_the_ends
+from ensemble.empirical.columns import Table, choose, names_the_ends, names_the_weight
 from ensemble.empirical.preamble import Preamble
 from ensemble.empirical.request import Request, counted, shown
 
@@ -63,12 +63,13 @@ def layout_of(head: bytes, preamble: Preamble, request: Request) -> Layout:
         separator = _separator(head)
     rows = _sample(head, separator)
     width = _width(rows)
-    if width < 2:
+    if not _splits(rows):
         raise _no_edges(rows, request)
     numeric = [_mostly_numbers(_body(rows), column) for column in range(width)]
-    titles, header, rows = _top(rows, numeric, request)
+    titles, header, rows = _top(rows, numeric, separator, request)
     if not rows:
         raise _no_edges(rows, request)
+    _refuse_matrix(rows, numeric, request)
     if header and separator != BLANKS:
         # A short header is checked below; against a long one, short rows leave cells empty.
         width = max(width, len(header.cells))
@@ -98,6 +99,11 @@ def _body(rows: list[Row]) -> list[Row]:
     return rows[min(len(rows) // 2, MAX_TITLE_ROWS) :]
 
 
+def _splits(rows: list[Row]) -> bool:
+    """Whether at least half of the body has the two cells of an edge."""
+    return 2 * sum(row.filled >= 2 for row in _body(rows)) >= max(1, len(_body(rows)))
+
+
 def _width(rows: list[Row]) -> int:
     """The commonest number of cells among the rows that could be an edge."""
     counts = Counter(len(row.cells) for row in rows if row.filled >= 2)
@@ -119,13 +125,16 @@ def _mostly_numbers(rows: list[Row], column: int) -> bool:
 def _separator(head: bytes) -> str:
     """The mark that splits the most rows alike, and else blanks, which names may also hold."""
     samples = {separator: _sample(head, separator) for separator in SEPARATORS}
+    headed = [separator for separator, rows in samples.items() if _fits_a_header(rows)]
+    if headed and headed[0] != "\t":
+        return headed[0]
     blank = samples.pop(BLANKS)
     for mark in ";,|":
         if _only_inside_cells(mark, _body(blank)):
             del samples[mark]
-    best = max(samples, key=lambda separator: _merit(samples[separator]))
+    best = "\t" if headed else max(samples, key=lambda separator: _merit(samples[separator]))
     rows = samples[best]
-    if 2 * sum(row.filled >= 2 for row in _body(rows)) < max(1, len(_body(rows))):
+    if not _splits(rows):
         return BLANKS
     if best == "\t" and all(_is_number(cell) for row in _body(blank) for cell in row.cells[:2]):
         # Between numbers, spaces and tabs are often mixed.
@@ -133,6 +142,13 @@ def _separator(head: bytes) -> str:
         if spaced or _merit(blank)[::2] > _merit(rows)[::2]:
             return BLANKS
     return best
+
+
+def _fits_a_header(rows: list[Row]) -> bool:
+    """Whether a row at the top names the ends, and the whole body has as many cells."""
+    widths = {len(row.cells) for row in _body(rows)}
+    top = rows[: len(rows) - len(_body(rows))]
+    return any(widths == {len(row.cells)} and names_the_ends(row.cells) for row in top)
 
 
 def _only_inside_cells(mark: str, rows: list[Row]) -> bool:
@@ -157,13 +173,13 @@ def _merit(rows: list[Row]) -> tuple[int, int, int]:
 
 
 def _top(
-    rows: list[Row], numeric: list[bool], request: Request
+    rows: list[Row], numeric: list[bool], separator: str, request: Request
 ) -> tuple[list[Row], Row | None, list[Row]]:
     """The title rows, the header and the rows of edges."""
     top = rows[: MAX_TITLE_ROWS + 1]
     start = next((i for i, row in enumerate(top) if _may_be_edge(row, numeric)), len(top) - 1)
     above = [i for i in range(start) if _may_be_header(rows[i], rows[start:], len(numeric))]
-    worded = _worded_header(rows[: start + 3], numeric)
+    worded = _worded_header(rows[: start + 3], numeric, separator)
     if request.header is False:
         header, start = None, min([start, *above[-1:]])
     elif worded is not None:
@@ -179,14 +195,18 @@ def _top(
     return rows[:header], rows[header], rows[start:]
 
 
-def _worded_header(rows: list[Row], numeric: list[bool]) -> int | None:
+def _worded_header(rows: list[Row], numeric: list[bool], separator: str) -> int | None:
     """The row that has the words of a header. A title above it may well look like an edge."""
+    by_weight = None
     for index, row in enumerate(rows):
         if any(numeric) and list(map(_is_number, row.cells)) == numeric:
             break
-        if names_the_ends(row.cells):
+        is_sentence = separator == BLANKS and row.filled > len(numeric)  # "Calls from A to B"
+        if names_the_ends(row.cells) and not is_sentence:
             return index
-    return None
+        if names_the_weight(row.cells) and row.filled == len(numeric):
+            by_weight = index
+    return by_weight
 
 
 def _may_be_edge(row: Row, numeric: list[bool]) -> bool:
@@ -209,6 +229,17 @@ def _may_be_header(row: Row, below: list[Row], width: int) -> bool:
     return row.filled >= 2 and len(row.cells) in (width, width - numbered)
 
 
+def _refuse_matrix(rows: list[Row], numeric: list[bool], request: Request) -> None:
+    """A square of numbers, with or without labels, would pass for edges with many attributes."""
+    width = len(numeric)
+    square = width > SAMPLE_ROWS or abs(len(rows) - width) <= 1
+    if width > 4 and square and all(numeric[1:]) and request.columns is None:
+        raise request.error(
+            "this may be an adjacency matrix; list one edge a line, "
+            f"or if its rows are edges pass {request.option('columns', (1, 2))}"
+        )
+
+
 def _commented_names(head: bytes, start: int, width: int) -> list[str] | None:
     """The column names in the comment just above the edges, where SNAP and numpy put them."""
     cells = Cells.of(head, 1, BLANKS)
@@ -217,7 +248,8 @@ def _commented_names(head: bytes, start: int, width: int) -> list[str] | None:
         return None
     comment = cells.line(comments[-1]).decode(errors="replace")
     names = re.findall(r'[^\s,;|"]+', comment.lstrip("#% \t"))
-    return names if len(names) == width and names_the_ends(names) else None
+    worded = names_the_ends(names) or names_the_weight(names)
+    return names if worded and len(names) == width else None
 
 
 def _table(rows: list[Row], width: int, names: list[str] | None, request: Request) -> Table:
@@ -243,4 +275,5 @@ def _no_edges(rows: list[Row], request: Request) -> Exception:
     if not rows:
         return request.error("found no edges at its start; lines that begin # or % are comments")
     cure = "separate the two ends of an edge by a comma, semicolon, tab or space"
-    return request.error(f"{rows[-1]} is not an edge; {cure}", rows[-1].line)
+    row = next(row for row in rows if row.filled < 2)
+    return request.error(f"{row} is not an edge; {cure}", row.line)

@@ -27,6 +27,7 @@ class Preamble:
 
     @classmethod
     def of(cls, head: bytes, request: Request) -> "Preamble":
+        head = head[:4096]
         _refuse_foreign(head.lstrip(), request)
         if kind := _KONECT.match(head):
             meaning, bipartite = kind[2].decode().lower(), kind[1].lower() == b"bip"
@@ -34,7 +35,7 @@ class Preamble:
                 edges, left, right = map(int, counts.groups())
                 return cls(meaning, bipartite, left + right if bipartite else left, edges)
             return cls(meaning, bipartite)
-        if counts := _SNAP_COUNTS.search(head, 0, 4096):
+        if counts := _SNAP_COUNTS.search(head):
             return cls(vertices=int(counts[1]), edges=int(counts[2]))
         return cls()
 

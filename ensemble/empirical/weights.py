@@ -33,9 +33,9 @@ class Weights:
     def __init__(self, separator: str, request: Request) -> None:
         self._request = request
         self._readings = {mark: _Reading() for mark in request.decimal or ".,"}
-        # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
-        self._doubtful_marks = (b",", b".") if separator == ";" else (b",",)
-        self._doubt: tuple[int, bytes] | None = None
+        self._separator = separator
+        self._marked: dict[bytes, tuple[int, bytes]] = {}  # The first cell with each mark.
+        self._all_have_points = True
 
     def add(self, text: bytes, lines: Indices) -> None:
         """Reads one cell for each of `lines`, each followed by a line feed."""
@@ -54,19 +54,26 @@ class Weights:
         faults = [reading.fault for reading in self._readings.values() if reading.fault]
         if len(faults) == len(self._readings):
             raise self._refusal(*max(faults))
-        for sign in self._doubtful_marks:
-            if self._doubt is None and sign in text:
+        self._all_have_points &= text.count(b".") == len(lines)
+        for sign in (b",", b"."):
+            if sign not in self._marked and sign in text:
                 row = text.count(b"\n", 0, text.index(sign))
-                self._doubt = lines[row], text.split(b"\n")[row]
+                self._marked[sign] = lines[row], text.split(b"\n")[row]
 
     def values(self) -> Floats:
         alive = [reading for reading in self._readings.values() if not reading.fault]
-        if len(alive) > 1 and self._doubt:
-            line, cell = self._doubt
+        if len(alive) > 1 and (doubt := self._doubt()):
+            line, cell = doubt
             options = " or ".join(self._request.option("decimal", mark) for mark in ",.")
             message = f"the mark in {shown(cell)} may set off decimals or thousands; pass {options}"
             raise self._request.error(message, line)
         return np.concatenate(alive[0].blocks)
+
+    def _doubt(self) -> tuple[int, bytes] | None:
+        """Locales in which 1.234 is over a thousand use semicolons, or tabs and plain 234."""
+        if self._separator == ";" or (self._separator == "\t" and not self._all_have_points):
+            return min(self._marked.values(), default=None)
+        return self._marked.get(b",")
 
     def _refusal(self, line: int, cell: bytes) -> Exception:
         either = [_floats(text + b"\n")[0] for text in (cell, cell.translate(_SWAP_MARKS))]

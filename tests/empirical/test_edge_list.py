@@ -55,6 +55,7 @@ PLAIN = {
     "quoted": rows('"{}","{}"'),
     "no last newline": rows("{} {}").strip(),
     "id as an end": "id,friend,year\n" + rows("{},{},2004"),
+    "remarks": "a,b,remarks\n" + rows("{},{},seen twice"),
     "CR": rows("{} {}").replace("\n", "\r"),
     "CRLF and DOS end": rows("{} {}").replace("\n", "\r\n") + "\x1a",
     "comments": "% a\n# b, c\n\n0 1\n  # d e f\n1 2 # remark\n\n2 0\n2 3\n",
@@ -89,6 +90,7 @@ WEIGHTED = {
     "Gephi": ("Id,Source,Target,Type,Label,Weight\n" + rows("9,{},{},Directed,,{}"), {}),
     "pandas": (",u,v,weight\n" + rows("7,{},{},{}"), {}),
     "commented header": ("# source target weight\n" + rows("{} {} {}"), {}),
+    "numpy's header": ("# i j weight\n" + rows("{} {} {}"), {}),
     "KONECT": ("% sym posweighted\n% 4 4 4\n" + rows("{} {} {} 99", range(1, 5)), {}),
     "by number": (rows("{} {} 99 {}"), {"weight": 4}),
     "by name": ("a,b,km,Calls\n" + rows("{},{},7,{}"), {"weight": "calls", "columns": ("a", "b")}),
@@ -125,6 +127,11 @@ def test_a_title_is_skipped_with_a_notice(read, title, labels):
     assert pairs == PAIRS
     assert len(notices) == 1
     assert "line 1: skipped" in notices[0]
+
+
+def test_a_sentence_with_the_words_of_a_header_is_a_title(read):
+    pairs, _, notices = read("Calls from Ann to Bo\nfrom to\n" + rows("{} {}"))
+    assert (pairs, len(notices)) == (PAIRS, 1)
 
 
 def test_the_sides_of_a_bipartite_konect_file_are_apart(read):
@@ -184,6 +191,10 @@ def test_what_is_ambiguous_asks_for_an_option_that_settles_it(read, case):
     assert read(text, **answer)[:2] == (PAIRS, weights)
 
 
+def test_three_decimals_throughout_are_decimals(read):
+    assert read("0\t1\t1.500\n1\t2\t2.000\n", weight=3)[1] == [1.5, 2]
+
+
 def test_one_weight_can_settle_the_decimal_mark_of_all(read):
     assert read("0;1;1.500\n1;2;1.234,5\n2;0;1 000\n", weight=3)[1] == [1500, 1234.5, 1000]
     assert read("0;1;1,500\n1;2;0,125\n", weight=3)[1] == [1.5, 0.125]
@@ -226,6 +237,13 @@ REFUSALS = {
     "source,target,\n1,2,5\n2,3,6\n": "column 3 may be a weight",
     "Al,Bo,Cy\nAl,Cy\nCy,Di\nDi,Bo\n": "line 1: .* starts with a vertex",
     "0.5 1.5\n2.5 3.5\n": "line 1: '0.5' is not a whole number",
+    "0,1\n#DIV/0!,2\n1,2\n2,3\n": "line 2: '#DIV/0!' does not look like a vertex",
+    "a\tb\tweight\n0\t1\t500\n1\t2\t2.000\n": "line 3: .* decimals or thousands",
+    "a,b,weight\n-,-,kg\n0,1,5\n1,2,6\n": "line 2: the weight 'kg'",
+    "source,weight,date\na,1,x\nb,2,y\n": "needs two ends",
+    "0 1 1 0 1\n" * 5: "adjacency matrix",
+    ("0," * 30000 + "1\n") * 2: "adjacency matrix",
+    "from,to,weight\n0,1,\n1,2,\n": "line 2: the weight ''",
     "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 1\n2 1\n": "mmread",
     "*Vertices 2\n1 a\n2 b\n": "Pajek",
     "\n".join(nx.generate_gml(nx.path_graph(3))): "GML",
@@ -251,7 +269,7 @@ def test_what_is_no_edge_list_is_refused(read, content, message):
         ("% sym unweighted\n% 4 6 6\n" + rows("{} {}"), "state 6 vertices"),
         (rows("{} {}", ["Ann", "ann", "b", "c"]), "'Ann' and 'ann' count as two"),
         ("7 1\n1 2\n2 007\n2 3\n", "7 with and without leading zeros"),
-        ("0 1\n#N/A 5\n1 2\n2 0\n2 3\n", "line 2: skipped 1 comment"),
+        ("0 1\n#7 5\n1 2\n2 0\n2 3\n", "line 2: skipped 1 comment"),
     ],
 )
 def test_what_may_surprise_is_noticed(read, text, notice):

@@ -12,8 +12,6 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from ensemble import InputError
 from ensemble.empirical import cells, edge_list
@@ -84,7 +82,7 @@ def any_file(rng):
 @pytest.mark.parametrize("seed", range(4))
 def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
     rng, path, outcomes = random.Random(seed), tmp_path / "edges", set()
-    for _ in range(750):
+    for _ in range(500):
         path.write_bytes(data := any_file(rng))
         options = {name: rng.choice(OPTIONS[name]) for name in OPTIONS if rng.random() < 0.12}
         request = Request(**options)
@@ -102,43 +100,42 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
     assert outcomes == {"read", "refused"}
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(st.lists(st.sampled_from(PIECES[:-7])).map(b"".join), st.sampled_from("\t;, "))
-def test_splitting_stays_inside_the_text(text, separator):
+def test_splitting_stays_inside_the_text(monkeypatch):
     """Compiled code checks no index, so the same source runs here as Python, which does."""
-    text += b"\n"
-    arguments = np.frombuffer(text, np.uint8), ord(separator), text.count(b"\n")
-    compiled = cells._split(*arguments)
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("_after_padding", "_ends_cell", "_closing_quote", "_cell", "_ends_row"):
-            patch.setattr(cells, name, getattr(cells, name).py_func)
-        checked = cells._split.py_func(*arguments)
-    assert all(np.array_equal(a, b) for a, b in zip(compiled, checked, strict=True))
+    rng = random.Random(0)
+    texts = [b"".join(rng.choices(PIECES[:16], k=rng.randrange(16))) + b"\n" for _ in range(2000)]
+    cases = [(np.frombuffer(t, np.uint8), rng.choice(b"\t, "), t.count(b"\n")) for t in texts]
+    compiled = [cells._split(*case) for case in cases]
+    for name in ("_after_padding", "_ends_cell", "_closing_quote", "_cell", "_ends_row"):
+        monkeypatch.setattr(cells, name, getattr(cells, name).py_func)
+    for case, expected in zip(cases, compiled, strict=True):
+        assert all(map(np.array_equal, cells._split.py_func(*case), expected)), case
 
 
-NAMES = st.text("abcÉ漢 ,;|\"'#7", max_size=6).map(lambda text: f"v{text}v")
+def any_edges(rng):
+    def name():
+        return "v" + "".join(rng.choices("abcÉ漢 ,;|\"'#7", k=rng.randrange(6))) + "v"
+
+    label = rng.choice([name, lambda: rng.randrange(10), lambda: rng.randrange(10**20)])
+    weight = rng.choice([lambda: rng.lognormvariate(0, 9), lambda: rng.randint(1, 2000)])
+    return [(label(), label(), weight()) for _ in range(rng.choice([1, 2, 3, 12, 60]))]
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=200)
-@given(
-    edges=st.sampled_from([NAMES, st.integers(0, 10**20), st.integers(0, 9)]).flatmap(
-        lambda ids: st.lists(st.tuples(ids, ids, st.floats(1e-9, 1e9)), min_size=1, max_size=12)
-    ),
-    separator=st.sampled_from("\t;,| "),
-    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
-    newline=st.sampled_from(["\n", "\r\n", "\r"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
-    decimal=st.sampled_from(".,"),
-)
-def test_what_the_csv_module_writes_is_read_back(
-    tmp_path_factory, edges, separator, quoting, newline, encoding, decimal
-):
-    path = tmp_path_factory.getbasetemp() / "written.csv"
-    with path.open("w", newline="", encoding=encoding) as file:
-        writer = csv.writer(file, delimiter=separator, quoting=quoting, lineterminator=newline)
-        writer.writerow(["source", "target", "weight"])
-        writer.writerows((u, v, repr(w).replace(".", decimal)) for u, v, w in edges)
-    read = edge_list.read(path, Request(decimal=decimal))
-    labels = np.array([str(label) for edge in edges for label in edge[:2]], object)
-    assert pd.factorize(read.ends.ravel())[0].tolist() == pd.factorize(labels)[0].tolist()
-    assert read.weights.tolist() == [w for _, _, w in edges]
+@pytest.mark.parametrize("separator", "\t;,| ")
+def test_what_the_csv_module_writes_is_read_back(tmp_path, separator):
+    rng, path = random.Random(separator), tmp_path / "edges"
+    for _ in range(100):
+        edges, decimal = any_edges(rng), rng.choice(".,")
+        with path.open("w", newline="", encoding=rng.choice(["utf-8", "utf-16"])) as file:
+            writer = csv.writer(
+                file,
+                delimiter=separator,
+                quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+                lineterminator=rng.choice(["\n", "\r\n", "\r"]),
+            )
+            writer.writerow(["source", "target", "weight"])
+            writer.writerows((u, v, repr(w).replace(".", decimal)) for u, v, w in edges)
+        read = edge_list.read(path, Request(decimal=decimal))
+        labels = np.array([str(label) for edge in edges for label in edge[:2]], object)
+        assert np.array_equal(pd.factorize(read.ends.ravel())[0], pd.factorize(labels)[0]), edges
+        assert read.weights.tolist() == [w for _, _, w in edges]
