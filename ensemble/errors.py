@@ -1,7 +1,8 @@
 """The two errors that users see."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Work that had started could not go on. The command exits with code 1."""
+
+
+@contextlib.contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where bad input stands."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -37,6 +37,16 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
 
 
+def pasted(function: Callable[..., Any]) -> Any:
+    """A large step that is compiled only as part of its caller, and so not twice."""
+    return numba.njit(inline="always", **OPTIONS)(function)
+
+
+# `constant(4)` is a constant to the optimizer. A bare 4 would also be a type of its own to numba,
+# which would compile again every step that it is passed to.
+constant: Any = numba.int64
+
+
 @functools.cache
 def _source_digest() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))

@@ -63,7 +63,7 @@ def _cover(state: _State, v: int) -> None:
 def _raise_ceiling(state: _State, s: int) -> None:
     rise = _HEADROOM * state.vertex[s, _F] - state.vertex[s, _CEILING]
     state.vertex[s, _CEILING] += rise
-    e = int(state.vertex[s, _LATEST]) - 1
+    e = np.int64(state.vertex[s, _LATEST]) - 1
     while e >= 0:
         younger = np.uint32(e) // np.uint32(state.m)
         state.vertex[younger, _OLDER_BOUND] += state.c[e] * rise

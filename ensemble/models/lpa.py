@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ensemble.kernels.growth import Floats, Growth, is_taken, stamps_size, take
 from ensemble.kernels.hints import prefetch
-from ensemble.kernels.jit import inline, kernel
+from ensemble.kernels.jit import constant, inline, pasted
 from ensemble.kernels.stream import Stream, fill
 from ensemble.models.interface import model
 
@@ -66,13 +66,13 @@ def _grow(net: Growth, m: int, a: float, rng: Stream, scratch: Any) -> None:
                 take(table, stamps, t, m, i, v)
 
 
-@kernel
+@pasted
 def _attach(net: Growth, a: float, rng: Stream) -> None:
     u = np.empty(max(_BLOCK, net.m))
     sources = np.zeros(len(u) + _AHEAD, np.uint64)
     scratch = net.targets.reshape(-1), u, sources, np.zeros(stamps_size(net), np.int32)
     if net.m == 4:  # With m a constant, the loops over a row are unrolled.
-        _grow(net, 4, a, rng, scratch)
+        _grow(net, constant(4), a, rng, scratch)
     else:
         _grow(net, net.m, a, rng, scratch)
 

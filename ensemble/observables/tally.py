@@ -58,11 +58,13 @@ def _add_degree(along_k: Floats, moments: Floats, k: int, n: int, R: int, M: int
 
 
 @inline
-def _bin_counts(vertices: Vertices, small: Any, along_k: Floats, along_s: Floats, moments: Any) -> None:
+def _bin_counts(
+    vertices: Vertices, small: Any, along_k: Floats, along_s: Floats, moments: Any
+) -> None:
     """Nearly all vertices have a small degree; they are summed as integers and divided once."""
     for b in range(1, len(along_s)):
         first, last = EDGES[b] - 1, min(EDGES[b + 1] - 1, len(vertices.packed))
-        total_k = total_R = total_M = 0
+        total_k = total_R = total_M = int64(0)
         for v in range(uint64(first), uint64(last)):
             k, R = vertices.packed[v] & DEGREE_MASK, int64(vertices.packed[v] >> DEGREE_BITS)
             M = int64(vertices.M[v])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ensemble.kernels.growth import Floats, Targets
 from ensemble.kernels.hints import equal_lanes, prefetch
-from ensemble.kernels.jit import inline, kernel
+from ensemble.kernels.jit import constant, inline, kernel
 
 # k < N < 2**31 and R <= 2 E < 2**33.
 DEGREE_BITS = uint64(31)
@@ -47,10 +47,9 @@ class Vertices(NamedTuple):
     @classmethod
     def grown(cls, targets: Targets, weights: Floats | None) -> "Vertices":
         """Measure a table of targets, whose weights, if any, are a table of the same shape."""
-        vertices = cls.empty(len(targets), weights is not None and len(weights) > 0)
-        count_neighbourhoods(targets, vertices)
-        if len(vertices.weighted):
-            weigh_neighbourhoods(targets, weights, vertices)
+        table = np.empty((0, targets.shape[1])) if weights is None else weights
+        vertices = cls.empty(len(targets), len(table) > 0)
+        measuring_kernel(len(table) > 0)(targets, table, vertices)
         return vertices
 
     @property
@@ -146,7 +145,7 @@ def _count(table: Targets, packed: Any, M: Any, marks: Any, m: int) -> None:
 
 
 @kernel
-def count_neighbourhoods(targets: Targets, vertices: Vertices) -> None:
+def _measure(targets: Targets, weights: Floats, vertices: Vertices) -> None:
     """Fill in k, R and M."""
     (N, m), table, packed, M = targets.shape, targets.reshape(-1), vertices.packed, vertices.M
     for v in range(N):
@@ -155,7 +154,7 @@ def count_neighbourhoods(targets: Targets, vertices: Vertices) -> None:
         packed[v], M[v] = m, m * (m - 1) // 2
     marks = np.zeros(N if m > _LANES else 0, np.bool_)
     if m == 4:  # With m a constant, the loops over a row are unrolled.
-        _count(table, packed, M, marks, 4)
+        _count(table, packed, M, marks, constant(4))
     else:
         _count(table, packed, M, marks, m)
     total = uint64(0)
@@ -166,8 +165,9 @@ def count_neighbourhoods(targets: Targets, vertices: Vertices) -> None:
 
 
 @kernel
-def weigh_neighbourhoods(targets: Targets, weights: Floats, vertices: Vertices) -> None:
-    """Fill in the weighted quantities, once k and M are known."""
+def _measure_weighted(targets: Targets, weights: Floats, vertices: Vertices) -> None:
+    """Fill in k, R and M, and then the weighted quantities."""
+    _measure(targets, weights, vertices)
     (N, m), packed, out = targets.shape, vertices.packed, vertices.weighted
     for v in range(N):
         out[v, STRENGTH] = out[v, Q] = out[v, TRIANGLE_WEIGHT] = 0.0
@@ -202,3 +202,8 @@ def _weigh_triangles(targets: Targets, weights: Floats, out: Floats, place: Any,
                 out[u, TRIANGLE_WEIGHT] += vu + tu
     for i in range(min(v, m)):
         place[targets[v, i]] = 0
+
+
+def measuring_kernel(weighted: bool) -> Any:
+    """The function (targets, weights, vertices) that fills in the vertices' quantities."""
+    return _measure_weighted if weighted else _measure

@@ -1,0 +1,1 @@
+"""Users' own models and observables: loading them, telling versions apart, sending them."""
