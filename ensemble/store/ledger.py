@@ -1,0 +1,119 @@
+"""Reading a store's ledger. It takes no lock and writes nothing: each file is replaced whole."""
+
+import errno
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ensemble.errors import InputError
+from ensemble.point import Point
+from ensemble.store.manifest import FORMAT_VERSION, Manifest
+from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
+
+LEDGER = "ledger"
+MANIFEST = "manifest.json"
+_DAMAGE = (ValueError, RecursionError, zipfile.BadZipFile, zlib.error, EOFError)
+
+
+def is_store(path: Path) -> bool:
+    return os.path.isfile(path / LEDGER / MANIFEST)  # noqa: PTH113 (False where it may not look)
+
+
+class Ledger:
+    """The ledger of a store's folder, or of a zipped one."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a store is given by its path, not as a {type(path).__name__}")
+        self.path = Path(path).expanduser()
+        self._root: Any = self.path
+        try:
+            if self.path.is_file() and zipfile.is_zipfile(self.path):
+                self._root = zipfile.Path(self.path)
+            if not self.path.exists():
+                raise InputError(f"{path}: there is no such store; check the path")
+            if not (self._root / LEDGER / MANIFEST).is_file():
+                raise InputError(f"{path}: not a store (no {LEDGER}/{MANIFEST}); check the path")
+            # Listed first: the manifest that is read next then knows the model of each.
+            self._names = sorted({file.name for file in (self._root / LEDGER).iterdir()})
+        except (OSError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path}: cannot be read ({error})") from None
+        self.manifest = self._read_manifest()
+
+    def headers(self) -> dict[Point, Header]:
+        """What is done, without reading the sums."""
+        found = (self._read(name, whole=False) for name in self._names if name.endswith(SUFFIX))
+        return {packed.header.point: packed.header for packed in found}
+
+    def records(self) -> Iterator[Packed]:
+        return (self._read(name, whole=True) for name in self._names if name.endswith(SUFFIX))
+
+    def record(self, point: Point) -> Packed | None:
+        name = file_name(point)
+        return self._read(name, whole=True) if (self._root / LEDGER / name).is_file() else None
+
+    def _read(self, name: str, whole: bool) -> Packed:
+        try:
+            content = self._bytes(f"{LEDGER}/{name}", whole)
+            packed = Packed.from_bytes(content) if whole else Packed(Header.from_line(content), b"")
+            self._check(name, packed.header)
+        except _DAMAGE as error:
+            cure = "restore that file, or delete it and run the sweep to compute its point again"
+            raise self._damaged(name, error, cure) from None
+        return packed
+
+    def _check(self, name: str, header: Header) -> None:
+        manifest, point = self.manifest, header.point
+        if name != file_name(point) or header.seed != manifest.seed:
+            raise ValueError("it belongs to another point or seed")
+        stored = {axis: tuple(table.get("columns", ())) for axis, table in header.layout.items()}
+        if point.model not in manifest.models or stored != manifest.columns(point):
+            raise ValueError("the manifest does not describe it")
+
+    def _read_manifest(self) -> Manifest:
+        try:
+            table = json.loads(self._bytes(f"{LEDGER}/{MANIFEST}"))
+            for version in (_dig(table, "format_version"), self._published_version()):
+                if isinstance(version, int) and version > FORMAT_VERSION:
+                    raise InputError(
+                        f"{self.path}: its format {version} is newer than format {FORMAT_VERSION}, "
+                        "which this version reads; upgrade network-ensemble"
+                    )
+            return Manifest.from_json(table)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise self._damaged(MANIFEST, error, "restore it from a copy") from None
+
+    def _published_version(self) -> Any:
+        try:
+            return _dig(json.loads(self._bytes("zarr.json")), "attributes", "format_version")
+        except _DAMAGE:  # The arrays are made from the ledger, and the next run repairs them.
+            return None
+
+    def _bytes(self, name: str, whole: bool = True, attempts: int = 3) -> bytes:
+        try:
+            with (self._root / name).open("rb") as file:
+                # What is cut off at the limit then fails its check.
+                return bytes(file.read(MAX_BYTES) if whole else file.readline(MAX_BYTES))
+        except OSError as error:
+            # On NFS, a file that the writer replaces goes stale under its reader.
+            if error.errno == errno.ESTALE and attempts:
+                return self._bytes(name, whole, attempts - 1)
+            raise InputError(f"{self.path}: {name} cannot be read ({error})") from None
+
+    def _damaged(self, name: str, error: Exception, cure: str) -> InputError:
+        if isinstance(error, InputError):
+            return error
+        why = str(error).partition("\n")[0][:100]
+        return InputError(f"{self.path}: {LEDGER}/{name} is damaged ({why}); {cure}")
+
+
+def _dig(table: Any, *keys: str) -> Any:
+    for key in keys:
+        table = table.get(key) if isinstance(table, dict) else None
+    return table

@@ -1,0 +1,127 @@
+"""Pooling stores of one seed, so that each realization counts once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ensemble.errors import InputError, within
+from ensemble.observables.sums import GROUPS
+from ensemble.point import Point
+from ensemble.ranges import Ranges
+from ensemble.store.ledger import Ledger
+from ensemble.store.manifest import Event, Manifest
+from ensemble.store.publishing import publish
+from ensemble.store.record import Header, Record
+from ensemble.store.state import RunState
+from ensemble.store.writer import Writer, existing, extended, locked
+
+Holder = tuple[Ledger, Header]
+Choice = list[list[int]]  # For each group, the holders whose sums are taken.
+
+
+def merge(sources: Sequence[Path], target: Path) -> None:
+    """Add the sources to the target, which may be new. What cannot be pooled is refused whole."""
+    _survey(sources, target)
+    with locked(target):
+        merge_locked(sources, target)
+        with RunState.recording(target):
+            publish(target)
+
+
+def merge_locked(sources: Sequence[Path], target: Path) -> None:
+    """The ledger's part of a merge. It can be done again after a crash, to the same end."""
+    manifest, holders = _survey(sources, target)
+    writer = Writer(target, manifest)
+    for point, held in holders.items():
+        if any(ledger.path != target for ledger, _ in held):
+            writer.put(_pooled(manifest, point, [ledger for ledger, _ in held]))
+    writer.save()
+
+
+def _survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point, list[Holder]]]:
+    """The pooled manifest, and who holds each point. Raises if anything cannot be pooled."""
+    own = existing(target)
+    others = [Ledger(path) for path in sources if path.resolve() != target.resolve()]
+    ledgers = ([own] if own else []) + others or [Ledger(target)]
+    manifest, until = ledgers[0].manifest, ledgers[0].manifest.until
+    holders: dict[Point, list[Holder]] = {}
+    wanted: dict[Point, Ranges] = {}
+    for ledger in ledgers:
+        headers = [packed.header for packed in ledger.records()]
+        theirs = {header.point.model for header in headers}
+        manifest = _pool_manifests(manifest, {p.model for p in holders}, ledger, theirs, ledgers[0])
+        for header in headers:
+            holders.setdefault(header.point, []).append((ledger, header))
+        for point, ranges in ledger.manifest.wanted.items():
+            wanted[point] = wanted.get(point, Ranges()) | ranges
+        until = until if until == ledger.manifest.until else None
+    for point, held in holders.items():
+        _choose(manifest, point, [(ledger.path, header.done) for ledger, header in held])
+    update = {
+        "targets": [(point, list(ranges)) for point, ranges in sorted(wanted.items())],
+        "until": until,
+        "history": [*manifest.history, Event.now()],
+    }
+    return extended(target, manifest.model_copy(update=update), "the merged stores")[0], holders
+
+
+def _pool_manifests(
+    pooled: Manifest, ours: set[str], ledger: Ledger, theirs: set[str], first: Ledger
+) -> Manifest:
+    """Code without results binds nobody, so it gives way to the code that has them."""
+    models = {n: e for n, e in ledger.manifest.models.items() if n in theirs or n not in ours}
+    observables = ledger.manifest.observables if theirs else pooled.observables
+    new = ledger.manifest.model_copy(update={"models": models, "observables": observables})
+    with within(f"{first.path} cannot be pooled with {ledger.path}"):
+        return pooled.followed_by(new, ours, str(ledger.path))
+
+
+def _choose(manifest: Manifest, point: Point, held: list[tuple[Path, Ranges]]) -> Choice:
+    """Sums are kept by group, so stores that overlap can still be parted group by group."""
+    sets = [done for _, done in held]
+    if (whole := _partition(sets)) is not None:
+        return [whole] * GROUPS
+    choice = [_partition([done.strided(g, GROUPS) for done in sets]) for g in range(GROUPS)]
+    if None in choice:
+        one, other = next(
+            (a, b) for a in held for b in held if a[1] & b[1] and a[1] - b[1] and b[1] - a[1]
+        )
+        raise InputError(
+            f"{one[0]} and {other[0]} both hold realizations {one[1] & other[1]} of "
+            f"{manifest.label(point)}, summed with others from which they cannot be separated; "
+            "leave one store out, and run the sweep on the result to fill the gap"
+        )
+    return [chosen or [] for chosen in choice]
+
+
+def _partition(sets: list[Ranges]) -> list[int] | None:
+    """Some of the sets that do not overlap and hold all that any of them holds."""
+    everything = Ranges(pair for ranges in sets for pair in ranges)
+    largest_first = sorted(range(len(sets)), key=lambda i: -len(sets[i]))
+    for seed in largest_first:
+        chosen, covered = [], Ranges()
+        for i in [seed, *largest_first]:
+            if sets[i] and not covered & sets[i]:
+                chosen.append(i)
+                covered |= sets[i]
+        if covered == everything:
+            return chosen
+    return None
+
+
+def _pooled(manifest: Manifest, point: Point, ledgers: list[Ledger]) -> Record:
+    # Chosen again from these very files: a source may be running, and have grown since.
+    found = [(ledger.path, packed) for ledger in ledgers if (packed := ledger.record(point))]
+    choice = _choose(manifest, point, [(path, packed.header.done) for path, packed in found])
+    done, seconds, sums = Ranges(), 0.0, None
+    for i, (_, packed) in enumerate(found):
+        done |= packed.header.done
+        groups = np.array([i in chosen for chosen in choice])
+        if groups.any():
+            record = packed.unpack()
+            taken = sum(len(record.done.strided(g, GROUPS)) for g in range(GROUPS) if groups[g])
+            seconds += record.seconds * taken / len(record.done)
+            sums = record.sums.only(groups) if sums is None else sums + record.sums.only(groups)
+    assert sums is not None
+    return Record(point, done, seconds, sums)

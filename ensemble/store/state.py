@@ -1,0 +1,63 @@
+"""How the latest run on a store is doing. Results never depend on this file."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from ensemble.store.files import write_atomically
+from ensemble.store.ledger import LEDGER
+from ensemble.store.writer import is_locked
+
+STATE = "state.json"
+_SILENCE = 60.0  # Seconds after which a run whose lock cannot be tried counts as dead.
+
+
+class RunState(BaseModel):
+    state: Literal["queued", "running", "complete", "stopped", "failed"] = "stopped"
+    error: str | None = None
+    note: str | None = None
+    seconds_left: float | None = None
+    started: float = Field(default_factory=time.time)
+    updated: float = 0.0
+
+    @classmethod
+    def read(cls, store: Path) -> "RunState":
+        try:
+            return cls.model_validate_json((store / LEDGER / STATE).read_bytes())
+        except (OSError, ValueError):
+            return cls()
+
+    @classmethod
+    @contextlib.contextmanager
+    def recording(cls, store: Path) -> Iterator[None]:
+        """Note that a run is on, and then how it ended."""
+        cls(state="running").write(store)
+        try:
+            yield
+        except Exception as error:
+            cls(state="failed", error=str(error) or type(error).__name__).write(store)
+            raise
+        except BaseException:
+            cls(state="stopped").write(store)
+            raise
+        cls(state="complete").write(store)
+
+    def write(self, store: Path) -> None:
+        self.updated = time.time()
+        with contextlib.suppress(OSError):  # A full disk is reported by the ledger.
+            write_atomically(store / LEDGER / STATE, self.model_dump_json().encode())
+
+    def is_alive(self, store: Path) -> bool:
+        if self.state != "running":
+            return False
+        held = is_locked(store)
+        return time.time() - self.updated < _SILENCE if held is None else held
+
+
+def cancel_file(store: Path) -> Path:
+    """While this file exists, the run is asked to stop."""
+    return store / LEDGER / "cancel"
