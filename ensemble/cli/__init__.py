@@ -1,0 +1,68 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import contextlib
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from ensemble.cli import cluster, measure, results, sweeps
+from ensemble.errors import InputError, RunError
+from ensemble.version import __version__
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # In the order of use.
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, RunError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def ensemble() -> None:
+    """Simulate ensembles of growing networks, here or on a SLURM cluster.
+
+    To begin: ensemble init, then ensemble run sweep.toml.
+    """
+
+
+for _command in (
+    *(sweeps.init, sweeps.models, sweeps.plan, sweeps.run),
+    *(cluster.submit, cluster.status, cluster.cancel),
+    *(results.merge, results.plot, results.export, measure.measure),
+):
+    ensemble.add_command(_command)
+
+
+def main() -> None:
+    """The entry point: SLURM's SIGTERM, and a closed terminal, end a run as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _interrupt_once)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        ensemble(prog_name="ensemble")
+    except SystemExit as ending:
+        if ending.code not in (1, 130):
+            raise
+        # Kernels may still be running on other threads, and cannot be interrupted.
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(int(ending.code))
+
+
+def _interrupt_once(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # A repeat must not cut the saving short.
+    raise KeyboardInterrupt

@@ -1,0 +1,1 @@
+"""Running a sweep: batches, the one driver loop, and the dask back ends."""

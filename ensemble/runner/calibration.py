@@ -1,0 +1,67 @@
+"""Estimating the time of a sweep from a few seconds of trials on this machine."""
+
+import math
+import time
+from collections.abc import Iterable
+
+from ensemble.errors import RunError
+from ensemble.machine import usable_memory
+from ensemble.point import Point
+from ensemble.runner.work import Work
+from ensemble.store.record import Packed
+
+_BUDGET_SECONDS = 3.0  # Compilation aside.
+_MOST_TRIALS = 24
+_TRIAL_SECONDS = 0.02
+
+
+def seconds_each(work: Work, points: Iterable[Point]) -> dict[Point, float]:
+    """The time of one realization at each point: from the store if it has some, else by trial."""
+    points = list(points)
+    known = {p: h.seconds / len(h.done) for p in points if (h := work.headers.get(p))}
+    unknown = [point for point in points if point not in known]
+    chosen = _representatives(work, unknown)
+    trials = {point: _extrapolate(work, point, _BUDGET_SECONDS / len(chosen)) for point in chosen}
+    for point in unknown:
+        like = min((p for p in chosen if p.model == point.model), key=lambda p: _distance(p, point))
+        known[point] = trials[like] * work.rough_seconds(point) / work.rough_seconds(like)
+    return known
+
+
+def _representatives(work: Work, points: list[Point]) -> list[Point]:
+    """The largest point of each model, then of each (m, parameter), while trials are left."""
+    by_size = sorted(points, key=lambda point: (work.rough_seconds(point), point))
+    of_model = {point.model: point for point in by_size}
+    of_family = sorted({point[:3]: point for point in by_size}.values())
+    spread = of_family[:: math.ceil(len(of_family) / _MOST_TRIALS) or 1]
+    return list(dict.fromkeys([*of_model.values(), *spread]))
+
+
+def _distance(one: Point, other: Point) -> tuple[float, float]:
+    return abs(math.log(one.m / other.m)), abs(one.parameter - other.parameter)
+
+
+def _extrapolate(work: Work, point: Point, budget: float) -> float:
+    """Time ever larger networks while the budget lasts, and scale the last one up."""
+    small = point._replace(N=min(point.N, point.m + 1000))
+    _trial(work, small, 1)  # Compiles.
+    deadline, power = time.perf_counter() + budget, 1.0
+    seconds = _trial(work, small, 1000)
+    while small.N < point.N:
+        larger = point._replace(N=min(point.N, 4 * small.N))
+        growth = work.rough_seconds(larger) / work.rough_seconds(small)
+        late = time.perf_counter() + seconds * growth**power > deadline
+        if late or work.memory(larger) > usable_memory():
+            break
+        before, small, seconds = seconds, larger, _trial(work, larger, 1000)
+        # A user's model may be quadratic. Mere noise, or a cache's edge, is not taken for that.
+        power = 2.0 if seconds > 3 * growth * before else 1.0
+    return float(seconds * (work.rough_seconds(point) / work.rough_seconds(small)) ** power)
+
+
+def _trial(work: Work, point: Point, most: int) -> float:
+    content, error = work.batch(point, 0, most, _TRIAL_SECONDS).run()
+    if error or not content:
+        raise RunError(f"in a trial: {error}")
+    header = Packed.from_bytes(content).header
+    return header.seconds / len(header.done)

@@ -1,0 +1,84 @@
+"""Showing a run's progress: a bar in a terminal or a notebook, plain lines in a log."""
+
+import contextlib
+import html
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+from ensemble.units import format_duration
+
+_LINE_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Report:
+    done: int
+    total: int
+    fraction: float  # Of this run's time, which is not that of its realizations.
+    seconds_left: float | None
+    note: str | None
+
+    def __str__(self) -> str:
+        parts = [f"{self.done:,} of {self.total:,} realizations"]
+        if self.seconds_left:
+            parts.append(f"about {format_duration(self.seconds_left)} left")
+        return ", ".join(parts) + (f"; {self.note}" if self.note else "")
+
+
+Show = Callable[[Report], None]
+
+
+@contextlib.contextmanager
+def showing_progress(enabled: bool) -> Iterator[Show]:
+    console = Console(stderr=True)
+    if not enabled:
+        yield lambda report: None
+    elif console.is_jupyter:
+        yield _in_notebook()
+    elif console.is_terminal and not console.is_dumb_terminal:
+        columns = (
+            BarColumn(24),
+            TaskProgressColumn(),
+            TextColumn("{task.description}", markup=False),
+        )
+        with Progress(*columns, console=console, refresh_per_second=4) as bar:
+            task = bar.add_task("starting", total=1)
+            yield lambda report: bar.update(
+                task, completed=report.fraction, description=str(report)
+            )
+    else:
+        yield _Lines()
+
+
+def _in_notebook() -> Show:
+    from IPython.display import display
+
+    handle = display({"text/plain": "starting"}, raw=True, display_id=True)
+
+    def show(report: Report) -> None:
+        bar = f'<progress value="{report.fraction:.3f}"></progress> {html.escape(str(report))}'
+        handle.update({"text/plain": str(report), "text/html": bar}, raw=True)
+
+    return show
+
+
+class _Lines:
+    """A line when there is news, and else ever less often, down to one a minute."""
+
+    def __init__(self) -> None:
+        self._due, self._interval = 0.0, 2.0
+        self._last: Report | None = None
+
+    def __call__(self, report: Report) -> None:
+        last, now = self._last, time.monotonic()
+        ended = report.done == report.total and last and last.done != report.done
+        if now >= self._due or ended or (last and last.note != report.note):
+            with contextlib.suppress(OSError):  # A full disk or a closed terminal.
+                print(time.strftime("%H:%M:%S"), report, file=sys.stderr, flush=True)
+            self._last, self._due = report, now + self._interval
+            self._interval = min(2 * self._interval, _LINE_SECONDS)

@@ -1,0 +1,116 @@
+"""What a sweep asks of a store: the manifest that it leads to, and the realizations it lacks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ensemble.errors import InputError, within
+from ensemble.machine import check_fits
+from ensemble.network import new_seed
+from ensemble.plugins.shipping import Parcel
+from ensemble.point import Point
+from ensemble.ranges import Ranges
+from ensemble.runner.batch import Batch
+from ensemble.runner.shards import Shard
+from ensemble.sizes import memory_needed, rough_seconds
+from ensemble.store.ledger import Ledger
+from ensemble.store.manifest import Event, Manifest, ModelEntry, ObservableEntry
+from ensemble.store.record import Header
+from ensemble.store.writer import existing, extended
+from ensemble.sweep import Sweep
+
+
+@dataclass
+class Work:
+    """A sweep set against a store. Making one checks all that it can, and writes nothing."""
+
+    sweep: Sweep
+    store: Path
+    manifest: Manifest
+    headers: dict[Point, Header]
+    wanted: dict[Point, Ranges]
+    models: dict[str, Parcel]
+    observables: tuple[Parcel, ...]
+
+    @classmethod
+    def of(
+        cls, sweep: Sweep, store: Path, shard: Shard | None = None, base: Path | None = None
+    ) -> "Work":
+        """With a `shard`, only its share is wanted: of the sweep, less what `base` holds."""
+        with within(sweep.name):
+            models = {name: Parcel.of(model) for name, model in sweep.models.items()}
+            observables = tuple(Parcel.of(item) for item in sweep.observables.values())
+        ledger = existing(store)
+        seed = ledger.manifest.seed if ledger and sweep.seed is None else sweep.seed
+        wanted = {point: Ranges.first(count) for point, count in sweep.counts.items()}
+        if shard:
+            check_shardable(sweep)
+            if seed is None:
+                raise InputError(f"{sweep.name}: seed is missing; shards need one in common")
+            for point, header in (Ledger(base).headers() if base else {}).items():
+                if point in wanted:
+                    wanted[point] -= header.done
+            costs = {point: rough_seconds(sweep.models[point.model], point) for point in wanted}
+            wanted = shard.share(wanted, costs)
+        new = Manifest(
+            seed=new_seed() if seed is None else seed,
+            models={
+                name: ModelEntry(
+                    parameter=model.parameter,
+                    weighted=model.weighted,
+                    revision=model.revision,
+                    fingerprint=models[name].fingerprint,
+                )
+                for name, model in sweep.models.items()
+            },
+            observables={
+                parcel.name: ObservableEntry(
+                    long_name=sweep.observables[parcel.name].long_name,
+                    fingerprint=parcel.fingerprint,
+                )
+                for parcel in observables
+            },
+            sweeps=[sweep.table],
+            history=[Event.now()],
+            targets=[(point, list(ranges)) for point, ranges in wanted.items()],
+            until=sweep.until,
+        )
+        manifest, headers = extended(store, new, sweep.name)
+        if sweep.until:
+            for point, ranges in wanted.items():
+                packed = ledger.record(point) if ledger else None
+                wanted[point] = manifest.goal(ranges, packed.unpack() if packed else None)
+        return cls(sweep, store, manifest, headers, wanted, models, observables)
+
+    @property
+    def missing(self) -> dict[Point, Ranges]:
+        lacking = {point: ranges - self.done(point) for point, ranges in self.wanted.items()}
+        return {point: ranges for point, ranges in lacking.items() if ranges}
+
+    def done(self, point: Point) -> Ranges:
+        return self.headers[point].done if point in self.headers else Ranges()
+
+    def memory(self, point: Point) -> int:
+        return memory_needed(self.sweep.models[point.model], point, bool(self.observables))
+
+    def rough_seconds(self, point: Point) -> float:
+        return rough_seconds(self.sweep.models[point.model], point)
+
+    def check_memory(self, usable: int, where: str) -> None:
+        if largest := max(self.missing, key=self.memory, default=None):
+            with within(self.sweep.name):
+                check_fits(self.sweep.label(largest), self.memory(largest), usable, where)
+
+    def batch(self, point: Point, start: int, stop: int, time_limit: float) -> Batch:
+        model, revision = self.models[point.model], self.sweep.models[point.model].revision
+        seed, memory = self.manifest.seed, self.memory(point)
+        return Batch(
+            point, seed, start, stop, time_limit, memory, model, revision, self.observables
+        )
+
+
+def check_shardable(sweep: Sweep) -> None:
+    if sweep.until:
+        raise InputError(
+            f"{sweep.name}: [until] decides from all of a point's realizations, which no shard of "
+            "a job array sees; submit without --array, or take [until] out"
+        )

@@ -1,0 +1,1 @@
+"""Running on SLURM: the site profile, job scripts, the queue, and the jobs of a store."""

@@ -1,0 +1,135 @@
+"""Handing a whole run to SLURM, and taking it back."""
+
+import contextlib
+import json
+from pathlib import Path
+
+from ensemble.errors import InputError
+from ensemble.machine import PROCESS_BYTES
+from ensemble.point import Point
+from ensemble.runner.calibration import seconds_each
+from ensemble.runner.shards import MAX_SHARDS
+from ensemble.runner.work import Work, check_shardable
+from ensemble.slurm import scripts
+from ensemble.slurm.arrays import take_in_shards
+from ensemble.slurm.commands import Refusal, check_script
+from ensemble.slurm.site import Site
+from ensemble.slurm.submission import Role, Submission, check_not_submitted
+from ensemble.store.files import writing_to
+from ensemble.store.publishing import publish
+from ensemble.store.state import RunState
+from ensemble.store.writer import Writer, locked
+from ensemble.sweep import Sweep
+from ensemble.units import format_duration
+
+_START_SECONDS = 20.0  # Imports and compilation in a new job.
+
+
+def job_memory(site: Site) -> int | None:
+    """The bytes that a worker job has for networks, if the profile says."""
+    return site.job_bytes and int(0.9 * (site.job_bytes - PROCESS_BYTES))
+
+
+def check_job_fits(
+    work: Work, site: Site, with_driver_job: bool, seconds: dict[Point, float] | None = None
+) -> None:
+    """Refuse a realization that no job of this site could finish. Trials tell its `seconds`."""
+    if (usable := job_memory(site)) is not None:
+        work.check_memory(usable, "a job of this site")
+    limits = {"walltime": site.walltime}
+    if with_driver_job and site.driver_walltime:
+        limits["driver_walltime"] = site.driver_walltime
+    key = min(limits, key=lambda key: scripts.working_seconds(limits[key]))
+    allowed = scripts.working_seconds(limits[key]) - _START_SECONDS
+    own_code = bool(work.observables) or any(parcel.payload for parcel in work.models.values())
+    doubtful = [p for p in work.missing if own_code or 30 * work.rough_seconds(p) > allowed]
+    for point, each in (seconds or seconds_each(work, doubtful)).items():
+        if each > allowed:
+            raise InputError(
+                f"{work.sweep.name}: one realization of {work.sweep.label(point)} takes about "
+                f"{format_duration(each)}, too long for {key} = {limits[key]}; raise that"
+            )
+
+
+def _job_scripts(
+    work: Work, site: Site, submission: Submission, array: int | None
+) -> dict[Role, str]:
+    """The scripts of a submission, once all is checked that needs no SLURM."""
+    if array:
+        check_shardable(work.sweep)
+        if array > MAX_SHARDS:
+            raise InputError(f"--array must be at most {MAX_SHARDS}")
+    check_job_fits(work, site, with_driver_job=not array)
+    if not array:
+        driver = scripts.driver_script(site, submission)
+        return {"driver": driver, "worker": scripts.worker_script(site, submission)}
+    count = min(array, sum(map(len, work.missing.values()))) or 1
+    shard = scripts.shard_script(site, submission, count)
+    return {"shard": shard, "merge": scripts.merge_script(site, submission)}
+
+
+def check_scripts(texts: dict[Role, str]) -> None:
+    for role, script in texts.items():
+        try:
+            check_script(script)
+        except Refusal as error:
+            cure = "lower --array" if "job array" in str(error) else "check the site profile"
+            raise InputError(f"the {role} job: {error}; {cure}") from None
+
+
+def clear_previous(store: Path) -> None:
+    """Under the lock: end a dead driver's workers, and keep what an array's shards left."""
+    check_not_submitted(store)
+    if previous := Submission.of(store):
+        with contextlib.suppress(Refusal):
+            previous.cancel()
+        previous.forget()
+    take_in_shards(store)
+
+
+def dry_run(sweep: Sweep, store: Path, site: Site, array: int | None) -> dict[Role, str]:
+    return _job_scripts(Work.of(sweep, store), site, Submission.new(store), array)
+
+
+def submit(
+    sweep: Sweep, store: Path, site: Site, array: int | None
+) -> tuple[Submission, dict[str, str]]:
+    """Queue the run, and return its jobs' ids by role: none if nothing is left to do."""
+    submission, work = Submission.new(store), Work.of(sweep, store)
+    check_not_submitted(store)
+    texts = _job_scripts(work, site, submission, array)
+    check_scripts(texts)
+    with locked(store):
+        clear_previous(store)
+        work = Work.of(sweep, store)
+        Writer(store, work.manifest)
+        if not work.missing:
+            with RunState.recording(store):
+                publish(store)
+            return submission, {}
+        submission.save()
+        _freeze(work, site, submission.folder)
+        try:
+            RunState(state="queued").write(store)
+            if not array:
+                return submission, {"driver": submission.submit("driver", texts["driver"])}
+            shards = submission.submit("shard", texts["shard"])
+            merge = submission.submit("merge", texts["merge"], f"--dependency=afterany:{shards}")
+            return submission, {"array": shards, "merge": merge}
+        except BaseException as error:
+            RunState(state="failed", error=str(error) or "interrupted").write(store)
+            submission.cancel()
+            raise
+
+
+def _freeze(work: Work, site: Site, folder: Path) -> None:
+    """Jobs read copies, so the user may edit or move the files while they wait."""
+    sources = {f"plugin_{i}.py": source for i, source in enumerate(work.sweep.plugin_sources)}
+    table = {**work.sweep.table, "seed": work.manifest.seed, "plugins": list(sources)}
+    profile = site.model_dump(exclude_none=True)
+    if site.memory_per_cpu is None:
+        profile.setdefault("memory", "none")
+    files = {**sources, scripts.SWEEP: json.dumps(table), scripts.SITE: json.dumps(profile)}
+    with writing_to(folder):
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8")
