@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ensemble.cli.options import bins_option
 from ensemble.empirical.request import REPEATS, Request
 from ensemble.errors import InputError
 
@@ -23,9 +24,7 @@ def _column(text: str) -> int | str:
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write the spectra to this .csv or .nc file.",
 )
-@click.option(
-    "--bins-per-decade", type=float, metavar="NUMBER", help="Use coarser, logarithmic bins of k."
-)
+@bins_option
 @click.option(
     "--weight",
     type=_column,

@@ -16,7 +16,7 @@ from ensemble.empirical.unpacking import blocks
 from ensemble.empirical.weights import Weights
 from ensemble.machine import usable_memory
 
-BYTES_PER_EDGE = 64  # The least that reading and measuring need at their peak.
+BYTES_PER_EDGE = 64  # At the peak, for numbered vertices. Names and weights take more.
 
 
 def read(path: Path, request: Request) -> Edges:
@@ -119,7 +119,9 @@ class _Reader:
         if request.header is not None:
             return
         cure = f"pass {request.option('header', True)} or {request.option('header', False)}"
-        if header and any(header.cells[c] in names for c in self.layout.ends if c < header.filled):
+        if header and names & {
+            cell for c, cell in enumerate(header.cells) if c in self.layout.ends
+        }:
             message = f"{header} looks like a header, but names a vertex of a later line"
             raise request.error(f"{message}; remove any second header, or {cure}", header.line)
         if doubtful and not any((ends[1:] == code).any() for code in ends[0]):
@@ -128,9 +130,11 @@ class _Reader:
     def _check_comments(self, names: set[str]) -> None:
         """Names such as #physics make an edge look like a comment."""
         lines = np.concatenate(self._hidden)
-        marked = next((name for name in sorted(names) if name.startswith(("#", "%"))), None)
+        if not len(lines):
+            return
+        marked = min((name for name in names if name.startswith(("#", "%"))), default=None)
         cure = "put quotes round a name that starts with # or %"
-        if marked and len(lines):
+        if marked:
             message = f"this may be a comment or an edge, since {shown(marked)} is a vertex; {cure}"
             raise self._request.error(message, lines[0])
         if len(lines := lines[lines > self.layout.start]):

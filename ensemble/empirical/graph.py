@@ -27,10 +27,12 @@ class Edges:
     @classmethod
     def labelled(cls, labels: NDArray[Any], weights: Any, **details: Any) -> "Edges":
         """From pairs of labels of any kind. The vertices are the labels that occur."""
-        if labels.dtype.kind in "iu" and labels.min() >= 0 and labels.max() < 4 * labels.size:
-            occurs = np.zeros(int(labels.max()) + 1, bool)  # Several times faster than hashing.
+        reach = max(int(labels.max()), -int(labels.min())) if labels.dtype.kind in "iu" else None
+        if reach is not None and reach < labels.size:
+            # A table is several times faster than hashing. Negative labels index it from its end.
+            occurs = np.zeros(2 * reach + 1, bool)
             occurs[labels] = True
-            number = np.cumsum(occurs, dtype=np.int64).astype(np.int32) - 1
+            number = np.cumsum(occurs, dtype=np.int32) - 1
             return cls(int(number[-1]) + 1, number[labels], weights, **details)
         codes, distinct = pd.factorize(labels.ravel())
         return cls(len(distinct), codes.astype(np.int32).reshape(-1, 2), weights, **details)

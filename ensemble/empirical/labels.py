@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from itertools import count
 
@@ -15,6 +16,7 @@ from ensemble.empirical.request import Request, shown
 Codes = NDArray[np.int64]
 
 _PLAIN = re.compile(r"0|[1-9][0-9]*")
+_PADDED = re.compile(rf"0[0-9]{{1,{MAX_DIGITS}}}")
 _NUMBER = re.compile(r"[-+]?[0-9]{1,100}([.,][0-9]{0,100})?([eE][-+]?[0-9]{1,2})?")
 # What spreadsheets leave in a gap, and what is left of a line that was split at the wrong mark.
 _NO_NAME = re.compile(
@@ -48,26 +50,34 @@ class Labels:
         if not self._codes:
             return set()
         names = [_tidied(text) for text in self._codes]
-        is_text = ends < 0
-        index = ~ends[is_text]
-        self._check(names, ends, lines)
+        self._codes.clear()
+        # Most names are plainly words, and need none of the slow patterns.
+        unusual = {i: name for i, name in enumerate(names) if _may_be_no_word(name)}
+        self._check(names, unusual, ends, lines)
         if not self._request.names:
-            self._note_lookalikes(names, ends)
-            names = [_whole_number(name) or name for name in names]
-        first: dict[str, int] = {}
-        codes = [
-            int(name)
-            if len(name) <= MAX_DIGITS and _PLAIN.fullmatch(name)
-            else first.setdefault(name, ~i)
-            for i, name in enumerate(names)
-        ]
-        ends[is_text] = np.array(codes, np.int64)[index]
-        return set(first)
+            self._note_padding(unusual.values(), ends)
+            for i, name in unusual.items():
+                names[i] = _whole_number(name) or name
+        distinct = set(names)
+        if not self._request.names:
+            self._note_lookalikes(names, len(distinct))
+        codes = ~np.arange(len(names))
+        if len(distinct) < len(names):
+            first: dict[str, int] = {}
+            codes = np.array([first.setdefault(name, ~i) for i, name in enumerate(names)], np.int64)
+        for i in unusual:
+            if len(names[i]) <= MAX_DIGITS and _PLAIN.fullmatch(names[i]):
+                codes[i] = int(names[i])
+        is_text = ends < 0
+        ends[is_text] = codes[~ends[is_text]]
+        return distinct
 
-    def _check(self, names: list[str], ends: Codes, lines: Indices) -> None:
-        def among(marks: list[bool]) -> NDArray[np.bool_]:
-            """For each end, whether it has one of the marked names."""
-            return np.array([*marks, False])[np.where(ends < 0, ~ends, -1)]
+    def _check(
+        self, names: list[str], unusual: dict[int, str], ends: Codes, lines: Indices
+    ) -> None:
+        def among(test: Callable[[str], object]) -> NDArray[np.bool_]:
+            """For each end, whether it is an unusual name that passes the test."""
+            return np.isin(ends, np.array([~i for i in unusual if test(names[i])], np.int64))
 
         def refuse(faulty: NDArray[np.bool_], message: str) -> None:
             if faulty.any():
@@ -75,41 +85,43 @@ class Labels:
                 name = shown(names[~ends[row, side]])
                 raise self._request.error(message.format(name=name), lines[row])
 
-        if not all(names):
-            refuse(among([not name for name in names]), "one end of the edge is missing")
+        refuse(among(lambda name: not name), "one end of the edge is missing")
         if self._request.names:
             return
         cure = f"mend the line, or pass {self._request.option('names', True)} if it is a name"
-        if any(marks := [bool(_NO_NAME.fullmatch(name)) for name in names]):
-            refuse(among(marks), f"{{name}} does not look like a vertex; {cure}")
-        if any(marks := [bool(_ROUNDED.fullmatch(name)) for name in names]):
-            refuse(among(marks), "a spreadsheet has rounded the label {name}; save it as text")
-        marks = [_whole_number(name) is None for name in names]
-        fractions = [m and bool(_FRACTION.fullmatch(n)) for m, n in zip(marks, names, strict=True)]
-        if any(fractions):
-            refuse(among(fractions), f"{{name}} is not a whole number; {cure}")
-        odd = among(marks)
+        refuse(among(_NO_NAME.fullmatch), f"{{name}} does not look like a vertex; {cure}")
+        refuse(among(_ROUNDED.fullmatch), "a spreadsheet has rounded {name}; save labels as text")
+        odd = (ends < 0) & ~among(_whole_number)
+        refuse(odd & among(_FRACTION.fullmatch), f"{{name}} is not a whole number; {cure}")
         odd &= 2 * odd.sum(axis=0) <= len(ends)
         refuse(odd, f"{{name}} is not a whole number, unlike most of its column; {cure}")
 
-    def _note_lookalikes(self, names: list[str], ends: Codes) -> None:
-        """Tells of labels that the user may count otherwise: Ann and ann, 007 and 7."""
-        folded: dict[str, str] = {}
+    def _note_lookalikes(self, names: list[str], distinct: int) -> None:
+        """Tells of names that may be meant as one, such as Ann and ann."""
+        if len(set(map(_folded, names))) == distinct:
+            return
+        seen: dict[str, str] = {}
         for name in names:
-            other = folded.setdefault(
-                unicodedata.normalize("NFKC", name).casefold().rstrip("."), name
-            )
-            if other != name and _whole_number(name) is None:
+            if (other := seen.setdefault(_folded(name), name)) != name:
                 self._request.notice(f"{shown(other)} and {shown(name)} count as two vertices")
-                break
-        padded = {name for name in names if re.fullmatch(rf"0[0-9]{{1,{MAX_DIGITS}}}", name)}
-        values = np.array(sorted(map(int, padded)), np.int64)
-        clashes = values[(np.diff(values, prepend=-1) == 0) | np.isin(values, ends)]
-        if len(clashes):
+                return
+
+    def _note_padding(self, names: Iterable[str], ends: Codes) -> None:
+        values = np.array(sorted(map(int, set(filter(_PADDED.fullmatch, names)))), np.int64)
+        clashes = values[np.diff(values, prepend=-1) == 0]
+        if len(clashes := np.append(clashes, ends[np.isin(ends, values)])):
             self._request.notice(
                 f"{clashes[0]} with and without leading zeros counts as one vertex; pass "
                 f"{self._request.option('names', True)} to keep such labels apart"
             )
+
+
+def _may_be_no_word(name: str) -> bool:
+    return len(name) <= len("NULL") or not name[0].isalpha()
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _tidied(text: bytes) -> str:

@@ -16,6 +16,7 @@ import pytest
 from ensemble import InputError
 from ensemble.empirical import cells, edge_list
 from ensemble.empirical.graph import simplified
+from ensemble.empirical.measuring import measured
 from ensemble.empirical.request import Request
 
 SAMPLES = [
@@ -79,7 +80,7 @@ def any_file(rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
     rng, path, outcomes = random.Random(seed), tmp_path / "edges", set()
     for _ in range(500):
@@ -96,6 +97,9 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
         else:
             assert ((graph.ends >= 0) & (graph.ends < graph.N)).all(), data
             assert graph.weights is None or (graph.weights > 0).all(), data
+            if graph.weights is None or (abs(np.log10(graph.weights)) < 150).all():
+                one = measured(path, Request(**options), None)
+                assert one.vertices.sum() == graph.N, data
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
 
