@@ -1,4 +1,4 @@
-"""Two processor instructions that numba does not offer. LLVM emulates them where they lack."""
+"""Processor instructions that numba does not offer. LLVM emulates them where they lack."""
 
 from typing import Any
 
@@ -39,3 +39,18 @@ def equal_lanes(typing_context: Any, lanes: Any, value: Any) -> Any:
         return builder.zext(mask, ir.IntType(64))
 
     return types.int64(types.UniTuple(types.int32, len(lanes)), types.int32), emit
+
+
+@intrinsic
+def count_bits(typing_context: Any, value: Any) -> Any:
+    """How many bits of an int64 are set."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def leading_zeros(typing_context: Any, value: Any) -> Any:
+    """How many bits of an int64 lie above its highest set one."""
+    defined_at_zero = ir.IntType(1)(0)
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctlz(
+        values[0], defined_at_zero
+    )

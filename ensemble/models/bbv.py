@@ -4,115 +4,145 @@ A reinforcement multiplies all edges of a vertex by one factor, so w(i, j) = c(i
 c fixed at the edge's birth. Each vertex keeps the sum of c f over its younger neighbours, and reads
 its m older ones directly: its exact strength costs O(m).
 
-Draws are by rejection from an urn of equal tokens, of which each vertex holds enough to cover its
-strength. When a hub's f grows, all its younger neighbours grow stronger. They are covered in
-advance, up to a ceiling on that f, and are visited only when f passes the ceiling, which then
-doubles. As f grows no faster than about the root of the degree, the visits are O(1) an edge.
+Draws are by rejection from an urn, in which each vertex has tokens enough to cover its strength.
+When a hub's f grows, all its younger neighbours grow stronger. They are covered in advance,
+up to a ceiling on that f, and are visited only when f passes the ceiling, which then doubles.
+As f grows no faster than about the root of the degree, the visits are O(1) an edge.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.kernels.growth import Floats, Growth, is_taken, stamps_size, take
 from ensemble.kernels.hints import prefetch
-from ensemble.kernels.jit import inline
+from ensemble.kernels.jit import constant, inline
+from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
 from ensemble.models.interface import model
 
 _HEADROOM = 2.0  # A new ceiling, over f.
 _TOKENS = 4  # For the weight that one step adds.
-_AHEAD = 16  # Tokens drawn at once, so that their reads overlap. The stream depends on it.
+_AHEAD = 4  # Draws between a prefetch and its use.
 
 # Of a vertex: f and its ceiling; the sum of c f over younger neighbours; the sum of c times the
-# ceiling over older ones; the worth of its tokens; its latest edge from a younger vertex.
+# ceiling over older ones; the worth of its tokens; one more than its latest younger edge.
 _F, _CEILING, _YOUNGER, _OLDER_BOUND, _COVER, _LATEST = range(6)
 
 
 class _State(NamedTuple):
-    m: int
-    token: float
+    """An edge is an entry of the flat table. Indices are unsigned, to spare numba's sign checks.
+
+    A starting vertex's padding has c = 0, so every row can be read whole.
+    """
+
+    worth: float
     table: NDArray[np.int32]
-    c: Floats  # by edge, which is an entry of the flat table
-    previous: NDArray[np.uint32]  # by edge: one more than the edge before it at its older end
+    c: Floats
+    previous: NDArray[np.uint32]  # one more than the edge before it at its older end
     vertex: Floats
-    urn: NDArray[np.int32]
-    tokens: NDArray[np.int64]  # the one number of tokens in the urn
+    urn: Urn
 
 
 @inline
-def _strength(state: _State, v: int) -> float:
-    total = state.vertex[v, _YOUNGER]
-    for e in range(v * state.m, v * state.m + min(v, state.m)):
-        total += state.c[e] * state.vertex[state.table[e], _F]
-    return state.vertex[v, _F] * total
+def _older_end(state: _State, v: int, m: int, i: int) -> Any:
+    """The older end of v's i-th edge, and the edge's c."""
+    e = uint64(v * m + i)
+    return uint64(max(state.table[e], 0)), state.c[e]
 
 
 @inline
-def _cover(state: _State, v: int) -> None:
+def _strength(state: _State, v: int, m: int) -> float:
+    total = state.vertex[uint64(v), _YOUNGER]
+    for i in range(m):
+        older, c = _older_end(state, v, m, i)
+        total += c * state.vertex[older, _F]
+    return state.vertex[uint64(v), _F] * total
+
+
+@inline
+def _cover(state: _State, v: Any) -> None:
     """Give v tokens until they cover its strength while its older neighbours stay in bounds."""
     vertex = state.vertex
     bound = vertex[v, _F] * (vertex[v, _YOUNGER] + vertex[v, _OLDER_BOUND])
     while vertex[v, _COVER] < bound:
-        vertex[v, _COVER] += state.token
-        state.urn[state.tokens[0]] = v
-        state.tokens[0] += 1
+        vertex[v, _COVER] += state.worth
+        put(state.urn, v)
 
 
 @inline
-def _raise_ceiling(state: _State, s: int) -> None:
+def _raise_ceiling(state: _State, s: Any, m: int) -> None:
     rise = _HEADROOM * state.vertex[s, _F] - state.vertex[s, _CEILING]
     state.vertex[s, _CEILING] += rise
-    e = np.int64(state.vertex[s, _LATEST]) - 1
-    while e >= 0:
-        younger = np.uint32(e) // np.uint32(state.m)
+    following = int(state.vertex[s, _LATEST])
+    while following:
+        e = uint64(following - 1)
+        younger, following = e // uint64(m), int(state.previous[e])
         state.vertex[younger, _OLDER_BOUND] += state.c[e] * rise
         _cover(state, younger)
-        e = np.int64(state.previous[e]) - 1
 
 
 @inline
-def _reinforce(state: _State, s: int, delta: float) -> None:
-    rise = state.vertex[s, _F] * delta / _strength(state, s)
-    state.vertex[s, _F] += rise
-    for e in range(s * state.m, s * state.m + min(s, state.m)):
-        state.vertex[state.table[e], _YOUNGER] += state.c[e] * rise
-        _cover(state, state.table[e])
-    if state.vertex[s, _F] > state.vertex[s, _CEILING]:
-        _raise_ceiling(state, s)
+def _reinforce(state: _State, s: int, m: int, delta: float) -> None:
+    vertex = state.vertex
+    rise = vertex[uint64(s), _F] * delta / _strength(state, s, m)
+    vertex[uint64(s), _F] += rise
+    for i in range(m):
+        older, c = _older_end(state, s, m, i)
+        vertex[older, _YOUNGER] += c * rise
+        _cover(state, older)
+    if vertex[uint64(s), _F] > vertex[uint64(s), _CEILING]:
+        _raise_ceiling(state, uint64(s), m)
 
 
 @inline
-def _link(state: _State, t: int, e: int) -> None:
+def _link(state: _State, t: Any, e: Any) -> None:
     """Add edge e of the newest vertex t, whose f is still 1, with weight 1."""
-    s, vertex = state.table[e], state.vertex
-    state.c[e] = 1.0 / vertex[s, _F]
-    vertex[s, _YOUNGER] += state.c[e]
-    vertex[t, _OLDER_BOUND] += state.c[e] * vertex[s, _CEILING]
-    state.previous[e] = vertex[s, _LATEST]
-    vertex[s, _LATEST] = e + 1
+    s, vertex = uint64(state.table[e]), state.vertex
+    c = state.c[e] = 1.0 / vertex[s, _F]
+    vertex[s, _YOUNGER] += c
+    vertex[t, _OLDER_BOUND] += c * vertex[s, _CEILING]
+    state.previous[e] = int(vertex[s, _LATEST])
+    vertex[s, _LATEST] = int(e) + 1
     _cover(state, s)
 
 
 @inline
-def _draw(state: _State, stamps: Any, drawn: Any, t: int, rng: Any) -> None:
-    """Draw t's targets by strength. At the first step all strengths are equal."""
-    m, i = state.m, 0
-    while i < m:
-        count = min(m - i + m // 2, _AHEAD)
-        for j in range(count):
-            drawn[j] = state.urn[rng.integers(state.tokens[0])] if t > m + 1 else rng.integers(t)
-        for j in range(count):
-            prefetch(state.vertex, drawn[j] * state.vertex.shape[1])
-            prefetch(state.table, drawn[j] * m)
-            prefetch(state.c, drawn[j] * m)
-        for j in range(count):
-            v = drawn[j]
-            if i == m or is_taken(state.table, stamps, t, m, i, v):
-                continue
-            if t == m + 1 or rng.random() * state.vertex[v, _COVER] < _strength(state, v):
+def _draw(state: _State, t: int, m: int, rng: Any) -> int:
+    """A vertex by strength. At the first step all are equal, and tokens may be far too large."""
+    while t > m + 1:
+        draw_ahead(state.urn, rng)
+        coming = token_at(state.urn, min(state.urn.at[NEXT] + _AHEAD, BLOCK - 1))
+        prefetch(state.vertex, coming * (_LATEST + 1))
+        prefetch(state.vertex, coming * (_LATEST + 1) + _LATEST)
+        prefetch(state.table, coming * m)
+        prefetch(state.c, coming * m)
+        v = next_token(state.urn)
+        if v >= 0 and rng.random() * state.vertex[uint64(v), _COVER] < _strength(state, v, m):
+            return v
+    return rng.integers(t)
+
+
+@inline
+def _grow(state: _State, stamps: Any, m: int, delta: float, rng: Any) -> None:
+    for t in range(len(state.vertex)):
+        state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
+        i = 0
+        while t > m and i < m:
+            v = _draw(state, t, m, rng)
+            if not is_taken(state.table, stamps, t, m, i, v):
                 take(state.table, stamps, t, m, i, v)
                 i += 1
+        for i in range(m):
+            e = uint64(t * m + i)
+            if t > m:
+                _reinforce(state, int(state.table[e]), m, delta)
+            if i < t:
+                _link(state, uint64(t), e)
+            else:
+                state.c[e] = 0.0
+        _cover(state, uint64(t))
 
 
 @model(
@@ -120,7 +150,7 @@ def _draw(state: _State, stamps: Any, drawn: Any, t: int, rng: Any) -> None:
     weighted=True,
     requires="delta >= 0",
     valid=lambda m, delta: delta >= 0,
-    scratch_bytes=lambda m: 112 + 4 * m,
+    scratch_bytes=lambda m: 108 + 4 * m,
 )
 def bbv(net: Growth, delta: float, rng: Any) -> None:
     """Links by strength; each target's edges then share a further weight delta.
@@ -129,27 +159,14 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     """
     N, m = net.N, net.m
     # The total strength is 2 _TOKENS tokens a vertex; the half at younger ends has headroom.
-    most_tokens = int(N * (_TOKENS * (1 + _HEADROOM) + 2))
-    state = _State(
-        m,
-        m * (1 + delta) / _TOKENS,
-        net.targets.reshape(-1),
-        net.weights.reshape(-1),
-        np.empty(N * m, np.uint32),
-        np.zeros((N, 6)),
-        np.empty(most_tokens, np.int32),
-        np.zeros(1, np.int64),
-    )
-    stamps, drawn = np.zeros(stamps_size(net), np.int32), np.empty(_AHEAD, np.int64)
-    for t in range(N):
-        state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
-        if t > m:
-            _draw(state, stamps, drawn, t, rng)
-        for e in range(t * m, t * m + min(t, m)):
-            if t > m:
-                _reinforce(state, state.table[e], delta)
-            _link(state, t, e)
-        _cover(state, t)
+    urn = new_urn(int(N * (_TOKENS * (1 + _HEADROOM) + 2)))
+    table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), np.zeros((N, _LATEST + 1))
+    state = _State(m * (1 + delta) / _TOKENS, table, c, np.empty(N * m, np.uint32), vertex, urn)
+    stamps = np.zeros(stamps_size(net), np.int32)
+    if m == 4:  # With m a constant, the loops over a row are unrolled.
+        _grow(state, stamps, constant(4), delta, rng)
+    else:
+        _grow(state, stamps, m, delta, rng)
     for t in range(N):
         for e in range(t * m, t * m + min(t, m)):
-            state.c[e] *= state.vertex[t, _F] * state.vertex[state.table[e], _F]
+            c[e] *= vertex[t, _F] * vertex[table[e], _F]

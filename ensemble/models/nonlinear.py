@@ -1,125 +1,177 @@
 """Attachment by a power of the degree.
 
-Vertices are kept sorted into tiers of degree, within which k**alpha varies by less than a factor
-1.5. A draw picks a tier by its size times its top weight, then a uniform member, and accepts it
-with its share of the top weight. A chosen vertex is set aside at the front of its tier, so a hub
-that holds nearly all the weight is not drawn again, and no weight is ever subtracted.
+The m vertices of highest degree are the hubs. They are drawn exactly, and taken out of the draw
+once chosen, since one may hold nearly all the weight. All others are drawn by rejection from an
+urn. None of them outweighs a hub, and a hub is always left, so at most half the draws are repeats.
+The urn is refilled, with tokens of a new worth, when it overflows or the network has doubled.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint32, uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.growth import Floats, Growth
-from ensemble.kernels.jit import inline
+from ensemble.kernels.growth import Floats, Growth, Targets
+from ensemble.kernels.hints import prefetch
+from ensemble.kernels.jit import constant, inline
+from ensemble.kernels.stream import fill
+from ensemble.kernels.urn import (
+    BLOCK,
+    RANGE,
+    SIZE,
+    Urn,
+    draw_ahead,
+    new_urn,
+    next_token,
+    put,
+    token_at,
+)
 from ensemble.models.interface import model
 
-_SPREAD = 1.5
-_VERTEX, _DEGREE = range(2)
-_START, _STOP, _ASIDE, _TOP = range(4)  # Of a tier: its part of `order`, and its highest degree.
+_TOKENS = 3  # For the mean weight, at a refill.
+_MOST_TOKENS = 10  # A vertex, on average.
+# Hubs this heavy are chosen before any vertex of the urn, so only their order is affected.
+_HEAVIEST = 1e280
+# Of a vertex: its degree; its tokens; the last step that chose it, or _HUB.
+_DEGREE, _HELD, _CHOSEN = range(3)
+_HUB = 2**32 - 1
 
 
-class _Tiers(NamedTuple):
-    order: NDArray[np.int32]  # (vertex, degree), highest tier first
-    tier: NDArray[np.int32]
-    tier_of: NDArray[np.int32]  # by degree
-    share: Floats  # by degree: its weight over its tier's top weight
-    live: NDArray[np.int32]  # the tiers that have members, highest first
-    weight: Floats  # along `live`: the top weight, relative to a tier that is in the draw
-    reach: Floats  # along `live`: the running total of weights
-
-
-@inline
-def _describe(tiers: _Tiers, k: int, c: int, alpha: float, N: int) -> None:
-    """Extend the tables to degree k, which lies in tier c."""
-    if tiers.tier[c, _TOP] == 0:
-        top = k * _SPREAD ** min(1 / alpha, 100.0)
-        tiers.tier[c, _TOP] = int(min(top, N))
-    tiers.tier_of[k] = c
-    tiers.share[k] = (k / tiers.tier[c, _TOP]) ** alpha
+class _State(NamedTuple):
+    vertex: NDArray[np.uint32]
+    weight: Floats  # by degree, as far as it is needed
+    hubs: NDArray[np.uint32]
+    free: Floats  # along `hubs`: the weight, or 0 once chosen in this step
+    uniforms: Floats
+    urn: Urn
 
 
 @inline
-def _weigh(tiers: _Tiers, count: int, alpha: float) -> None:
-    """Weigh the live tiers against the highest one still in the draw, so that none overflows."""
-    unit = 0
-    for j in range(count):
-        c = tiers.live[j]
-        if unit == 0 and tiers.tier[c, _START] + tiers.tier[c, _ASIDE] < tiers.tier[c, _STOP]:
-            unit = tiers.tier[c, _TOP]
-        tiers.weight[j] = (tiers.tier[c, _TOP] / unit) ** alpha if unit else 0.0
+def _weight(state: _State, v: Any) -> float:
+    return state.weight[state.vertex[uint64(v), _DEGREE]]
 
 
 @inline
-def _list_live(tiers: _Tiers, size: int) -> int:
-    count = position = 0
-    while position < size:
-        c = tiers.tier_of[tiers.order[position, _DEGREE]]
-        tiers.live[count] = c
-        position = tiers.tier[c, _STOP]
-        count += 1
-    return count
+def _cover(state: _State, v: int, worth: float, t: int) -> bool:
+    """Give v the tokens that its weight needs. Returns False if the urn would overflow."""
+    while state.vertex[uint64(v), _HELD] * worth < _weight(state, v):
+        if state.urn.at[SIZE] >= _MOST_TOKENS * (t + 1):
+            return False
+        put(state.urn, v)
+        state.vertex[uint64(v), _HELD] += 1
+    return True
 
 
 @inline
-def _accumulate(tiers: _Tiers, count: int) -> float:
+def _refill(state: _State, t: int) -> float:
+    """Fill the urn anew for the vertices before t, and return a token's worth."""
     total = 0.0
-    for j in range(count):
-        c = tiers.live[j]
-        size = tiers.tier[c, _STOP] - tiers.tier[c, _START] - tiers.tier[c, _ASIDE]
-        total += size * tiers.weight[j]
-        tiers.reach[j] = total
-    return total
+    for v in range(t):
+        state.vertex[v, _HELD] = 0
+        total += _weight(state, v) if state.vertex[v, _CHOSEN] != _HUB else 0.0
+    state.urn.at[SIZE] = state.urn.at[RANGE] = 0
+    worth = total / (_TOKENS * (t - len(state.hubs)))
+    for v in range(t):
+        if state.vertex[v, _CHOSEN] != _HUB:
+            _cover(state, v, worth, t)
+    return worth
 
 
 @inline
-def _swap(order: NDArray[np.int32], i: int, j: int) -> None:
-    for field in range(2):
-        order[i, field], order[j, field] = order[j, field], order[i, field]
+def _urn_weight(state: _State, worth: float, rng: Any) -> float:
+    if draw_ahead(state.urn, rng):
+        for j in range(BLOCK):
+            prefetch(state.vertex, 3 * token_at(state.urn, j))
+    return state.urn.at[RANGE] * worth
 
 
 @inline
-def _draw(tiers: _Tiers, count: int, total: float, rng: Any) -> int:
-    """Draw a vertex and set it aside."""
+def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Any) -> int:
+    """One target of t. The uniform u decides the first attempt."""
+    in_hubs = 0.0
+    for h in range(m):
+        in_hubs += state.free[h]
     while True:
-        x, j = rng.random() * total, 0
-        for below in range(count - 1):
-            j += tiers.reach[below] <= x
-        c = tiers.live[j]
-        front = tiers.tier[c, _START] + tiers.tier[c, _ASIDE]
-        position = front + rng.integers(tiers.tier[c, _STOP] - front)
-        if rng.random() < tiers.share[tiers.order[position, _DEGREE]]:
-            _swap(tiers.order, position, front)
-            tiers.tier[c, _ASIDE] += 1
-            return tiers.order[front, _VERTEX]
+        in_urn = _urn_weight(state, worth, rng)
+        x = u * (in_urn + in_hubs)
+        if x >= in_urn:
+            hub, passed = 0, 0.0
+            for h in range(m):
+                passed += state.free[h]
+                hub += passed <= x - in_urn
+            if hub < m:  # Else rounding has overshot.
+                state.free[uint64(hub)] = 0.0
+                return int(state.hubs[uint64(hub)])
+        else:
+            v = next_token(state.urn)
+            free = v >= 0 and state.vertex[uint64(v), _CHOSEN] < t
+            if free and rng.random() * state.vertex[uint64(v), _HELD] * worth < _weight(state, v):
+                state.vertex[uint64(v), _CHOSEN] = t
+                return v
+        u = rng.random()
 
 
 @inline
-def _raise_aside(tiers: _Tiers, c: int, alpha: float, N: int) -> bool:
-    """Add a link to each vertex set aside in tier c. Returns whether the live tiers changed."""
-    tier, changed = tiers.tier, False
-    for position in range(tier[c, _START], tier[c, _START] + tier[c, _ASIDE]):
-        k = tiers.order[position, _DEGREE] + 1
-        tiers.order[position, _DEGREE] = k
-        leaves = k > tier[c, _TOP]
-        if tiers.share[k] == 0:
-            _describe(tiers, k, c + leaves, alpha, N)
-        if leaves:
-            _swap(tiers.order, position, tier[c, _START])
-            changed |= tier[c + 1, _START] == tier[c + 1, _STOP]
-            tier[c, _START] += 1
-            tier[c + 1, _STOP] += 1
-            changed |= tier[c, _START] == tier[c, _STOP]
-    tier[c, _ASIDE] = 0
-    return changed
+def _choose(state: _State, targets: Targets, t: int, m: int, worth: float, rng: Any) -> None:
+    """If even the lightest hub would win each draw, all hubs are chosen, in whatever order."""
+    fill(rng, state.uniforms, m)
+    lightest, lowest = _HEAVIEST, 1.0
+    for h in range(m):
+        state.free[h] = _weight(state, state.hubs[h])
+        lightest, lowest = min(lightest, state.free[h]), min(lowest, state.uniforms[h])
+    in_urn = _urn_weight(state, worth, rng)
+    all_hubs = lowest * (in_urn + lightest) >= in_urn
+    for i in range(m):
+        v = int(state.hubs[i]) if all_hubs else _draw(state, t, m, worth, state.uniforms[i], rng)
+        targets[uint64(t), i] = v
+
+
+@inline
+def _promote(state: _State, v: int, m: int) -> int:
+    """Let v replace the least hub, if it has passed it. Returns the one that is now in the urn."""
+    least = 0
+    for h in range(m):
+        if state.vertex[state.hubs[h], _DEGREE] < state.vertex[state.hubs[least], _DEGREE]:
+            least = h
+    other = int(state.hubs[least])
+    if state.vertex[v, _DEGREE] <= state.vertex[other, _DEGREE]:
+        return v
+    state.hubs[least], state.vertex[v, _CHOSEN], state.vertex[other, _CHOSEN] = v, _HUB, 0
+    return other
+
+
+@inline
+def _grow(net: Growth, m: int, alpha: float, state: _State, rng: Any) -> None:
+    vertex, worth, refill_at, known = state.vertex, 0.0, 0, m
+    for t in range(m + 1, net.N):
+        if t >= refill_at:
+            worth, refill_at = _refill(state, t), 2 * t
+        _choose(state, net.targets, t, m, worth, rng)
+        least_hub = net.N
+        for h in range(m):
+            least_hub = min(least_hub, int(vertex[state.hubs[h], _DEGREE]))
+        for i in range(m):
+            v = uint64(net.targets[uint64(t), i])
+            vertex[v, _DEGREE] += 1
+            if vertex[v, _DEGREE] > known:
+                known += 1
+                state.weight[known] = min((known / m) ** alpha, _HEAVIEST)
+        vertex[t, _DEGREE], vertex[t, _HELD], vertex[t, _CHOSEN] = m, 0, 0
+        fits = _cover(state, t, worth, t)
+        for i in range(m):
+            u = int(net.targets[uint64(t), i])
+            if vertex[uint64(u), _CHOSEN] != _HUB:
+                u = _promote(state, u, m) if vertex[uint64(u), _DEGREE] > least_hub else u
+                fits &= _cover(state, u, worth, t)
+        refill_at *= fits
 
 
 @model(
     parameter="alpha",
     requires="alpha >= 0",
     valid=lambda m, alpha: alpha >= 0,
-    scratch_bytes=lambda m: 36,
+    scratch_bytes=lambda m: 20 + 4 * _MOST_TOKENS,
 )
 def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
     """Links to vertices with probability proportional to k**alpha.
@@ -127,30 +179,16 @@ def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
     Krapivsky, Redner and Leyvraz, Phys. Rev. Lett. 85, 4629 (2000).
     """
     N, m = net.N, net.m
-    tiers = _Tiers(
-        np.empty((N, 2), np.int32),
-        np.zeros((N + 1, 4), np.int32),
-        np.empty(N + 1, np.int32),
-        np.zeros(N + 1),
-        np.empty(N, np.int32),
-        np.empty(N),
-        np.empty(N),
+    urn = new_urn(_MOST_TOKENS * (N + 1))
+    state = _State(
+        np.empty((N, 3), uint32), np.empty(N), np.empty(m, uint32), np.empty(m), np.empty(m), urn
     )
-    _describe(tiers, m, 0, alpha, N)
-    count, stale = 0, True
-    for t in range(N):
-        if t > m:
-            if stale:
-                count, stale = _list_live(tiers, t), False
-                _weigh(tiers, count, alpha)
-            for i in range(m):
-                total = _accumulate(tiers, count)
-                if total < 1e-200:  # With the hubs set aside, the rest could underflow.
-                    _weigh(tiers, count, alpha)
-                    total, stale = _accumulate(tiers, count), True
-                net.targets[t, i] = _draw(tiers, count, total, rng)
-            for j in range(count):
-                stale |= _raise_aside(tiers, tiers.live[j], alpha, N)
-        tiers.order[t, _VERTEX], tiers.order[t, _DEGREE] = t, m
-        stale |= tiers.tier[0, _START] == t
-        tiers.tier[0, _STOP] = t + 1
+    state.weight[m] = 1.0
+    for v in range(m + 1):
+        state.vertex[v, _DEGREE], state.vertex[v, _CHOSEN] = m, _HUB if v < m else 0
+    for h in range(m):
+        state.hubs[h] = h
+    if m == 4:  # With m a constant, the loops over the hubs are unrolled.
+        _grow(net, constant(4), alpha, state, rng)
+    else:
+        _grow(net, m, alpha, state, rng)

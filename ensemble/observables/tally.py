@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 from numpy import int64, uint64
 
 from ensemble.errors import InputError
 from ensemble.kernels.growth import Floats
+from ensemble.kernels.hints import leading_zeros
 from ensemble.kernels.jit import inline, kernel
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS
 from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table

@@ -8,12 +8,11 @@ pass fetches the targets' degrees. k and R share a word, so that an edge costs o
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import uint32, uint64
 from numpy.typing import ArrayLike, NDArray
 
 from ensemble.kernels.growth import Floats, Targets
-from ensemble.kernels.hints import equal_lanes, prefetch
+from ensemble.kernels.hints import count_bits, equal_lanes, prefetch
 from ensemble.kernels.jit import constant, inline, kernel
 
 # k < N < 2**31 and R <= 2 E < 2**33.
@@ -78,15 +77,17 @@ def _triangles_by_lanes(table: Targets, M: Any, v: int, m: int) -> None:
         _lane(table, v, m, 0), _lane(table, v, m, 1), _lane(table, v, m, 2), _lane(table, v, m, 3),
         _lane(table, v, m, 4), _lane(table, v, m, 5), _lane(table, v, m, 6), _lane(table, v, m, 7),
     )  # fmt: skip
+    links = 0  # Bit 8 i + j says that target i has target j in its row.
     for i in range(m):
         t, shared = _at(table, v, m, i), 0
         for j in range(m):
             shared |= equal_lanes(mine, table[uint64(t * m + j)])
-        while shared:
-            M[v] += 1
-            M[t] += 1
-            M[_at(table, v, m, trailing_zeros(shared))] += 1
-            shared &= shared - 1
+        links |= shared << (_LANES * i)
+    if links:
+        M[uint64(v)] += count_bits(links)
+        for i in range(m):
+            row_and_column = (0xFF << (_LANES * i)) | (0x0101010101010101 << i)
+            M[_at(table, v, m, i)] += count_bits(links & row_and_column)
 
 
 @inline
