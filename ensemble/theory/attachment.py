@@ -23,6 +23,8 @@ FIRST, LAST, STEP = 1e-6, 1e24, 0.002
 SETTLED = 1e-6
 # Below this share of f(m), the kernel has stopped a vertex for good.
 EXTINCT = 1e-100
+# A step in the table that differs from the last by this share of f so far is a jump.
+JUMP = 0.01
 
 
 class Attachment:
@@ -34,6 +36,8 @@ class Attachment:
         Degrees grow as (t/s)^β. NaN for a sublinear kernel, which gives no power law.
     root : float or None
         The degree at which a linear kernel vanishes, −a; None for any other kernel.
+    first_jump : float
+        The lowest degree at which the kernel is not continuous; infinite if there is none.
     """
 
     def __init__(self, kernel: Kernel, m: int) -> None:
@@ -42,6 +46,8 @@ class Attachment:
         f = _tabulate(kernel, m + gained)
         slope, is_linear = _final_slope(m + gained, f)
         self.root = _root(m, gained, f)
+        jumps = abs(np.diff(f, 2)) > JUMP * np.maximum.accumulate(f)[2:]
+        self.first_jump = m + float(gained[:-2][jumps].min(initial=np.inf))
 
         stopped = np.flatnonzero(f < EXTINCT)
         if stopped.size:

@@ -21,7 +21,8 @@ SINGLE_STEPS = 4096
 # A degree that fewer vertices than this are expected to have is NaN: no ensemble will see it.
 RAREST = 1e-12
 DEFAULT_DEGREES = 1000
-MOST_DEGREES = 200_000
+# The time grows about as the square of the number of degrees.
+MOST_DEGREES = 10_000
 TOLERANCE = 1e-8
 
 
@@ -39,7 +40,7 @@ class Master(Solution):
         if top - self.m > MOST_DEGREES:
             raise InputError(
                 f"the master equation follows every degree, and k = {top} is too many: "
-                f"ask for k up to {MOST_DEGREES}, or use method='rate'"
+                f"ask for k up to {self.m + MOST_DEGREES} at most, or use method='rate'"
             )
         degrees = np.arange(self.m, top + 1.0)
         n, S, T = self._solve(degrees)[2:].reshape(-1, 3).T
@@ -84,7 +85,8 @@ class Master(Solution):
         n, S, T = state[2::3], state[3::3], state[4::3]
         attraction = degrees + a
         neighbours = S + a * degrees * n  # Σ(k′+a) over the neighbours of these vertices
-        hit = p * attraction
+        # Only a degree that no vertex can have yet would exceed 1, and make the flow unstable.
+        hit = np.minimum(p * attraction, 1)
 
         change = np.empty_like(state)
         change[0] = 2 * p * Z + m * (1 + m + 2 * a)
@@ -122,8 +124,9 @@ class Master(Solution):
         # Divided by t, most of the state settles, so the solver can take long steps.
         floor = np.full(len(state), RAREST * 1e-4 / self.N)
         floor[4::3] /= self.N
+        band = {"lband": min(8, len(state) - 1), "uband": 0, "with_jacobian": True}
         solver = integrate.ode(slope).set_integrator(
-            "lsoda", rtol=TOLERANCE, atol=floor, lband=min(8, len(state) - 1), uband=0, nsteps=10**6
+            "vode", method="bdf", rtol=TOLERANCE, atol=floor, nsteps=10**6, **band
         )
         final = solver.set_initial_value(state / start, math.log(start)).integrate(math.log(self.N))
         if not solver.successful():

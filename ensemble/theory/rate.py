@@ -10,6 +10,7 @@ integrate them. This is done at a few hundred birth times, with a spline between
 """
 
 import math
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +58,12 @@ class Rate(Solution):
         self.beta = self.attachment.beta
         self.gamma = 1 + 1 / self.beta
         self.largest_degree = float(self.attachment.degree(math.log(N)))
+        if self.attachment.first_jump <= self.largest_degree:
+            warnings.warn(
+                f"the kernel jumps near k = {self.attachment.first_jump:.3g}, so R and M may be "
+                "off by 10%: make it continuous",
+                stacklevel=4,
+            )
 
     def along_s(self, s: Array) -> Values:
         k = self.attachment.degree(np.log(self.N / s))

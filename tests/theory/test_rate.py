@@ -8,6 +8,8 @@ from scipy import integrate, optimize
 
 from ensemble import InputError, predict
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 
 def exact_R(m, a, s, t):
     """The paper's solution for lpa, with the sum of its boundary condition taken term by term."""
@@ -147,6 +149,13 @@ def test_a_kernel_that_vanishes_caps_the_degree():
     expected = cap - (cap - m) * (theory.s / N) ** (m / (cap - 2 * m))
     np.testing.assert_allclose(theory.k_s, expected, rtol=1e-4)
     assert theory.knn.notnull().values.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("beyond", [0, 2])
+def test_a_kernel_that_jumps_gets_a_warning(beyond):
+    with pytest.warns(UserWarning, match="jumps near k = (19.9|20),") as caught:
+        predict(lambda k: np.where(k < 20, k, beyond * k), N=1000, m=4)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(
