@@ -10,14 +10,16 @@ from typing import Any
 
 import ensemble
 
-RATE = [
+Cases = list[tuple[str, dict[str, float]]]
+
+RATE: Cases = [
     ("lpa", {"a": -2}),
     ("ba", {}),
     ("nonlinear", {"alpha": 0.5}),
     ("dms", {}),
     ("bbv", {"delta": 2}),
 ]
-MASTER = [("lpa", {"a": -3}), ("ba", {}), ("lpa", {"a": 2}), ("lpa", {"a": 5})]
+MASTER: Cases = [("lpa", {"a": -3}), ("ba", {}), ("lpa", {"a": 2}), ("lpa", {"a": 5})]
 
 
 def report(model: str, parameter: dict[str, float], repeat: int, **arguments: Any) -> None:
