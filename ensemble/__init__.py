@@ -21,6 +21,10 @@ _HOMES = {
     "jackknife": "store.reading",
     "measure": "empirical.measuring",
     "predict": "theory.prediction",
+    "fit_exponent": "store.fitting",
+    "plot_spectrum": "plots.spectra",
+    "plot_collapse": "plots.spectra",
+    "plot_birth_times": "plots.spectra",
 }
 __all__ = list(_HOMES)
 

@@ -35,7 +35,10 @@ def merge(sources: tuple[Path, ...], store: Path, shards: bool) -> None:
 @click.option("-o", "--output", "folder", type=PATH, metavar="DIR", help="By default NAME-plots.")
 def plot(store: Path, folder: Path | None) -> None:
     """Draw the figures for whatever the store holds."""
-    raise NotImplementedError
+    from ensemble.plots.gallery import plot_store
+
+    for line in plot_store(store, folder):
+        click.echo(line)
 
 
 @click.command()

@@ -1,0 +1,1 @@
+"""Figures of datasets, with theory laid over them."""

@@ -1,0 +1,117 @@
+"""Which figures a store gets: few enough to look through, however many points it has."""
+
+import collections
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from ensemble.point import Point
+from ensemble.store.manifest import Manifest
+
+MOST_MODELS = 8
+MOST_FAMILIES = 8  # A family is the points that differ only in N.
+MOST_CURVES = 6
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Page:
+    """One figure. For the kind "overall", `across` is the field of a point on the x axis."""
+
+    name: str
+    kind: str
+    points: Sequence[Point]
+    across: str = ""
+
+
+@dataclass
+class Choice:
+    pages: list[Page] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def some(self, items: Sequence[T], most: int, what: str) -> list[T]:
+        """Up to `most` of the items, with a note if that is not all."""
+        if len(items) > most:
+            self.left_out.append(f"{len(items) - most} of the {len(items)} {what}")
+        return spread(items, most)
+
+
+def spread(items: Sequence[T], most: int) -> list[T]:
+    """Evenly spaced items, with the last and, if there is room, the first."""
+    if len(items) <= most:
+        return list(items)
+    steps = (round(i * (len(items) - 1) / max(most - 1, 1)) for i in reversed(range(most)))
+    return [items[-1 - step] for step in steps]
+
+
+def grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> list[list[Point]]:
+    groups: dict[Any, list[Point]] = collections.defaultdict(list)
+    for point in sorted(points):
+        groups[key(point)].append(point)
+    return [groups[name] for name in sorted(groups)]
+
+
+def other_fields(point: Point, across: str) -> tuple[Any, ...]:
+    return tuple(value for name, value in point._asdict().items() if name != across)
+
+
+def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
+    choice = Choice()
+    models = choice.some(grouped(points, lambda point: point.model), MOST_MODELS, "models")
+    families = [grouped(model, lambda point: point[:3]) for model in models]
+    if len(models) > 1:
+        middle = [model[len(model) // 2] for model in families]
+        choice.pages.append(Page("models-spectra", "spectra", _at_one_size(middle)))
+    for model in families:
+        _add_model(choice, model)
+    for family in _fair_share(choice, families):
+        _add_family(choice, family, manifest.models[family[0].model].parameter)
+    return choice
+
+
+def _at_one_size(families: Sequence[Sequence[Point]]) -> list[Point]:
+    """Each family at the largest N that all have, or else at its own largest."""
+    common = set.intersection(*({point.N for point in family} for family in families))
+    return [family[-1]._replace(N=max(common, default=family[-1].N)) for family in families]
+
+
+def _add_model(choice: Choice, families: Sequence[Sequence[Point]]) -> None:
+    points = list(itertools.chain(*families))
+    model = points[0].model
+    if len(families) > 1:
+        shown = choice.some(families, MOST_CURVES, f"curves of {model}-spectra")
+        choice.pages.append(Page(f"{model}-spectra", "spectra", _at_one_size(shown)))
+    across = max(("N", "parameter", "m"), key=lambda name: len({getattr(p, name) for p in points}))
+    if len(points) > 1:
+        lines = grouped(points, lambda point: other_fields(point, across))
+        lines = choice.some(lines, MOST_CURVES, f"curves of {model}-overall")
+        shown_points = list(itertools.chain(*lines))
+        choice.pages.append(Page(f"{model}-overall", "overall", shown_points, across))
+
+
+def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list[list[Point]]:
+    """The families that get figures of their own: as many of each model as of the others."""
+    turns = [i for n in range(MOST_FAMILIES) for i, model in enumerate(models) if n < len(model)]
+    shares = collections.Counter(turns[:MOST_FAMILIES])
+    chosen = []
+    for i, families in enumerate(models):
+        # Those with several sizes show more, so they go first.
+        sized = [family for family in families if len(family) > 1]
+        chosen += spread(sized if len(sized) >= shares[i] else families, shares[i])
+    if (total := sum(map(len, models))) > len(chosen):
+        choice.left_out.append(
+            f"figures of their own for {total - len(chosen)} of the {total} "
+            "combinations of model, m and parameter"
+        )
+    return chosen
+
+
+def _add_family(choice: Choice, family: Sequence[Point], knob: str) -> None:
+    model, m, parameter, _ = family[0]
+    value = repr(parameter).removesuffix(".0")
+    name = f"{model}-m{m}" + (f"-{knob}={value}" if knob else "")
+    points = choice.some(family, MOST_CURVES, f"sizes of {name}")
+    kinds = ["spectra", "birth-times", *["collapse"] * (len(points) > 1)]
+    choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds]

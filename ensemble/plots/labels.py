@@ -1,0 +1,56 @@
+"""Names and numbers as mathtext."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from ensemble.observables.variables import VARIABLES
+
+Parts = Mapping[str, str]  # What a curve is, as text by aspect: model, m, parameter, N.
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi pi rho sigma tau phi chi "
+    "psi omega"
+)
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib must not read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def knob_symbol(name: str) -> str:
+    if name in _GREEK.split():
+        return "\\" + name
+    return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+
+def size_symbol(N: int) -> str:
+    """30000 as 3×10⁴; a size that is not round stays as it is."""
+    digits = str(N).rstrip("0")
+    power = len(str(N)) - 1
+    if N < 1000 or len(digits) > 2:
+        return str(N)
+    factor = "" if digits == "1" else ".".join(digits) + r"{\times}"
+    return f"{factor}10^{{{power}}}"
+
+
+def equation(symbol: str, value: float | str) -> str:
+    text = value if isinstance(value, str) else f"{value:.12g}"
+    # Without braces, a leading minus is spaced as a subtraction.
+    return f"${symbol} = " + text.replace("-", "{-}") + "$"
+
+
+def variable_label(name: str, long_name: str = "") -> str:
+    if name in VARIABLES:
+        return f"${VARIABLES[name].symbol}$"
+    return literal(textwrap.fill(long_name or name, 32, max_lines=2, placeholder="…"))
+
+
+def shared_parts(curves: Sequence[Parts]) -> dict[str, str]:
+    """What all curves have in common: it goes in the title, and the rest in the legend."""
+    first = curves[0] if curves else {}
+    return {key: text for key, text in first.items() if all(c.get(key) == text for c in curves)}
+
+
+def own_parts(curve: Parts, shared: Parts) -> str:
+    return ", ".join(text for key, text in curve.items() if key not in shared)

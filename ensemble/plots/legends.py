@@ -1,0 +1,80 @@
+"""Legends that cover no data."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.transforms import Bbox
+
+from ensemble.plots.panel import Panel
+
+LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
+_CORNERS: tuple[Any, ...] = ("upper right", "lower left", "upper left", "lower right")
+_CLEARANCE = 4  # Points, which is more than a symbol's radius.
+_STEPS, _STEP = 10, 0.1  # The y axis may grow by this share, so many times.
+
+
+def notes_of(panel: Panel) -> list[Any]:
+    """The entries that are no data: theory, the user's own lines, and what is not shown."""
+    data = [id(series.artist) for series in panel.series]
+    notes = [h for h in panel.ax.get_legend_handles_labels()[0] if id(h) not in data]
+    if panel.hidden:
+        text = f"{panel.hidden} value{'s' * (panel.hidden > 1)} $\\leq 0$ not shown"
+        notes.append(Line2D([], [], linestyle="none", label=text))
+    return notes
+
+
+def add_legend(panel: Panel) -> None:
+    ax = panel.ax
+    entries = [*(series.artist for series in panel.series), *notes_of(panel)]
+    # A layout engine finds room beside the axes. It may also resize them, which could move data
+    # under a legend inside.
+    engine = ax.get_figure(root=True).get_layout_engine()  # type: ignore[union-attr]
+    if engine is not None or not put_inside(ax, entries):
+        _legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def put_inside(ax: Axes, entries: list[Any]) -> bool:
+    """Put a legend in a free corner, raising the top of the axes if there is none."""
+    ax.autoscale_view()
+    legend, limits = _legend(ax, entries), ax.get_ylim()
+    boxes = {}
+    for corner in _CORNERS:
+        legend.set_loc(corner)
+        boxes[corner] = legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(np.array(limits))
+    for step in range(_STEPS + 1):
+        raised = np.array([bottom, top + step * _STEP * (top - bottom)])
+        ax.set_ylim(*scale.inverted().transform(raised), auto=None)
+        for corner, box in boxes.items():
+            if not covers(ax, box):
+                legend.set_loc(corner)
+                return True
+    ax.set_ylim(*limits, auto=None)
+    legend.set_loc("best")
+    return False
+
+
+def covers(ax: Axes, box: Bbox) -> bool:
+    """Whether a box, in pixels, meets a symbol, a line or an error bar."""
+    strokes = [path.vertices for bars in ax.collections for path in bars.get_paths()]
+    for line in ax.lines:
+        points = line.get_transform().transform(line.get_xydata())
+        if box.count_contains(points):
+            return True
+        if line.get_linestyle() != "None" and _crosses(points, box):
+            return True
+    return any(_crosses(ax.transData.transform(stroke), box) for stroke in strokes)
+
+
+def _crosses(points: Any, box: Bbox) -> bool:
+    points = points[np.isfinite(points).all(axis=1)]
+    return len(points) > 1 and Path(points).intersects_bbox(box, filled=False)
+
+
+def _legend(ax: Axes, entries: list[Any], **place: Any) -> Legend:
+    return ax.legend(entries, [entry.get_label() for entry in entries], **LOOK, **place)

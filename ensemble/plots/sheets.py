@@ -1,0 +1,83 @@
+"""A figure of several panels with one key, made without pyplot and so without a display."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ensemble.plots.legends import LOOK, notes_of, put_inside
+from ensemble.plots.panel import Panel
+
+# These fonts come with matplotlib.
+_STYLE = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 11,
+}
+# Inches. Margins are fixed, since a layout engine takes longer than all the drawing.
+_WIDTH, _LEFT, _RIGHT, _BELOW, _LINE = 3.0, 0.95, 0.15, 0.55, 0.24
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    """Sheets are made and saved within this, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", _STYLE]):
+        yield
+
+
+class Sheet:
+    def __init__(self, count: int, columns: int, height: float = 2.5) -> None:
+        self._columns, self._height = min(count, columns), height
+        self._rows = math.ceil(count / self._columns)
+        self.figure = Figure()
+        FigureCanvasAgg(self.figure)
+        self.axes: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
+        for ax in self.axes:
+            Panel.of(ax).on_sheet = True
+
+    def finish(self, title: str, key_from: Axes | None = None) -> Figure:
+        """Lay it out, with one key to the symbols on top and each panel's theory inside it."""
+        panels = [Panel.of(ax) for ax in self.axes]
+        keyed = Panel.of(key_from) if key_from else max(panels, key=lambda p: len(p.series))
+        entries = [series.artist for series in keyed.series] if len(keyed.series) > 1 else []
+        width = max(self._columns, 2) * (_LEFT + _WIDTH) + _RIGHT
+        self.figure.set_figwidth(width)
+        key_rows = self._add_key(entries) if entries else 0
+        height = self._arrange(width, top=(1.7 + 1.2 * key_rows) * _LINE)
+        self.figure.suptitle(title, y=1 - 0.4 * _LINE / height, fontsize="medium")
+        for key in self.figure.legends:
+            key.set_bbox_to_anchor((0.5, 1 - 1.2 * _LINE / height))
+        for panel in panels:
+            if notes := notes_of(panel):
+                put_inside(panel.ax, notes)
+        return self.figure
+
+    def _add_key(self, entries: list[Any]) -> int:
+        """In as few rows as fit the sheet's width. Returns their number."""
+        texts = [entry.get_label() for entry in entries]
+        look = {**LOOK, "fontsize": "medium", "handletextpad": 0.1, "columnspacing": 1.2}
+        for rows in range(1, len(entries) + 1):
+            columns = math.ceil(len(entries) / rows)
+            key = self.figure.legend(entries, texts, loc="upper center", ncols=columns, **look)
+            if columns == 1 or key.get_window_extent().width < self.figure.bbox.width:
+                break
+            key.remove()
+        return rows
+
+    def _arrange(self, width: float, top: float) -> float:
+        above = _LINE * any(ax.get_title() for ax in self.axes)
+        step = above + self._height + _BELOW
+        height = top + self._rows * step
+        self.figure.set_figheight(height)
+        indent = (width - _RIGHT - self._columns * (_LEFT + _WIDTH)) / 2
+        for number, ax in enumerate(self.axes):
+            row, column = divmod(number, self._columns)
+            left = indent + _LEFT + column * (_LEFT + _WIDTH)
+            bottom = (self._rows - 1 - row) * step + _BELOW
+            ax.set_position((left / width, bottom / height, _WIDTH / width, self._height / height))
+        return height

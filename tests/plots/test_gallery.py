@@ -1,0 +1,109 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import ensemble
+from ensemble.plots import choosing
+from ensemble.plots.sheets import Sheet
+from ensemble.point import Point
+from ensemble.store.ledger import LEDGER, Ledger
+from ensemble.store.record import file_name
+from tests.support import cli, contents, finish, refused, run, small, started
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that a command makes, by the order of its lines."""
+    made, original = [], Sheet.finish
+    monkeypatch.setattr(Sheet, "finish", lambda *given: made.append(original(*given)) or made[-1])
+    return made
+
+
+def names(output):
+    return [Path(line).stem for line in output.splitlines() if line.endswith(".png")]
+
+
+def test_a_zipped_tree_of_one_realization_without_a_display():
+    run(small(realizations=1, models=[{"model": "ba", "m": 1}]), "s.zarr")
+    cli("export", "s.zarr", "-o", "tree.zarr.zip")
+    Path("matplotlibrc").write_text("backend: qtagg\ntext.usetex: True\n")
+    with started("plot", "tree.zarr.zip", DISPLAY="") as process:
+        *paths, note = finish(process).splitlines()
+    assert paths == ["tree-plots/ba-m1-spectra.png", "tree-plots/ba-m1-birth-times.png"]
+    assert "no error bars" in note
+    assert all(np.asarray(Image.open(path).convert("L")).std() > 10 for path in paths)
+
+
+def test_a_partial_weighted_store(figures):
+    block = {"model": "bbv", "m": 2, "delta": 0.5}
+    run(small(N=[100, 200, 400], models=[block]), "s.zarr")
+    Path("s.zarr", LEDGER, file_name(Point("bbv", 2, 0.5, 400))).unlink()
+    before = contents("s.zarr")
+    output = cli("plot", "s.zarr", "-o", "new/folder")
+    assert contents("s.zarr") == before
+    kinds = ("spectra", "birth-times", "collapse")
+    assert names(output) == ["bbv-overall", *(f"bbv-m2-delta=0.5-{kind}" for kind in kinds)]
+    assert sorted(path.stem for path in Path("new/folder").iterdir()) == sorted(names(output))
+    assert "1 of 3 points lack realizations, and 1 have none" in output
+    assert [len(figure.axes) for figure in figures] == [5, 6, 5, 5]
+    assert figures[1].get_suptitle() == r"bbv, $m = 2$, $\delta = 0.5$, 40 realizations"
+    expected = ensemble.open("s.zarr").mean_clustering.values.ravel()[:2]
+    drawn = figures[0].axes[0].containers[0][0].get_xydata()
+    assert drawn.T.tolist() == [[100, 200], expected.tolist()]
+
+
+def test_own_models_and_observables_are_drawn_without_theory(figures):
+    @ensemble.model(parameter="my_reach")
+    def chain(net, reach, rng):
+        for t in range(net.m + 1, net.N):
+            net.targets[t, 0] = t - 1 - rng.integers(min(t, int(reach)))
+
+    @ensemble.observable
+    def excess(net):
+        """cost in $ of a_b^ in $"""
+        return net.degree - 2.5
+
+    block = {"model": chain, "m": 1, "my_reach": 5}
+    run(small(models=[block], plugins=[excess]), "s.zarr")
+    assert len(names(cli("plot", "s.zarr"))) == 2
+    *_, own = axes = figures[0].axes
+    assert len(axes) == 3  # A tree has no panel of the clustering.
+    assert own.containers[0][0].get_xydata()[0].tolist() == [1, -1.5]
+    assert not any(line.get_gid() for ax in axes for line in ax.lines)
+
+
+def test_hundreds_of_points_get_few_figures_and_a_note():
+    run(small(models=[{"model": "lpa", "m": 2, "a": 1}, {"model": "dms", "m": 2}]), "s.zarr")
+    sizes = [100 * n for n in range(1, 9)]
+    points = [Point("lpa", m, a / 2, N) for m in (2, 4) for a in range(27) for N in sizes]
+    points += [Point("dms", 2, 0.0, 150)]
+    choice = choosing.choose(points, Ledger("s.zarr").manifest)
+    pages = {page.name: page for page in choice.pages}
+    assert len(pages) == len(choice.pages) <= 3 + 3 * choosing.MOST_FAMILIES
+    assert {"dms-m2-spectra", "lpa-m2-a=0-collapse", "lpa-m4-a=13-collapse"} <= set(pages)
+    assert pages["lpa-overall"].across == "parameter"
+    for page in pages.values():
+        assert set(page.points) <= set(points)
+        curves = {choosing.other_fields(point, page.across) for point in page.points}
+        assert len(curves) <= choosing.MOST_CURVES
+    assert "figures of their own for 47 of the 55" in " ".join(choice.left_out)
+
+
+def test_what_is_left_out_is_said(monkeypatch):
+    monkeypatch.setattr(choosing, "MOST_MODELS", 1)
+    run(small(models=[{"model": "ba", "m": 2}, {"model": "copying", "m": 2, "p": 1}]), "s.zarr")
+    assert "1 of the 2 models" in cli("plot", "s.zarr")
+
+
+def test_bad_input_writes_nothing():
+    run(small(), "s.zarr")
+    Path("file").touch()
+    assert "no such store" in refused("plot", "typo.zarr")
+    assert "choose another" in refused("plot", "s.zarr", "-o", "file")
+    assert "lies in the store" in refused("plot", "s.zarr", "-o", "s.zarr/plots")
+    shutil.copytree("s.zarr", "empty.zarr")
+    Path("empty.zarr", LEDGER, file_name(Point("ba", 2, 0.0, 200))).unlink()
+    assert "no results yet" in refused("plot", "empty.zarr")
