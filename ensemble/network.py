@@ -120,7 +120,7 @@ def compiled(model: Model, point: Point, realization: int) -> Any:
     try:
         return model.compiled
     except Exception as error:
-        lines = [line for line in str(error).splitlines() if line.strip()]
+        lines = [line for line in str(error).partition("During:")[0].splitlines() if line.strip()]
         words = "\n".join(line for line in lines if "nopython mode pipeline" not in line)[:1500]
         what = f"the model '{model.name}' does not compile:\n{words}"
         raise failure(model, point, realization, what) from None

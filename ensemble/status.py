@@ -55,9 +55,9 @@ class Status:
     points: list[PointStatus] = field(default_factory=list)
 
 
-def read_status(store: Path) -> Status:
+def read_status(store: Path, ask_slurm: bool = True) -> Status:
     # In this order: once the jobs are gone the state is final, and then so is the ledger.
-    submission, jobs, trouble = Submission.of(store), None, None
+    submission, jobs, trouble = Submission.of(store) if ask_slurm else None, None, None
     try:
         jobs = submission.jobs() if submission else []
     except (InputError, RunError) as error:

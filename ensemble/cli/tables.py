@@ -60,7 +60,7 @@ def print_models() -> None:
 
 def print_summary(store: Path) -> None:
     """The closing table of a run or a merge."""
-    status, ledger = read_status(store), Ledger(store)
+    status, ledger = read_status(store, ask_slurm=False), Ledger(store)
     variables, rows = {name: VARIABLES[name] for name in _SUMMARIZED}, []
     for entry in status.points[:_MOST_ROWS]:
         if packed := ledger.record(entry.point):

@@ -13,8 +13,8 @@ from ensemble.errors import InputError
 from ensemble.kernels.growth import MODEL_SIGNATURE
 from ensemble.kernels.jit import kernel
 
-# Keys of a sweep's block, and arguments of `grow` and `predict`.
-_TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "k", "s", "method"}
+# Keys of a sweep, and arguments of `grow`.
+_TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "until", "models"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,10 @@
 
 import dataclasses
 import io
+import marshal
 import pickle
 import threading
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -65,6 +67,8 @@ class _Pickler(cloudpickle.Pickler):
         # Numba would hand back the compiled original, with the globals that it saw then.
         if isinstance(value, Dispatcher):
             return _jit_again, (value.py_func, value.targetoptions)
+        if isinstance(value, CodeType):  # cloudpickle would drop the file's name from messages.
+            return marshal.loads, (marshal.dumps(value),)
         return super().reducer_override(value)
 
 

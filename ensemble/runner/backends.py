@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import logging
+import signal
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -95,7 +96,13 @@ def processes(count: int, dashboard: bool = False) -> Iterator[Backend]:
     worker = {"cls": Nanny, "options": {**options, "silence_logs": logging.CRITICAL}}
     memory = usable_memory() - count * PROCESS_BYTES
     with own_cluster({**listening, "port": 0}, [worker] * count, dashboard) as client:
+        # Ctrl-C reaches them too, but it is the driver that ends them.
+        client.run(_ignore_interrupts)
         yield Backend(client, memory)
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextlib.contextmanager

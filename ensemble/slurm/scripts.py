@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from dask_jobqueue.slurm import SLURMJob
 
 from ensemble.slurm.arrays import shards_folder
+from ensemble.slurm.jobqueue import SLURMJob, configured
 from ensemble.slurm.site import Site, walltime_seconds
 from ensemble.slurm.submission import Role, Submission
 
@@ -36,7 +36,7 @@ def worker_script(site: Site, submission: Submission) -> str:
     """One process with threads. It reads the scheduler's address only when it starts."""
     keys = {name: shlex.quote(str(submission.keys / name)) for name in (KEY, CERTIFICATE, ADDRESS)}
     arguments = [
-        *(dask.config.get("jobqueue.slurm.worker-extra-args", None) or ()),
+        *(configured("worker-extra-args") or ()),
         f"--scheduler-file {keys[ADDRESS]}",
         f"--tls-ca-file {keys[CERTIFICATE]} --tls-cert {keys[CERTIFICATE]} --tls-key {keys[KEY]}",
         "--no-dashboard --dashboard-address 127.0.0.1:0",
@@ -81,7 +81,7 @@ def merge_script(site: Site, submission: Submission) -> str:
 
 
 def _python() -> str:
-    return str(dask.config.get("jobqueue.slurm.python", None) or shlex.quote(sys.executable))
+    return str(configured("python") or shlex.quote(sys.executable))
 
 
 def _ensemble(*arguments: str | Path) -> str:
@@ -106,7 +106,7 @@ def _job(site: Site, submission: Submission, role: Role, **worker: Any) -> Any:
         "mem-per-cpu": None if site.memory_per_cpu is None else f"{site.memory_per_cpu}M",
     }
     directives = [f"--{name}={_quote(value)}" for name, value in options.items() if value]
-    shebang = dask.config.get("jobqueue.slurm.shebang")
+    shebang = configured("shebang")
     skipped = ["#SBATCH --mem=", "#SBATCH -e ", "#SBATCH -o "]
     # The profile has taken these over, also where it says that there is none.
     with dask.config.set({f"jobqueue.slurm.{key}": None for key in _TAKEN_OVER}):
@@ -117,11 +117,12 @@ def _job(site: Site, submission: Submission, role: Role, **worker: Any) -> Any:
             cores=site.cores,
             processes=1,
             memory=site.job_bytes or 0,
+            job_mem="skipped",
             walltime=site.walltime,
             shebang=shebang if "bash" in shebang else "#!/usr/bin/env bash",
             job_directives_skip=[
                 *skipped,
-                *(dask.config.get("jobqueue.slurm.job-directives-skip") or ()),
+                *(configured("job-directives-skip") or ()),
             ],
             job_extra_directives=[*directives, *map(_whole, site.directives)],
             job_script_prologue=[*_STOP_ON_ERROR, *site.setup],

@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-import dask
-import dask_jobqueue  # noqa: F401 (adds its defaults to dask's configuration)
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ensemble.errors import InputError, within
 from ensemble.point import brief
 from ensemble.schema import Count, Listed, Section, fold_keys
+from ensemble.slurm.jobqueue import configured
 from ensemble.text import read_table
 
 _UNITS = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
@@ -151,29 +150,26 @@ def load_site(source: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
     table = source if isinstance(source, Mapping) else read_table(Path(source).expanduser())
     with within("site" if given else str(source)):
         table = fold_keys(table, list(Site.model_fields))
-        defaults = _configured()
+        defaults = _defaults()
         if table.keys() & {"memory", "memory_per_cpu"}:
             defaults = {key: value for key, value in defaults.items() if "memory" not in key}
         return Site.parse({**defaults, **table})
 
 
-def _configured() -> dict[str, Any]:
-    def get(key: str) -> Any:
-        return dask.config.get(f"jobqueue.slurm.{key}", None)
-
-    skips_memory = any("--mem" in text for text in get("job-directives-skip") or ())
+def _defaults() -> dict[str, Any]:
+    skips_memory = any("--mem" in text for text in configured("job-directives-skip") or ())
     found = {
-        "partition": get("queue"),
-        "account": get("account") or get("project"),
-        "cores": get("cores"),
-        "memory": None if skips_memory else get("job-mem") or get("memory"),
-        "walltime": get("walltime"),
-        "interface": get("interface"),
-        "scheduler_interface": get("scheduler-options.interface"),
-        "setup": get("job-script-prologue") or get("env-extra"),
+        "partition": configured("queue"),
+        "account": configured("account") or configured("project"),
+        "cores": configured("cores"),
+        "memory": None if skips_memory else configured("job-mem") or configured("memory"),
+        "walltime": configured("walltime"),
+        "interface": configured("interface"),
+        "scheduler_interface": configured("scheduler-options.interface"),
+        "setup": configured("job-script-prologue") or configured("env-extra"),
         "directives": [],
     }
-    for directive in get("job-extra-directives") or get("job-extra") or ():
+    for directive in configured("job-extra-directives") or configured("job-extra") or ():
         if directive.startswith("--mem-per-cpu"):
             found |= {"memory": None, "memory_per_cpu": directive[len("--mem-per-cpu=") :]}
         else:

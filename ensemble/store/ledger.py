@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
 
 LEDGER = "ledger"
 MANIFEST = "manifest.json"
-_DAMAGE = (ValueError, RecursionError, zipfile.BadZipFile, zlib.error, EOFError)
+_DAMAGE = (ValueError, RecursionError)
 
 
 def is_store(path: Path) -> bool:
@@ -33,14 +32,14 @@ class Ledger:
         self._root: Any = self.path
         try:
             if self.path.is_file() and zipfile.is_zipfile(self.path):
-                self._root = zipfile.Path(self.path)
+                self._root = _checked_zip(self.path)
             if not self.path.exists():
                 raise InputError(f"{path}: there is no such store; check the path")
             if not (self._root / LEDGER / MANIFEST).is_file():
                 raise InputError(f"{path}: not a store (no {LEDGER}/{MANIFEST}); check the path")
             # Listed first: the manifest that is read next then knows the model of each.
             self._names = sorted({file.name for file in (self._root / LEDGER).iterdir()})
-        except (OSError, zipfile.BadZipFile) as error:
+        except OSError as error:
             raise InputError(f"{path}: cannot be read ({error})") from None
         self.manifest = self._read_manifest()
 
@@ -111,6 +110,17 @@ class Ledger:
             return error
         why = str(error).partition("\n")[0][:100]
         return InputError(f"{self.path}: {LEDGER}/{name} is damaged ({why}); {cure}")
+
+
+def _checked_zip(path: Path) -> zipfile.Path:
+    """All of it is checked: a damaged name would else hide a point without a word."""
+    try:
+        archive = zipfile.ZipFile(path)
+        if damaged := archive.testzip():
+            raise ValueError(f"in {damaged[:80]!r}")
+    except Exception as error:  # zipfile has a different one for each kind of damage.
+        raise InputError(f"{path}: is damaged ({error}); copy or export it again") from None
+    return zipfile.Path(archive)
 
 
 def _dig(table: Any, *keys: str) -> Any:
