@@ -1,0 +1,15 @@
+"""What all tests and doctests share."""
+
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    # The cluster's tests mostly wait for walltimes, so they should start first.
+    items.sort(key=lambda item: item.path.parent.name != "slurm")

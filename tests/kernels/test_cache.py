@@ -1,0 +1,32 @@
+"""Kernels are cached on the node, and work without the cache."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.support import finish, started
+
+PROGRAM = """
+from ensemble.kernels.growth import empty_growth, start
+start(net := empty_growth(3, 2, False), False)
+print(net.targets.tolist(), sum(start.stats.cache_hits.values()))
+"""
+
+
+def cache_hits():
+    with started(python=("-c", PROGRAM), TMPDIR=Path.cwd()) as process:
+        table, _, hits = finish(process).strip().rpartition(" ")
+    assert table == "[[-1, -1], [0, -1], [0, 1]]"
+    return int(hits)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="folders have no modes")
+def test_the_cache_is_used_unless_it_is_damaged_or_others_can_write_it():
+    assert [cache_hits(), cache_hits()] == [0, 1]
+    (root,) = Path().glob("network-ensemble-*")
+    root.chmod(0o777)
+    assert cache_hits() == 0
+    root.chmod(0o700)
+    next(root.rglob("*.nbc")).write_bytes(b"rubbish")
+    assert cache_hits() == 0

@@ -1,0 +1,137 @@
+"""What the driver hands out, and to whom."""
+
+import dataclasses
+import pickle
+import socket
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+import ensemble
+from ensemble import machine
+from ensemble.point import Point
+from ensemble.ranges import Ranges
+from ensemble.runner import backlog, driver, gate
+from ensemble.runner.accumulation import Accumulation
+from ensemble.runner.batch import Batch
+from ensemble.runner.shards import Shard
+from ensemble.runner.task import run_batch
+from ensemble.runner.work import Work
+from ensemble.sweep import load_sweep
+from tests.support import cli, refused, run, small, write
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    seen, original = [], Batch.run
+    monkeypatch.setattr(Batch, "run", lambda batch: seen.append(batch) or original(batch))
+    return seen
+
+
+def test_only_what_is_missing_is_computed(batches):
+    run(small(realizations=30))
+    batches.clear()
+    run(small(realizations=100, N=[200, 300]))
+    for N, first in [(200, 30), (300, 0)]:
+        indices = [i for b in batches if b.point.N == N for i in range(b.start, b.stop)]
+        assert sorted(indices) == list(range(first, 100))
+    batches.clear()
+    run(small(realizations=100))
+    assert not batches
+
+
+def test_the_largest_go_first_and_small_ones_are_batched():
+    queue = backlog.Backlog(Work.of(load_sweep(small(N=[1e2, 1e7, 1e4])), Path("new.zarr")))
+    taken = []
+    while queue.next_point():
+        taken.append(queue.take(threads=1))
+    sizes = [batch.point.N for batch in taken]
+    assert sizes == sorted(sizes, reverse=True)
+    assert sizes.count(100) == 1 < sizes.count(10**7)
+
+
+def test_kill_9_can_cost_at_most_10_seconds():
+    longest = backlog._OVERRUN * backlog.batch_seconds(threads=10**6)
+    assert longest + driver.SAVE_SECONDS + driver._TICK_SECONDS <= 10
+
+
+@pytest.mark.parametrize(("memory", "expected"), [(20e6, 2), (1e9, 4)])
+def test_only_as_many_run_at_once_as_fit(monkeypatch, memory, expected):
+    """A small network needs a little over 8 MiB, for its sums."""
+    monkeypatch.setattr(gate, "usable_memory", lambda limit: memory)
+    monkeypatch.setattr(backlog, "BATCH_SECONDS", 1e-9)
+    running, counts, original = set(), [], Accumulation.advance
+
+    def watched(work, count):
+        running.add(threading.get_ident())
+        time.sleep(0.2)
+        counts.append(len(running))
+        original(work, count)
+        running.remove(threading.get_ident())
+
+    monkeypatch.setattr(Accumulation, "advance", watched)
+    run(small(realizations=16), workers=4)
+    assert max(counts) == expected
+
+
+def test_a_realization_that_cannot_fit_is_refused_with_its_need(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "3000")
+    message = refused("run", write("big.toml", small(N=2e8, realizations=1)))
+    assert "N = 200000000 needs 5.0 GB of memory" in message
+
+
+def test_the_job_s_cores_count_and_not_the_machine_s(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert machine.usable_cores() == 1
+
+
+def test_a_worker_with_other_code_gives_no_result():
+    batch = Work.of(load_sweep(small()), Path("new.zarr")).batch(Point("ba", 2, 0.0, 200), 0, 1, 1)
+    content, error = run_batch(pickle.dumps(batch), "0.0.0")
+    assert content is None
+    assert "the driver has 0.0.0" in error
+    content, error = dataclasses.replace(batch, revision=99).run()
+    assert content is None
+    assert "the driver has 99" in error
+
+
+def test_shards_share_the_cost_evenly_and_cover_the_work_once():
+    points = [Point("ba", 2, 0.0, N) for N in (10**3, 10**4, 10**5, 10**6)]
+    work = dict.fromkeys(points, Ranges([(5, 40), (60, 400)]))
+    cost = {point: point.N * 1e-8 for point in points}
+    shares = [Shard(i, 7).share(work, cost) for i in range(7)]
+    for point in points:
+        parts = [share[point] for share in shares if point in share]
+        assert sum(map(len, parts)) == len(work[point])
+        assert Ranges(pair for part in parts for pair in part) == work[point]
+    loads = [sum(len(ranges) * cost[point] for point, ranges in share.items()) for share in shares]
+    assert max(loads) / min(loads) < 1 + 1 / 15  # They differ by one piece in 16 at most.
+
+
+def test_options_that_make_no_sense_are_refused():
+    sweep = write("s.toml", small())
+    assert "I from 0 to N - 1" in refused("run", sweep, "--shard", "4/4")
+    assert "choose one" in refused("run", sweep, "--processes", "--scheduler", "tcp://127.0.0.1:1")
+    unseeded = {key: value for key, value in small().items() if key != "seed"}
+    assert "shards need one" in refused("run", write("u.toml", unseeded), "--shard", "0/2")
+    with pytest.raises(ensemble.InputError, match="give the store's path"):
+        ensemble.run(small())
+
+
+def test_a_scheduler_that_does_not_answer_is_refused():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        assert "no dask scheduler" in refused(
+            "run", write("s.toml", small()), "--scheduler", address
+        )
+
+
+def test_a_log_gets_plain_lines_and_a_closing_table():
+    output = cli("run", write("s.toml", small()))
+    assert "\x1b" not in output
+    assert "40 of 40 realizations" in output
+    assert "ba, m = 2, N = 200" in output
+    assert "ensemble plot s.zarr" in output

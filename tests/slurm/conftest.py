@@ -1,0 +1,48 @@
+import os
+import socket
+
+import pytest
+
+from tests.slurm.private_cluster import PrivateCluster, missing_programs
+from tests.support import listening_hosts, write
+
+
+@pytest.fixture(scope="session")
+def _cluster():
+    reason = None
+    if missing := missing_programs():
+        reason = f"the tests on real SLURM need {', '.join(missing)}"
+    elif not socket.gethostbyname(socket.gethostname()).startswith("127."):
+        reason = "SLURM listens on the host name's address, which here is not loopback"
+    if reason:
+        (pytest.fail if os.environ.get("ENSEMBLE_REQUIRE_SLURM") else pytest.skip)(reason)
+    cluster = PrivateCluster()
+    try:
+        cluster.start()
+        for daemon in cluster.daemons.values():
+            assert all(host.startswith("127.") for host in listening_hosts(daemon.pid))
+        yield cluster
+    finally:
+        cluster.stop()
+
+
+@pytest.fixture
+def slurm(_cluster, monkeypatch):
+    """The private cluster, as the only one that the product can see."""
+    for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("SLURM_CONF", str(_cluster.configuration))
+    yield _cluster
+    _cluster.clear()
+
+
+@pytest.fixture
+def site():
+    """Writes a profile whose workers take `pause` seconds over a realization of the slow sweep."""
+
+    def profile(pause=0, **changes):
+        usual = {"partition": "debug", "cores": 2, "memory": "1GB", "walltime": "10", "jobs": 2}
+        keys = {**usual, "interface": "lo", "setup": [f"export PAUSE={pause}"], **changes}
+        return write("site.toml", {key: value for key, value in keys.items() if value is not None})
+
+    return profile

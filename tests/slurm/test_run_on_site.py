@@ -1,0 +1,149 @@
+"""`ensemble run --site`: the scheduler here, workers in jobs."""
+
+import json
+import signal
+import stat
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from tests.slurm.watching import assert_clean, assert_finished
+from tests.support import (
+    cli,
+    finish,
+    listening_hosts,
+    refused,
+    saved,
+    slow_sweep,
+    small,
+    started,
+    status,
+    wait_for,
+    write,
+)
+
+
+def progresses():
+    before = saved("slow.zarr")
+    return wait_for(lambda: saved("slow.zarr") > before)
+
+
+def test_one_killed_worker_job_and_then_all(slurm, site):
+    sweep = slow_sweep(500)
+    with started("run", sweep, "--site", site(pause=0.1)) as driver:
+        progresses()
+        first = wait_for(lambda: len(jobs := slurm.jobs(state="running")) == 2 and jobs)
+        slurm.call("scancel", "--signal=KILL", "--full", first[0])
+        second = wait_for(
+            lambda: len(set(jobs := slurm.jobs(state="running")) - {first[0]}) == 2 and jobs
+        )
+        slurm.call("scancel", *second)
+        assert saved("slow.zarr") < 1000
+        assert "worker jobs: 2 running" in finish(driver)
+    assert_finished(slurm, sweep)
+
+
+def test_strangers_are_turned_away_and_ctrl_c_leaves_nothing(slurm, site):
+    with started("run", slow_sweep(5000), "--site", site(pause=0.1, jobs=5)) as driver:
+        progresses()
+        keys = next(Path("slow.jobs").glob("*/keys"))
+        assert stat.S_IMODE(keys.stat().st_mode) == 0o700
+        assert stat.S_IMODE((keys / "key.pem").stat().st_mode) == 0o600
+        address = json.loads((keys / "scheduler.json").read_text())["address"]
+        trusting = Security.temporary()  # It trusts the scheduler, but has keys of its own.
+        trusting.tls_ca_file = str(keys / "certificate.pem")
+        for where, security in [(address, trusting), (address.replace("tls", "tcp"), None)]:
+            with pytest.raises(OSError):
+                Client(where, security=security, timeout=2, set_as_default=False)
+        files = {"tls_client_key": keys / "key.pem", "tls_client_cert": keys / "certificate.pem"}
+        own = Security(tls_ca_file=trusting.tls_ca_file, **{k: str(v) for k, v in files.items()})
+        with Client(address, security=own, set_as_default=False) as client:
+            pids = client.run(lambda: psutil.Process().pid).values()
+        for pid in [driver.pid, *pids]:
+            assert listening_hosts(pid) == {"127.0.0.1"}
+        # The cluster has room for four of the five.
+        wait_for(lambda: "1 pending (Resources)" in (status("slow.zarr")["note"] or ""))
+        driver.send_signal(signal.SIGINT)
+        finish(driver, 130)
+    assert_clean(slurm)
+    assert status("slow.zarr")["state"] == "stopped"
+
+
+def test_the_workers_of_a_dead_driver_end_by_themselves(slurm, site):
+    with started("run", slow_sweep(5000), "--site", site(pause=0.1)) as driver:
+        progresses()
+        wait_for(lambda: all("Registered to" in log.read_text() for log in Path().glob("*/*.log")))
+        driver.kill()
+    wait_for(lambda: not slurm.jobs())
+    cli("cancel", "slow.zarr")
+    assert_clean(slurm)
+
+
+def test_idle_workers_are_released(slurm, site):
+    """One long realization is left, so one job is enough."""
+    Path("last.py").write_text(
+        "import os, time, ensemble\n"
+        "@ensemble.observable\n"
+        "def last(net):\n"
+        "    while net.N == 999 and 'SLURM_JOB_ID' in os.environ and not os.path.exists('go'):\n"
+        "        time.sleep(0.2)\n"
+        "    return net.degree\n"
+    )
+    blocks = [{"model": "ba", "m": 2}, {"model": "ba", "m": 2, "N": 999, "realizations": 1}]
+    sweep = write("slow.toml", small(plugins=["last.py"], models=blocks))
+    with started("run", sweep, "--site", site(jobs=3)) as driver:
+        wait_for(lambda: len(slurm.jobs()) == 3)
+        wait_for(lambda: len(slurm.jobs()) == 1)
+        Path("go").touch()
+        finish(driver)
+    assert_finished(slurm, sweep)
+
+
+def test_a_controller_that_does_not_answer_for_a_while(slurm, site):
+    sweep = slow_sweep(700)
+    with started("run", sweep, "--site", site(pause=0.1)) as driver:
+        progresses()
+        jobs = slurm.jobs()
+        slurm.stop_controller()
+        try:
+            wait_for(lambda: "does not answer" in driver.stdout.readline())
+            assert "unknown" in status("slow.zarr")["note"]
+        finally:
+            slurm.start_controller()
+        finish(driver)
+    assert {log.stem for log in Path("slow.jobs").glob("*.log")} == {f"worker-{i}" for i in jobs}
+    assert_finished(slurm, sweep)
+
+
+@pytest.mark.parametrize("command", ["run", "submit"])
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"partition": "nowhere"}, "invalid partition specified: nowhere"),
+        ({"memory": "900GB"}, "Memory specification can not be satisfied"),
+        ({"walltime": "2-00:00:00"}, "time limit is invalid"),
+    ],
+)
+def test_what_sbatch_refuses_is_refused_in_its_words(slurm, site, command, changes, words):
+    assert words in refused(command, write("s.toml", small()), "--site", site(**changes))
+    assert_clean(slurm)
+
+
+def test_a_failing_setup_line_ends_the_run_with_the_log(slurm, site):
+    profile = site(setup=["module load nothing", "echo carried on"])
+    message = cli("run", write("s.toml", small()), "--site", profile, code=1)
+    assert "module: command not found" in message
+    assert "this line failed with exit code 127: module load nothing" in message
+    assert "carried on" not in message
+    assert "module load nothing" in status("s.zarr")["error"]
+    assert_clean(slurm)
+
+
+def test_the_scheduler_and_the_workers_have_their_own_interfaces(slurm, site):
+    sweep = write("s.toml", small())
+    assert "set scheduler_interface" in refused("run", sweep, "--site", site(interface="ib9"))
+    profile = site(interface="ib9", scheduler_interface="lo", jobs=3)
+    assert "'ib9' is not a valid network interface" in cli("run", sweep, "--site", profile, code=1)
+    assert_clean(slurm)

@@ -1,0 +1,112 @@
+"""Site profiles and the scripts made of them. These need no cluster."""
+
+import math
+import subprocess
+from pathlib import Path
+
+import dask
+import pytest
+
+from ensemble.slurm.commands import Job
+from ensemble.slurm.site import load_site, walltime_seconds
+from tests.support import ROOT, cli, contents, refused, small, write
+
+
+@pytest.mark.parametrize(
+    ("spelling", "minutes"),
+    [
+        (90, 90),
+        ("10:01", 11),
+        ("1:30:00", 90),
+        ("2-3", 51 * 60),
+        ("2-03:04", 51 * 60 + 4),
+        ("2-00:00:00", 2880),
+        ("0", math.inf),
+        ("unlimited", math.inf),
+    ],
+)
+def test_slurm_s_spellings_of_a_time(spelling, minutes):
+    assert walltime_seconds(load_site({"cores": 1, "walltime": spelling}).walltime) == 60 * minutes
+
+
+@pytest.mark.parametrize(
+    ("spelling", "megabytes"),
+    [("2GB", 2048), ("2g", 2048), ("1.5 GiB", 1536), (4000, 4000), ("1T", 2**20), ("none", None)],
+)
+def test_slurm_s_spellings_of_memory(spelling, megabytes):
+    assert load_site({"cores": 1, "memory": spelling}).memory == megabytes
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"partiton": "x"}, "did you mean 'partition'?"),
+        ({"cores": None}, "cores is missing"),
+        ({"walltime": "2 days"}, "no time that SLURM knows"),
+        ({"memory": "lots"}, "is no amount"),
+        ({"memory_per_cpu": "1G"}, "exclude each other"),
+        ({"account": "a\nrm -rf ~"}, "one line of text"),
+        ({"directives": ["constraint=x"]}, "is no option"),
+        ({"directives": ["--time=5"]}, "use the key walltime"),
+    ],
+)
+def test_a_bad_profile_is_refused(site, changes, words):
+    message = refused("submit", write("s.toml", small()), "--site", site(**changes), "--dry-run")
+    assert "site.toml: " in message
+    assert words in message
+
+
+def test_a_realization_that_no_job_can_finish_is_refused(site):
+    sweep = write("s.toml", small(N=2e8, models=[{"model": "ba", "m": 20}]))
+    assert "needs 19.4 GB of memory" in refused("submit", sweep, "--site", site(), "--dry-run")
+    profile = site(memory="100GB", walltime="1")
+    assert "too long for walltime = 1" in refused("submit", sweep, "--site", profile, "--dry-run")
+
+
+@pytest.mark.parametrize("profile", sorted((ROOT / "jobs/sites").iterdir()), ids=lambda p: p.name)
+@pytest.mark.parametrize("options", [[], ["--array", 5]])
+def test_a_dry_run_prints_valid_scripts_and_writes_nothing(profile, options):
+    sweep, before = write("s.toml", small()), contents(".")
+    output = cli("submit", sweep, "--site", profile, "--dry-run", "-o", "it's.zarr", *options)
+    assert contents(".") == before
+    assert output.count("#!/usr/bin/env bash") == 2
+    assert ("--mem" in output) == (profile.name != "whole-nodes.toml")
+    assert ("--shard" in output) == bool(options)
+    subprocess.run(["bash", "-n"], input=output, text=True, check=True)
+
+
+def test_what_a_profile_omits_comes_from_dask_jobqueue():
+    configured = {
+        "queue": "theirs",
+        "account": "physics",
+        "cores": 16,
+        "memory": "32GB",
+        "job-script-prologue": ["module load python"],
+        "job-extra-directives": ["--qos=long", "-o other.log"],
+        "log-directory": "elsewhere",
+    }
+    sweep, profile = write("s.toml", small()), write("site.toml", {"partition": "mine"})
+    with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in configured.items()}):
+        worker = cli("submit", sweep, "--site", profile, "--dry-run").partition("worker job")[2]
+    for words in ("-p mine", "-A physics", "task=16", "--mem=32768M", "load python", "--qos=long"):
+        assert words in worker
+    assert "other.log" not in worker
+    assert not Path("elsewhere").exists()
+
+
+def test_a_profile_saved_on_windows():
+    text = (ROOT / "jobs/sites/whole-nodes.toml").read_text().replace("cores", "Cores")
+    Path("windows.toml").write_text(text, encoding="utf-16", newline="\r\n")
+    assert load_site("windows.toml") == load_site(ROOT / "jobs/sites/whole-nodes.toml")
+
+
+def test_unknown_states_live_and_only_lasting_reasons_are_hopeless():
+    def job(state, reason="None"):
+        return Job("1", "name", state, "1:00", reason)
+
+    assert job("A_STATE_OF_THE_FUTURE").lives
+    assert not job("OUT_OF_MEMORY").lives
+    for reason in ("PartitionTimeLimit", "QOSMaxWallDurationPerJobLimit", "AssocMaxMemPerNode"):
+        assert job("PENDING", reason).is_hopeless
+    for reason in ("Priority", "QOSMaxCpuPerUserLimit", "AssocMaxJobsLimit", "BadConstraints"):
+        assert not job("PENDING", reason).is_hopeless

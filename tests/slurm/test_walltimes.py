@@ -1,0 +1,40 @@
+"""Runs that outlast their jobs. SLURM's shortest walltime is a minute."""
+
+from pathlib import Path
+
+from tests.slurm.watching import assert_finished
+from tests.support import cli, finish, slow_sweep, started, wait_for
+
+# Realizations are slow only in the first jobs, so the run ends soon after these do.
+FIRST_JOBS_ARE_SLOW = ["test -e hurry || export PAUSE=1"]
+
+
+def test_workers_retire_before_their_walltime_and_are_replaced(slurm, site):
+    sweep, profile = slow_sweep(500), site(walltime="1", setup=FIRST_JOBS_ARE_SLOW)
+    with started("run", sweep, "--site", profile) as driver:
+        wait_for(
+            lambda: sum("Start worker" in log.read_text() for log in Path().glob("*/*.log")) == 2
+        )
+        first = list(Path().glob("*/*.log"))
+        Path("hurry").touch()
+        finish(driver)
+    for log in first:
+        assert "lifetime" in log.read_text().lower()
+        assert "TIME LIMIT" not in log.read_text()
+    assert_finished(slurm, sweep)
+
+
+def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place(slurm, site):
+    sweep = slow_sweep(500)
+    # Beside the driver, the cluster has room for one of these two workers.
+    cli("submit", sweep, "--site", site(driver_walltime="1", cores=4, setup=FIRST_JOBS_ARE_SLOW))
+    wait_for(lambda: any("Start worker" in log.read_text() for log in Path().glob("*/*.log")))
+    (waiting,) = slurm.jobs("worker", "pending")
+    Path("hurry").touch()
+    assert_finished(slurm, sweep)
+    first, *later = sorted(
+        Path("slow.jobs").glob("driver-*.log"), key=lambda log: log.stat().st_mtime
+    )
+    assert "the next driver job carries on" in first.read_text()
+    assert "complete" in later[-1].read_text()
+    assert "Registered to" in Path(f"slow.jobs/worker-{waiting}.log").read_text()

@@ -1,0 +1,24 @@
+"""Waiting on a store that SLURM works on."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from tests.support import assert_same_bits, run, status, wait_for
+
+
+def ended(store="slow.zarr"):
+    return wait_for(lambda: (s := status(store))["state"] not in ("queued", "running") and s)
+
+
+def assert_clean(slurm):
+    wait_for(lambda: not slurm.jobs(state="completing"))
+    assert not slurm.jobs()
+    assert not list(Path().rglob("*.pem"))
+
+
+def assert_finished(slurm, sweep, store="slow.zarr"):
+    report = ended(store)
+    assert report["state"] == "complete", report
+    assert_clean(slurm)
+    assert_same_bits(xr.open_zarr(store), run(sweep))
