@@ -1,6 +1,5 @@
 """From a dataset of any origin to the curves that it holds."""
 
-import json
 import math
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -30,7 +29,7 @@ class Subject:
     data: xr.Dataset
     parts: labels.Parts
     N: int | None
-    point: Point | None  # None unless it is known, and of a built-in model.
+    point: Point | None  # None for a measured network, or if a selection dropped part of it.
     knob: str
 
     @classmethod
@@ -52,7 +51,7 @@ class Subject:
             parts["N"] = labels.equation("N", labels.size_symbol(int(N)))
         whole = known.keys() >= {*Point._fields, "parameter_name"}
         point = Point(*(known[name] for name in Point._fields)) if whole else None
-        return cls(data, parts, N, None if _is_own(data, known.get("model")) else point, knob)
+        return cls(data, parts, N, point, knob)
 
     @property
     def laws(self) -> Scaling | None:
@@ -86,12 +85,6 @@ class Curve:
     x: Floats
     y: Floats
     error: Floats
-
-
-def _is_own(data: xr.Dataset, model: str | None) -> bool:
-    """A user's model may have the name of a built-in one, and must not get its theory."""
-    models = json.loads(data.attrs.get("provenance", "{}")).get("models", {})
-    return bool(models.get(model, {}).get("fingerprint"))
 
 
 def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:

@@ -40,7 +40,10 @@ def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str)
     curves = [curve for curve in curves if len(curve.x)]
     if theory is True:
         for method in (*NAMES, SLOPE):
-            _add(panel, [c for c in curves if _best_method(c, axis) == method], method, axis)
+            suited = [curve for curve in curves if _best_method(curve, axis) == method]
+            # One model's slope would run through another's data, and pass for a fit to them.
+            if method != SLOPE or len(set(map(_family, suited))) == 1:
+                _add(panel, suited, method, axis)
     else:
         for choice in _choices(theory):
             _add(panel, curves, choice, axis)
@@ -95,7 +98,7 @@ def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: 
         for _, group in itertools.groupby(curves, _family):
             family = list(group)
             for form in _slopes(family[0]):
-                add_slope(panel, family, form, alone=_families_in(panel) == 1)
+                _add_slope(panel, family, form, below=form.regime == "small k")
     else:
         for curve in curves:
             if line := _predicted(curve, choice, axis):
@@ -169,7 +172,7 @@ def _line(
     if f"{axis}_width" in prediction.coords:  # Means over bins.
         x = np.sqrt(x * (x + prediction[f"{axis}_width"].values - 1))
     inside = (x >= data.min() / 1.1) & (x <= data.max() * 1.1)
-    return (x[inside], y[inside]) if np.isfinite(y[inside]).any() else None
+    return (x[inside], y[inside]) if np.isfinite(y[inside]).sum() > 1 else None
 
 
 def _slopes(curve: Curve) -> list[Form]:
@@ -178,24 +181,30 @@ def _slopes(curve: Curve) -> list[Form]:
     return list({form.k_power: form for form in forms if form.k_power is not None}.values())
 
 
-def add_slope(panel: Panel, curves: Sequence[Curve], form: Form, alone: bool = True) -> None:
-    """A power of k, clear of the data so that nobody takes it for a fit.
+def add_form(panel: Panel, curves: Sequence[Curve], form: Form) -> None:
+    """The law in k that rescaled curves should follow."""
+    if form.k_power is not None:
+        # Small sizes leave a falling law upwards, so below it lies next to the largest.
+        _add_slope(panel, curves, form, below=form.k_power < 0)
+    elif line := _predicted(curves[-1], "asymptotic", "k"):  # Such a law does not depend on N.
+        _add_line(panel, line, f"{NAMES['asymptotic']}: {form.k_label}", GREY)
 
-    Unless its model is `alone` in the panel, it takes the colour of the last curve.
-    """
+
+def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -> None:
+    """A power of k, clear of the data so that nobody takes it for a fit."""
     x, y = (np.concatenate([getattr(curve, name) for curve in curves]) for name in "xy")
     x, y = np.log(x[y > 0]), np.log(y[y > 0])
     if form.k_power is None or len(set(x)) < 2:
         return
     stretch = _RISING if form.k_power > 0 else _STRETCH[form.regime]
     ends = x.min() + np.ptp(x) * np.array(stretch)
-    near = np.abs(x - ends.mean()) <= max(np.ptp(ends) / 2, np.abs(x - ends.mean()).min())
+    near = np.abs(x - ends.mean()) <= max(0.55 * np.ptp(ends), np.abs(x - ends.mean()).min())
     heights = y[near] - form.k_power * x[near]
     gap = max(_GAP * np.ptp(y), math.log(1.05))
-    below = form.regime == "small k" or form.k_power > 0
-    height = heights.min() - gap if below else heights.max() + gap
+    height = heights.min() - gap if below or form.k_power > 0 else heights.max() + gap
     style: dict[str, Any] = {"linestyle": "-." if form.regime == "large k" else "--", "lw": 1.1}
     line = np.exp(ends), np.exp(height + form.k_power * ends)
+    alone = _families_in(panel) == 1
     colour = GREY if alone else panel.colour_of(curves[-1].subject.parts)
     panel.ax.plot(*line, color=colour, gid=SLOPE, **style)
     value = f" = k^{{{form.k_power:.3g}}}" if alone and "\\" in form.k_label else ""

@@ -142,7 +142,7 @@ class _LogLabels(Formatter):
         leading = round(x / 10.0**power, 6)
         if decades > 2:
             return rf"$\mathdefault{{10^{{{power}}}}}$" if leading == 1 else ""
-        if decades > 0.5 and leading not in ((1, 2, 5) if decades > 0.9 else (1, 2, 3, 4, 6)):
+        if decades > 0.65 and leading not in ((1, 2, 5) if decades > 0.9 else (1, 2, 3, 4, 6)):
             return ""
         if low >= 1e-4 and high < 1e5:
             return f"{x:g}"

@@ -20,7 +20,7 @@ _STYLE = {
     "font.size": 11,
 }
 # Inches. Margins are fixed, since a layout engine takes longer than all the drawing.
-_WIDTH, _LEFT, _RIGHT, _BELOW, _LINE = 3.0, 0.95, 0.15, 0.55, 0.24
+_WIDTH, _LEFT, _RIGHT, _BELOW, _LINE = 3.0, 1.0, 0.15, 0.55, 0.24
 
 
 @contextlib.contextmanager

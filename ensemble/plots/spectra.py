@@ -13,7 +13,7 @@ from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
 from ensemble.plots.curves import Curve, Subject, subjects_of
 from ensemble.plots.legends import add_legend
-from ensemble.plots.overlays import Theory, add_slope, add_theory, check_theory
+from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory
 from ensemble.plots.panel import Panel
 from ensemble.point import real
 from ensemble.theory.scaling import Form
@@ -105,6 +105,7 @@ def plot_collapse(
     logarithmic: bool = False,
     y_power: float | None = None,
     x_power: float | None = None,
+    theory: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a spectrum at several sizes, rescaled so that they should fall on one curve.
@@ -121,6 +122,8 @@ def plot_collapse(
         the clustering over ln N, which is its law at small k. Other cases have only one form.
     y_power, x_power : float, optional
         Draw the variable over N^y_power, against k over N^x_power. Either may be left out.
+    theory : bool
+        Whether to draw the scaling form's law in k.
 
     Returns
     -------
@@ -139,10 +142,12 @@ def plot_collapse(
     subjects = subjects_of(dataset, variable, "k")
     if len({str({**subject.parts, "N": ""}) for subject in subjects}) > 1:
         raise InputError("the curves of a collapse may differ only in N; select one of the rest")
+    if not isinstance(theory, bool):
+        raise InputError("a collapse has one theory, its scaling form; use theory=True or False")
     if any(subject.N is None for subject in subjects):
         raise InputError("the dataset has lost its coordinate N; select without drop=True")
     if y_power is None and x_power is None:
-        return draw_collapse(subjects, _form(subjects[0], variable, logarithmic), ax)
+        return draw_collapse(subjects, _form(subjects[0], variable, logarithmic), ax, theory)
     if logarithmic:
         raise InputError("logarithmic is a form of the theory; leave it out, or else the powers")
     powers = real(x_power or 0, "x_power"), real(y_power or 0, "y_power")
@@ -164,7 +169,9 @@ def draw(
     return _finish(panel)
 
 
-def draw_collapse(subjects: Sequence[Subject], form: Form, ax: Axes | None) -> Axes:
+def draw_collapse(
+    subjects: Sequence[Subject], form: Form, ax: Axes | None, theory: bool = True
+) -> Axes:
     curves = [
         replace(
             curve,
@@ -174,10 +181,8 @@ def draw_collapse(subjects: Sequence[Subject], form: Form, ax: Axes | None) -> A
         for curve in _curves(subjects, form.variable, "k")
     ]
     panel = _add_curves(ax, curves, _X_LABELS["k"], form.label)
-    if form.k_power is not None:
-        add_slope(panel, curves, form)
-    else:  # Such a law does not depend on N, and nothing was rescaled.
-        add_theory(panel, curves[-1:], "asymptotic", "k")
+    if theory:
+        add_form(panel, curves, form)
     return _finish(panel)
 
 

@@ -151,6 +151,13 @@ def test_collapses_rescale_values_and_errors_as_the_paper_does(lpa):
         assert half_bars(ax) == pytest.approx(data[f"{variable}_err"].values / factor)
 
 
+def test_a_collapse_draws_its_law_unless_told_not_to(ds, ax):
+    data = ds.sel(model="lpa", m=4, parameter=5)
+    assert not theory_lines(plot_collapse(data, theory=False, ax=Figure().subplots()))
+    [(k, knn)] = theory_lines(plot_collapse(data, ax=ax))
+    assert knn[np.isfinite(knn)] == pytest.approx(9 * np.log(k[np.isfinite(knn)] / 9))
+
+
 def test_a_model_without_theory_collapses_by_powers_of_ones_own(ds, ax):
     data = ds.sel(model="copying", m=2, parameter=0.5)
     plot_collapse(data, x_power=0.5, y_power=-1, ax=ax)
@@ -232,6 +239,7 @@ def test_the_first_colours_stay_apart_in_grey():
         (lambda ds: plot_spectrum(ensemble.predict("ba", N=99, m=2)), "give it as theory="),
         (lambda ds: plot_birth_times(ensemble.measure([(0, 1)])), "grown network"),
         (lambda ds: plot_collapse(ds.sel(model="lpa")), "differ only in N"),
+        (lambda ds: plot_collapse(ds.sel(model="bbv"), theory="rate"), "True or False"),
         (lambda ds: plot_collapse(ds.sel(model="copying")), "your own y_power"),
         (lambda ds: plot_collapse(ds.sel(model="bbv"), y_power=1, logarithmic=True), "leave it"),
         (lambda ds: plot_collapse(ds.sel(model="bbv"), y_power=1e9), "between"),
