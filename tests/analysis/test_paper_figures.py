@@ -1,0 +1,85 @@
+"""The script behind docs/paper.md, on the paper's sweep at a hundredth of its sizes."""
+
+import runpy
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import ensemble
+from ensemble.sweep import load_sweep
+from tests.support import ROOT, run, small
+
+SWEEP = ROOT / "jobs" / "paper.toml"
+script = runpy.run_path(str(ROOT / "analysis" / "paper_figures.py"))
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    sweep = tomllib.loads(SWEEP.read_text()) | {"realizations": 8}
+    for block in sweep["models"]:
+        block["N"] = (np.atleast_1d(block["N"]) / 100).tolist()
+    run(sweep, path := tmp_path_factory.mktemp("paper") / "paper.zarr")
+    return path
+
+
+def test_the_sweep_has_the_points_of_the_captions():
+    counts = load_sweep(SWEEP).counts
+    captions = [
+        ("lpa", [4], [-2, -3], [1e4, 3e4, 1e5, 1e6]),
+        ("lpa", [4], [2, 5, 10], [1e4, 1e5, 1e6]),
+        ("dms", [2, 4, 8], [0], [1e4, 1e5, 1e6]),
+        ("bbv", [2, 4], [2, 5], [3e3, 1e4, 3e4, 1e5]),
+    ]
+    for model, ms, parameters, sizes in captions:
+        assert {counts[model, m, x, N] for m in ms for x in parameters for N in sizes} == {100}
+
+
+def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):
+    script["main"]([str(store)])
+    page, lines = (ROOT / "docs" / "paper.md").read_text(), capsys.readouterr().out.splitlines()
+    pictures = sorted(Path("paper-plots").iterdir())
+    assert len(pictures) == 6
+    for path in pictures:
+        committed = ROOT / "docs" / "figures" / path.name
+        assert f"(figures/{path.name})" in page
+        assert Image.open(path).size == Image.open(committed).size
+        assert committed.stat().st_size < 120_000
+    # Up to the measurement, each row of an exponent is on the page: range, point and claim.
+    fits = [line.split(" | ") for line in lines if " | k | " in line or " | N | " in line]
+    fits = [cells for cells in fits if "–" in cells[2]]
+    assert len(fits) == sum(len(law.families) for laws in script["LAWS"].values() for law in laws)
+    assert all(" | ".join(cells[:5]) in page for cells in fits)
+    assert any(line.startswith("| 2 | 100 | both | 1.000(1) |") for line in lines)  # c = 2/k
+
+
+def test_the_panels_of_figure_5_hold_what_the_caption_says(store):
+    ds = ensemble.open(store, bins_per_decade=8)
+    top, middle, bottom = script["figure_5"](ds, 2).axes[1::2]
+    data = ds.sel(model="bbv", m=2, parameter=5, N=1000, k=2)
+    size = 1000 ** (2 * 11 / 12 - 1)
+    expected = [
+        (top, 3, data.knn),
+        (middle, 3, data.knn / size),
+        (middle, 7, data.knn_w / size),
+        (bottom, 3, (data.knn - 2 / 11 * np.log(11 * 2 / 2)) / size),
+    ]
+    for ax, curve, value in expected:
+        assert ax.containers[curve][0].get_xydata()[0] == pytest.approx([2, float(value)])
+    assert [middle.containers[i][0].get_mfc() == "none" for i in (3, 7)] == [True, False]
+
+
+def test_errors_are_rounded_up():
+    assert script["with_error"](-0.4973, 0.0012) == "-0.497(2)"
+    assert script["with_error"](1.234, 0.031) == "1.23(4)"
+    assert script["with_error"](-1e-9, 0) == "0.000(1)"
+
+
+def test_another_store_is_refused(capsys):
+    run(small(), "other.zarr")
+    with pytest.raises(SystemExit, match="2"):
+        script["main"](["other.zarr"])
+    assert "run jobs/paper.toml" in capsys.readouterr().err
+    assert not Path("paper-plots").exists()
