@@ -6,6 +6,7 @@ from pathlib import Path
 from ensemble.errors import InputError
 from ensemble.machine import PROCESS_BYTES, usable_cores, usable_memory
 from ensemble.point import Point
+from ensemble.runner.backlog import SECONDS_A_POINT
 from ensemble.runner.calibration import seconds_each
 from ensemble.runner.work import Work
 from ensemble.slurm.site import Site
@@ -52,6 +53,7 @@ def make_plan(sweep: Sweep, store: Path, site: Site | None) -> Plan:
         obstacle = str(error)
     at_once = {p: workers * max(1, min(threads, (usable or 2**63) // memory[p])) for p in missing}
     wall = sum(count * each[point] / at_once[point] for point, count in missing.items())
+    wall += SECONDS_A_POINT * len(missing)
     most = None
     if sweep.until:
         most = sum((sweep.until.max_realizations - len(work.done(p))) * each[p] for p in missing)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +122,8 @@ def run(
 
 def execute(sweep: Sweep, store: Path, options: Options) -> bool:
     """Run a sweep into a store. Returns False if a later driver job is to finish it."""
+    if options.as_job or options.base:
+        sweep = replace(sweep, table={})  # `submit` has recorded it, as the user wrote it.
     with contextlib.ExitStack() as stack:
         work = Work.of(sweep, store, options.shard, options.base)
         submission = _check(work, options)

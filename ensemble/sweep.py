@@ -78,7 +78,7 @@ class Sweep:
     counts: dict[Point, int] = field(default_factory=dict)
     models: dict[str, Model] = field(default_factory=dict)
     observables: dict[str, Observable] = field(default_factory=dict)
-    plugin_sources: list[str] = field(default_factory=list)
+    plugin_copies: list[dict[str, str]] = field(default_factory=list)  # Each path and source.
     table: dict[str, Any] = field(default_factory=dict)  # As it was written, for JSON.
 
     def label(self, point: Point) -> str:
@@ -120,8 +120,11 @@ def _load_plugins(sweep: Sweep, entries: list[Any], folder: Path) -> dict[str, M
         if isinstance(entry, str | os.PathLike):
             path = folder / Path(os.fspath(entry).replace("\\", "/"))
             with within("plugins"):
-                sweep.plugin_sources.append(read_text(path))
-                items = load_plugin(sweep.plugin_sources[-1], str(path))
+                entry = {"source": read_text(path), "path": str(path.resolve())}
+        if isinstance(entry, dict) and entry.keys() == {"path", "source"}:
+            sweep.plugin_copies.append(entry)
+            with within("plugins"):
+                items = load_plugin(str(entry["source"]), str(entry["path"]))
         for item in items:
             if not isinstance(item, Model | Observable):
                 raise InputError(

@@ -18,6 +18,7 @@ _LONGEST_SECONDS = 6.0
 _BATCHES_PER_SECOND = 100
 _OVERRUN = 1.25
 _SHORTEST_SECONDS = 0.05
+SECONDS_A_POINT = 0.02  # The driver's own: dask, the ledger's file and the arrays.
 
 
 def batch_seconds(threads: int) -> float:
@@ -59,13 +60,16 @@ class Backlog:
         return self.total - self.done
 
     @property
-    def is_measured(self) -> bool:
-        return bool(self._pace_of_model)
-
-    @property
     def core_seconds_left(self) -> float:
         paces = self._pace_of_model
         return max(0.0, sum(left * paces.get(name, 1) for name, left in self._rough_left.items()))
+
+    def seconds_left(self, threads: int) -> float | None:
+        """None until something has been timed."""
+        busy = min(threads, self.total - self.done)
+        if not busy or not self._pace_of_model:
+            return None
+        return self.core_seconds_left / busy + SECONDS_A_POINT * len(self._unfinished)
 
     def next_point(self) -> Point | None:
         return self._largest_first[0][1] if self._largest_first else None

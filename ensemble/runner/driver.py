@@ -104,8 +104,7 @@ class Driver:
     def _report(self, note: str | None) -> Report:
         backlog = self._backlog
         left = 0.0 if backlog.finished else backlog.core_seconds_left
-        busy = min(self._slots, self._threads, backlog.total - backlog.done)
-        seconds_left = left / busy if busy and backlog.is_measured else None
+        seconds_left = backlog.seconds_left(min(self._slots, self._threads))
         fraction = backlog.core_seconds / (backlog.core_seconds + left) if left else 1.0
         return Report(backlog.done, backlog.total, fraction, seconds_left, note)
 

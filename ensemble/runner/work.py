@@ -69,7 +69,7 @@ class Work:
                 )
                 for parcel in observables
             },
-            sweeps=[sweep.table],
+            sweeps=[sweep.table] if sweep.table else [],
             history=[Event.now()],
             targets=[(point, list(ranges)) for point, ranges in wanted.items()],
             until=sweep.until,

@@ -86,7 +86,7 @@ def slurm_workers(
     """Workers for the length of the block. No job and no key outlives it, except in a handover."""
     job_id = os.environ["SLURM_JOB_ID"] if as_job else None
     listening = {"protocol": "tls", "interface": scheduler_interface(site), "port": 0}
-    handed_over = False
+    handed_over, kept = False, set[str]()
     try:
         with own_cluster({**listening, "security": _security(submission)}, [], dashboard) as client:
             address = json.dumps({"address": client.scheduler.address}).encode()
@@ -96,8 +96,11 @@ def slurm_workers(
             try:
                 yield backend
             except HandedOver:
+                backend.fleet.stop()
                 _hand_over(site, submission, backend, job_id)
                 handed_over = True
+                # Jobs that still wait keep their place in the queue, for the next driver.
+                kept = backend.fleet.waiting
                 raise
             finally:
                 backend.fleet.stop()
@@ -105,10 +108,7 @@ def slurm_workers(
     finally:
         if not handed_over:
             submission.remove_keys()
-        # In a handover, jobs that still wait keep their place in the queue for the next driver.
-        submission.cancel(
-            lambda job: submission.role(job) == "worker" and not (handed_over and job.waits)
-        )
+        submission.cancel(lambda job: submission.role(job) == "worker" and job.id not in kept)
 
 
 def _hand_over(

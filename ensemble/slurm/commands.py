@@ -1,5 +1,6 @@
 """Calling sbatch, squeue and scancel. Nothing here needs the accounting database."""
 
+import contextlib
 import getpass
 import os
 import re
@@ -61,6 +62,15 @@ class Job(NamedTuple):
         return self.waits and bool(_HOPELESS.fullmatch(self.reason))
 
 
+def check_hope(jobs: Iterable[Job]) -> None:
+    for job in jobs:
+        if job.is_hopeless:
+            raise RunError(
+                f"job {job.id} would wait for ever ({job.reason}); "
+                "fit the site profile's walltime, cores and memory to the cluster's limits"
+            )
+
+
 def sbatch(script: str, *options: str) -> str:
     """Submit a script, and return the job's id."""
     output = _call(["sbatch", "--parsable", *options], script)
@@ -72,15 +82,14 @@ def sbatch(script: str, *options: str) -> str:
 
 
 def check_script(script: str) -> None:
-    """Raise what sbatch would say against a script, without submitting it."""
-    try:
-        _call(["sbatch", "--test-only"], script)
-    except NoAnswer:
-        return
-    except Refusal as error:
-        # A real submission would wait for nodes, a partition or a place in the queue.
-        if not re.search(r"Required (node|partition) not available|nodes are busy", str(error)):
-            raise
+    """Raise what sbatch would say against a script, without running it."""
+    with contextlib.suppress(NoAnswer):
+        try:
+            _call(["sbatch", "--test-only"], script)
+        except Refusal:
+            # A test also fails when nodes are merely down, and says less than the real thing.
+            header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
+            scancel([sbatch(header + "true\n", "--output=/dev/null")])
 
 
 def squeue(names: Iterable[str]) -> list[Job]:

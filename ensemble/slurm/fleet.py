@@ -1,6 +1,7 @@
 """Keeping the right number of worker jobs in the queue, going by what SLURM says of them."""
 
 import math
+import os
 import re
 import threading
 import time
@@ -8,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from ensemble.errors import RunError
-from ensemble.slurm.commands import Job, NoAnswer, Refusal, sbatch, scancel
+from ensemble.slurm.commands import Job, NoAnswer, Refusal, check_hope, sbatch, scancel
 from ensemble.slurm.site import Site, parse_time
 from ensemble.slurm.submission import Submission, log_tail
 
@@ -40,6 +41,7 @@ class Fleet:
             str, float
         ] = {}  # When running jobs' walltimes end, by the monotonic clock.
         self.connected: set[str] = set()  # Ever.
+        self.waiting: set[str] = set()
         self._living: set[str] = set()
         self._last_busy: dict[str, float] = {}
         self._deaths: list[str] = []  # Since the last result.
@@ -90,7 +92,7 @@ class Fleet:
             jobs = [job for job in everything if self._submission.role(job) == "worker"]
             living = [job for job in jobs if job.lives]
             self._judge(jobs, bool(workers))
-            self.note = _describe(living)
+            self.note, self.waiting = _describe(living), {job.id for job in living if job.waits}
             if len(living) > self._wanted:
                 return self._release(living, self._idle(workers))
             return self._replenish(self._wanted - len(living))
@@ -99,11 +101,7 @@ class Fleet:
             return False
 
     def _judge(self, jobs: list[Job], any_connected: bool) -> None:
-        if hopeless := next((job for job in jobs if job.is_hopeless), None):
-            raise RunError(
-                f"worker job {hopeless.id} would wait for ever ({hopeless.reason}); "
-                "change the site profile to fit the cluster's limits"
-            )
+        check_hope(jobs)
         living = {job.id for job in jobs if job.lives}
         self._deaths += sorted(self._living - living)
         self._living = living
@@ -132,9 +130,8 @@ class Fleet:
                 self._living.add(sbatch(self._script))
             except Refusal as error:
                 if not (self._living and _QUEUE_IS_FULL.search(str(error))):
-                    raise RunError(
-                        f"{error}. If jobs may not submit jobs here, use submit --array"
-                    ) from None
+                    cure = ". If jobs may not submit jobs here, use submit --array"
+                    raise RunError(f"{error}{cure * ('SLURM_JOB_ID' in os.environ)}") from None
                 return submitted > 0
         return count > 0
 

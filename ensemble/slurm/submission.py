@@ -5,6 +5,7 @@ told the id, and cannot come to mean a stranger's job, as an id does when the co
 """
 
 import contextlib
+import re
 import secrets
 import shutil
 import time
@@ -158,8 +159,11 @@ def log_tail(log: Path, lines: int = 8) -> str:
     """The end of a job's log, for a message."""
     try:
         with log.open("rb") as file:
-            file.seek(max(0, log.stat().st_size - 4000))
-            tail = file.read().decode(errors="replace").strip().splitlines()[-lines:]
+            file.seek(max(0, log.stat().st_size - 30_000))
+            text = file.read().decode(errors="replace")
     except OSError:
         return f"It left no log at {log}; can the compute nodes write there?"
+    # Without tracebacks' frames, the first cause in a chain of exceptions is still in sight.
+    tail = re.findall(r"^(?!Traceback|The above exc|During handling)\S.{0,300}", text, re.MULTILINE)
+    tail = tail[-lines:]
     return "\n".join([f"The end of {log}:", *(f"  {line}" for line in tail or ["(empty)"])])

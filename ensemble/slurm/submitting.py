@@ -12,7 +12,7 @@ from ensemble.runner.shards import MAX_SHARDS
 from ensemble.runner.work import Work, check_shardable
 from ensemble.slurm import scripts
 from ensemble.slurm.arrays import take_in_shards
-from ensemble.slurm.commands import Refusal, check_script
+from ensemble.slurm.commands import NoAnswer, Refusal, check_hope, check_script
 from ensemble.slurm.site import Site
 from ensemble.slurm.submission import Role, Submission, check_not_submitted
 from ensemble.store.files import writing_to
@@ -111,25 +111,33 @@ def submit(
         _freeze(work, site, submission.folder)
         try:
             RunState(state="queued").write(store)
-            if not array:
-                return submission, {"driver": submission.submit("driver", texts["driver"])}
-            shards = submission.submit("shard", texts["shard"])
-            merge = submission.submit("merge", texts["merge"], f"--dependency=afterany:{shards}")
-            return submission, {"array": shards, "merge": merge}
+            return submission, _queue(submission, texts)
         except BaseException as error:
             RunState(state="failed", error=str(error) or "interrupted").write(store)
             submission.cancel()
             raise
 
 
+def _queue(submission: Submission, texts: dict[Role, str]) -> dict[str, str]:
+    if "driver" in texts:
+        ids = {"driver": submission.submit("driver", texts["driver"])}
+    else:
+        ids = {"array": submission.submit("shard", texts["shard"])}
+        ids["merge"] = submission.submit(
+            "merge", texts["merge"], f"--dependency=afterany:{ids['array']}"
+        )
+    # sbatch takes a job that exceeds a limit, and lets it wait. The user should hear now.
+    with contextlib.suppress(NoAnswer):
+        check_hope(submission.jobs())
+    return ids
+
+
 def _freeze(work: Work, site: Site, folder: Path) -> None:
     """Jobs read copies, so the user may edit or move the files while they wait."""
-    sources = {f"plugin_{i}.py": source for i, source in enumerate(work.sweep.plugin_sources)}
-    table = {**work.sweep.table, "seed": work.manifest.seed, "plugins": list(sources)}
+    table = {**work.sweep.table, "seed": work.manifest.seed, "plugins": work.sweep.plugin_copies}
     profile = site.model_dump(exclude_none=True)
     if site.memory_per_cpu is None:
         profile.setdefault("memory", "none")
-    files = {**sources, scripts.SWEEP: json.dumps(table), scripts.SITE: json.dumps(profile)}
     with writing_to(folder):
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        (folder / scripts.SWEEP).write_text(json.dumps(table))
+        (folder / scripts.SITE).write_text(json.dumps(profile))

@@ -34,7 +34,10 @@ def estimate(
         for variable in on_axis:
             if variable.name == "pk" or variable.name in totals:
                 top, bottom = _ratio(variable, totals, starts)
-                estimates[variable.name] = _divide(_total(top, without), _total(bottom, without))
+                mean = _divide(_total(top), _total(bottom))
+                if without is not None:
+                    mean = _leave_out(variable, mean, top, bottom, without)
+                estimates[variable.name] = mean
                 seen = top > 0 if variable.name == "pk" else bottom > 0
                 estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
         for name, (count_axis, _) in COUNTS.items():
@@ -50,6 +53,17 @@ def _ratio(variable: Variable, totals: dict[str, Floats], starts: Any) -> tuple[
         return _pool(bottom, starts), bottom.sum(axis=1, keepdims=True) * np.diff(EDGES[starts])
     defined = np.arange(bottom.shape[1]) >= variable.least_k
     return _pool(totals[variable.name], starts), _pool(bottom * defined, starts)
+
+
+def _leave_out(variable: Variable, mean: Floats, top: Floats, bottom: Floats, group: int) -> Floats:
+    """The mean without a group. It differs from the full one wherever the group has data.
+
+    That is how `jackknife` knows which groups count. So a group that lies exactly on the mean
+    moves it by a hair, except that of the degree, by which a statistic may select its bins.
+    """
+    rest = _divide(_total(top, group), _total(bottom, group))
+    tied = (rest == mean) & (bottom[group] > 0) & (variable.name != "k_mean")
+    return np.where(tied, rest * (1 + 2.0**-44), rest)
 
 
 def _pool(column: Floats, starts: Any) -> Floats:

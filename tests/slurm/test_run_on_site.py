@@ -123,11 +123,18 @@ def test_a_controller_that_does_not_answer_for_a_while(slurm, site):
     [
         ({"partition": "nowhere"}, "invalid partition specified: nowhere"),
         ({"memory": "900GB"}, "Memory specification can not be satisfied"),
-        ({"walltime": "2-00:00:00"}, "time limit is invalid"),
     ],
 )
 def test_what_sbatch_refuses_is_refused_in_its_words(slurm, site, command, changes, words):
     assert words in refused(command, write("s.toml", small()), "--site", site(**changes))
+    assert_clean(slurm)
+
+
+@pytest.mark.parametrize("command", ["run", "submit"])
+def test_a_job_that_would_wait_for_ever_ends_the_run(slurm, site, command):
+    profile = site(walltime="2-00:00:00")
+    message = cli(command, write("s.toml", small()), "--site", profile, code=1)
+    assert "would wait for ever (Partition" in message
     assert_clean(slurm)
 
 

@@ -70,7 +70,7 @@ def test_a_dry_run_prints_valid_scripts_and_writes_nothing(profile, options):
     output = cli("submit", sweep, "--site", profile, "--dry-run", "-o", "it's.zarr", *options)
     assert contents(".") == before
     assert output.count("#!/usr/bin/env bash") == 2
-    assert ("--mem" in output) == (profile.name != "whole-nodes.toml")
+    assert ("#SBATCH --mem" in output) == (profile.name != "whole-nodes.toml")
     assert ("--shard" in output) == bool(options)
     subprocess.run(["bash", "-n"], input=output, text=True, check=True)
 

@@ -6,7 +6,7 @@ from tests.slurm.watching import assert_finished
 from tests.support import cli, finish, slow_sweep, started, wait_for
 
 # Realizations are slow only in the first jobs, so the run ends soon after these do.
-FIRST_JOBS_ARE_SLOW = ["test -e hurry || export PAUSE=1"]
+FIRST_JOBS_ARE_SLOW = ["if [ -e hurry ]; then export PAUSE=0; else export PAUSE=1; fi"]
 
 
 def test_workers_retire_before_their_walltime_and_are_replaced(slurm, site):

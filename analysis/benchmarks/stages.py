@@ -1,0 +1,91 @@
+"""Growth and measures apart, each beside its fastest peer and beside the memory system's floor."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import networkit
+import numba
+import numpy as np
+import rustworkx
+from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time, ms, row, timed
+
+from ensemble.kernels.growth import empty_growth, start
+from ensemble.kernels.stream import Stream, initial_states
+from ensemble.models.catalog import find_model
+from ensemble.observables.sums import Sums
+from ensemble.observables.tally import tables_of, tally
+from ensemble.observables.variables import columns
+from ensemble.observables.vertices import Vertices, measuring_kernel
+
+
+def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]:
+    model, net, vertices = find_model(name), empty_growth(N, m, False), Vertices.empty(N, False)
+    tables, indices = tables_of(Sums.zeros(columns(False), N)), itertools.count()
+
+    def grow() -> None:
+        start(net, False)
+        model.compiled(net, 0.0, Stream(initial_states(b"", next(indices), 1)[0]))
+
+    def measure() -> None:
+        measuring_kernel(False)(net.targets, net.weights, vertices)
+        tally(vertices, tables, 0)
+
+    return usual(grow, seconds), usual(measure, seconds)
+
+
+def usual(function: Callable[[], Any], seconds: float) -> float:
+    function()
+    return mean_time(lambda: timed(function)[0], seconds)
+
+
+@numba.njit
+def read_at_random(table: Any, count: int) -> int:
+    """Reads that do not wait for each other, at places that cost one multiplication each."""
+    state, total, size = np.uint64(1), 0, np.uint64(len(table))
+    for _ in range(count):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1)
+        total += table[((state >> np.uint64(32)) * size) >> np.uint64(32)]
+    return total
+
+
+def main() -> None:
+    N, seconds = (1000, 0.0) if is_quick(__doc__) else (10**6, 3.0)
+    networkit.setNumberOfThreads(1)
+    generators = networkit.generators
+    growth, measures = our_stages("ba", N, 4, seconds)
+    table = np.ones(4 * N, np.int32)
+    floor = usual(lambda: read_at_random(table, 3 * len(table)), seconds)
+    graph = igraph_growth(N, 4)[1]
+    peers = [
+        (
+            "growth, ba, m = 4",
+            growth,
+            "NetworKit",
+            lambda: generators.BarabasiAlbertGenerator(4, N, 5).generate(),
+        ),
+        (
+            "growth, ba, m = 4",
+            growth,
+            "rustworkx",
+            lambda: rustworkx.barabasi_albert_graph(N // 50, 4),
+        ),
+        (
+            "growth, dms, m = 2",
+            our_stages("dms", N, 2, seconds)[0],
+            "NetworKit",
+            lambda: generators.DorogovtsevMendesGenerator(N).generate(),
+        ),
+    ]
+    heading(f"N = {N:.0e}", "ensemble", "peer", "its time", "its time over ours")
+    for stage, ours, peer, function in peers:
+        theirs = usual(function, seconds)
+        row(stage, ms(ours), peer, ms(theirs), f"{theirs / ours:.3g}")
+    theirs = mean_time(lambda: igraph_measures(graph.copy()), seconds)
+    row("measures, ba, m = 4", ms(measures), "igraph", ms(theirs), f"{theirs / measures:.3g}")
+    both = growth + measures
+    row("both", ms(both), "three random reads an edge", ms(floor), f"{floor / both:.3g}")
+
+
+if __name__ == "__main__":
+    main()
