@@ -16,7 +16,7 @@ from ensemble.models.catalog import find_model
 from ensemble.observables.sums import Sums
 from ensemble.observables.tally import tables_of, tally
 from ensemble.observables.variables import columns
-from ensemble.observables.vertices import Vertices, measuring_kernel
+from ensemble.observables.vertices import Vertices
 
 
 def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]:
@@ -28,7 +28,7 @@ def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]
         model.compiled(net, 0.0, Stream(initial_states(b"", next(indices), 1)[0]))
 
     def measure() -> None:
-        measuring_kernel(False)(net.targets, net.weights, vertices)
+        vertices.fill(net.targets, None)
         tally(vertices, tables, 0)
 
     return usual(grow, seconds), usual(measure, seconds)

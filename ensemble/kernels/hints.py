@@ -1,5 +1,6 @@
 """Processor instructions that numba does not offer. LLVM emulates them where they lack."""
 
+import functools
 from typing import Any
 
 from llvmlite import ir
@@ -7,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+LANES = 8
 _INT32 = ir.IntType(32)
 
 
@@ -27,18 +29,32 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def equal_lanes(typing_context: Any, lanes: Any, value: Any) -> Any:
-    """A mask whose bit i says that ``lanes[i] == value``, for a tuple of int32, in one compare."""
+def shared_entries(typing_context: Any, table: Any, one: Any, other: Any, m: Any) -> Any:
+    """For two rows of m <= LANES int32 that start at these places of a flat table: a mask whose
+    bit i says that entry i of the one is in the other. Each entry is a single vector compare.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left = right = ir.Constant(ir.VectorType(_INT32, len(lanes)), ir.Undefined)
-        for i in range(len(lanes)):
-            left = builder.insert_element(left, builder.extract_value(arguments[0], i), _INT32(i))
-            right = builder.insert_element(right, arguments[1], _INT32(i))
-        mask = builder.bitcast(builder.icmp_signed("==", left, right), ir.IntType(len(lanes)))
-        return builder.zext(mask, ir.IntType(64))
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        length, word = arguments[3], ir.IntType(64)
 
-    return types.int64(types.UniTuple(types.int32, len(lanes)), types.int32), emit
+        def entry(start: Any, i: int) -> Any:  # Beyond the row's end, its first entry again.
+            offset = builder.select(builder.icmp_signed("<", word(i), length), word(i), word(0))
+            return builder.load(builder.gep(data, [builder.add(start, offset)]))
+
+        def vector(values: list[Any]) -> Any:
+            result = ir.Constant(ir.VectorType(_INT32, LANES), ir.Undefined)
+            for lane, value in enumerate(values):
+                result = builder.insert_element(result, value, _INT32(lane))
+            return result
+
+        mine = vector([entry(arguments[1], i) for i in range(LANES)])
+        theirs = (vector([entry(arguments[2], j)] * LANES) for j in range(LANES))
+        equal = functools.reduce(builder.or_, [builder.icmp_signed("==", mine, x) for x in theirs])
+        mask = builder.zext(builder.bitcast(equal, ir.IntType(LANES)), word)
+        return builder.and_(mask, builder.sub(builder.shl(word(1), length), word(1)))
+
+    return types.int64(table, types.int64, types.int64, types.int64), emit
 
 
 @intrinsic

@@ -38,43 +38,63 @@ def draw(table: NDArray[np.int32], t: int, m: int, a: float, rng: Any) -> int:
 
 
 @inline
-def _plan(table: Any, sources: Any, u: Floats, first: int, rows: int, m: int, a: float) -> None:
+def _plan(table: Any, sources: Any, u: Floats, row_of: Any, first: int, m: int, a: float) -> None:
     """Note the entry that each draw copies. A uniform vertex is written now, and copies itself."""
-    for row in range(rows):
-        for i in range(m):
-            here = uint64((first + row) * m + i)
-            in_table, entry, table[here] = _locate(u[uint64(row * m + i)], first + row, m, a)
-            sources[uint64(row * m + i)] = uint64(entry) if in_table else here
+    for e in range(len(u)):
+        here = uint64(first * m + e)
+        in_table, entry, table[here] = _locate(u[e], first + row_of[e], m, a)
+        sources[e] = uint64(entry) if in_table else here
 
 
 @inline
-def _grow(net: Growth, m: int, a: float, rng: Stream, scratch: Any) -> None:
-    table, u, sources, stamps = scratch
-    for first in range(m + 1, net.N, len(u) // m):
-        rows = min(len(u) // m, net.N - first)
-        fill(rng, u, rows * m)
-        _plan(table, sources, u, first, rows, m, a)
-        for e in range(_AHEAD):
-            prefetch(table, sources[e])
-        for row in range(rows):
-            t = first + row
-            for i in range(m):
-                prefetch(table, sources[uint64(row * m + i + _AHEAD)])
-                v = table[sources[uint64(row * m + i)]]
-                while is_taken(table, stamps, t, m, i, v):
-                    v = draw(table, t, m, a, rng)
-                take(table, stamps, t, m, i, v)
+def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
+    """Carry out t's planned draws. Returns whether two of them agree modulo 64, as repeats do."""
+    seen = twice = 0
+    for i in range(m):
+        prefetch(table, sources[uint64(planned + i + _AHEAD)])
+        v = table[uint64(t * m + i)] = table[sources[uint64(planned + i)]]
+        twice |= seen & (1 << (v & 63))
+        seen |= 1 << (v & 63)
+    return twice != 0
+
+
+@inline
+def _redraw_repeats(table: Any, stamps: Any, t: int, m: int, a: float, rng: Any) -> None:
+    for i in range(m):
+        v = table[uint64(t * m + i)]
+        while is_taken(table, stamps, t, m, i, v):
+            v = draw(table, t, m, a, rng)
+        take(table, stamps, t, m, i, v)
+
+
+@inline
+def _carry_out(
+    table: Any, sources: Any, stamps: Any, first: int, last: int, m: int, a: float, rng: Any
+) -> None:
+    for e in range(_AHEAD):
+        prefetch(table, sources[e])
+    for t in range(first, last):
+        if _copy_row(table, sources, t, (t - first) * m, m):
+            _redraw_repeats(table, stamps, t, m, a, rng)
 
 
 @pasted
-def _attach(net: Growth, a: float, rng: Stream) -> None:
-    u = np.empty(max(_BLOCK, net.m))
-    sources = np.zeros(len(u) + _AHEAD, np.uint64)
-    scratch = net.targets.reshape(-1), u, sources, np.zeros(stamps_size(net), np.int32)
-    if net.m == 4:  # With m a constant, the loops over a row are unrolled.
-        _grow(net, constant(4), a, rng, scratch)
-    else:
-        _grow(net, net.m, a, rng, scratch)
+def _attach(net: Growth, a: float, rng: Any) -> None:
+    m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
+    rows = max(_BLOCK // m, 1)
+    uniforms, row_of = np.empty(rows * m), np.zeros(rows * m, np.int32)
+    sources = np.empty(rows * m + _AHEAD, uint64)
+    for e in range(m, rows * m):
+        row_of[e] = row_of[e - m] + 1
+    for first in range(m + 1, net.N, rows):
+        u = uniforms[: min(rows, net.N - first) * m]
+        fill(rng, u, len(u))
+        _plan(table, sources, u, row_of, first, m, a)
+        last = min(first + rows, net.N)
+        if m == 4:  # With m a constant, the loops over a row are unrolled.
+            _carry_out(table, sources, stamps, first, last, constant(4), a, rng)
+        else:
+            _carry_out(table, sources, stamps, first, last, m, a, rng)
 
 
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)

@@ -5,6 +5,7 @@ pass hands it to its targets and finds the triangles of which it is the youngest
 pass fetches the targets' degrees. k and R share a word, so that an edge costs one random access.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy import uint32, uint64
 from numpy.typing import ArrayLike, NDArray
 
 from ensemble.kernels.growth import Floats, Targets
-from ensemble.kernels.hints import count_bits, equal_lanes, prefetch
+from ensemble.kernels.hints import LANES, count_bits, prefetch, shared_entries
 from ensemble.kernels.jit import constant, inline, kernel
 
 # k < N < 2**31 and R <= 2 E < 2**33.
@@ -20,7 +21,7 @@ DEGREE_BITS = uint64(31)
 DEGREE_MASK = uint64(2**31 - 1)
 STRENGTH, Q, TRIANGLE_WEIGHT = range(3)
 
-_LANES = 8  # Up to this m, a row is compared in one instruction.
+_CACHED = 30_000  # Up to this N the arrays stay in the cache, and prefetching only costs.
 _AHEAD = 48  # Edges between a prefetch and its use.
 
 
@@ -46,10 +47,14 @@ class Vertices(NamedTuple):
     @classmethod
     def grown(cls, targets: Targets, weights: Floats | None) -> "Vertices":
         """Measure a table of targets, whose weights, if any, are a table of the same shape."""
-        table = np.empty((0, targets.shape[1])) if weights is None else weights
-        vertices = cls.empty(len(targets), len(table) > 0)
-        measuring_kernel(len(table) > 0)(targets, table, vertices)
+        vertices = cls.empty(len(targets), weights is not None and len(weights) > 0)
+        vertices.fill(targets, weights)
         return vertices
+
+    def fill(self, targets: Targets, weights: Floats | None) -> None:
+        measuring_kernel(targets.shape[1])(targets, self)
+        if len(self.weighted):
+            weigh(targets, weights, self)
 
     @property
     def degree(self) -> NDArray[np.int64]:
@@ -67,26 +72,14 @@ def _at(table: Targets, v: int, m: int, i: int) -> Any:
 
 
 @inline
-def _lane(table: Targets, v: int, m: int, i: int) -> Any:
-    return np.int32(table[uint64(v * m + i)] if i < m else -2)
-
-
-@inline
 def _triangles_by_lanes(table: Targets, M: Any, v: int, m: int) -> None:
-    mine = (
-        _lane(table, v, m, 0), _lane(table, v, m, 1), _lane(table, v, m, 2), _lane(table, v, m, 3),
-        _lane(table, v, m, 4), _lane(table, v, m, 5), _lane(table, v, m, 6), _lane(table, v, m, 7),
-    )  # fmt: skip
     links = 0  # Bit 8 i + j says that target i has target j in its row.
     for i in range(m):
-        t, shared = _at(table, v, m, i), 0
-        for j in range(m):
-            shared |= equal_lanes(mine, table[uint64(t * m + j)])
-        links |= shared << (_LANES * i)
+        links |= shared_entries(table, v * m, _at(table, v, m, i) * m, m) << (LANES * i)
     if links:
         M[uint64(v)] += count_bits(links)
         for i in range(m):
-            row_and_column = (0xFF << (_LANES * i)) | (0x0101010101010101 << i)
+            row_and_column = (0xFF << (LANES * i)) | (0x0101010101010101 << i)
             M[_at(table, v, m, i)] += count_bits(links & row_and_column)
 
 
@@ -125,50 +118,72 @@ def _fetch_up(table: Targets, packed: Any, v: int, m: int) -> None:
 
 
 @inline
-def _count(table: Targets, packed: Any, M: Any, marks: Any, m: int) -> None:
-    N, ahead = len(packed), 1 + _AHEAD // m
-    for v in range(N - 1, m, -1):
-        for i in range(m):
-            coming = _at(table, max(v - ahead, 0), m, i)
-            prefetch(packed, coming)
-            prefetch(table, coming * m)
-            if m != 4:  # The row may cross a cache line.
-                prefetch(table, coming * m + m - 1)
-        _hand_down(table, packed, v, m)
-        if m <= _LANES:
-            _triangles_by_lanes(table, M, v, m)
-        else:
-            _triangles_by_marks(table, M, marks, v, m)
-    for v in range(m + 1, N):
-        for i in range(m):
-            prefetch(packed, _at(table, min(v + ahead, N - 1), m, i))
-        _fetch_up(table, packed, v, m)
+def _prefetch_targets(table: Targets, packed: Any, v: int, m: int) -> None:
+    for i in range(m):
+        t = _at(table, v, m, i)
+        prefetch(packed, t)
+        prefetch(table, t * m)
+        if m not in (1, 2, 4):  # The row may cross cache lines.
+            for line in range((m + 15) // 16):
+                prefetch(table, t * m + m - 1 - 16 * line)
 
 
-@kernel
-def _measure(targets: Targets, weights: Floats, vertices: Vertices) -> None:
-    """Fill in k, R and M."""
-    (N, m), table, packed, M = targets.shape, targets.reshape(-1), vertices.packed, vertices.M
-    for v in range(N):
+@inline
+def _clear(packed: Any, M: Any, m: int) -> None:
+    """Leave only the starting graph, which is complete, and is counted in closed form."""
+    for v in range(len(packed)):
         packed[v] = M[v] = 0
-    for v in range(m + 1):  # The starting graph is complete, and is counted in closed form.
+    for v in range(m + 1):
         packed[v], M[v] = m, m * (m - 1) // 2
-    marks = np.zeros(N if m > _LANES else 0, np.bool_)
-    if m == 4:  # With m a constant, the loops over a row are unrolled.
-        _count(table, packed, M, marks, constant(4))
-    else:
-        _count(table, packed, M, marks, m)
-    total = uint64(0)
+
+
+@inline
+def _fetch_all(table: Targets, packed: Any, m: int) -> None:
+    N, total = len(packed), uint64(0)
+    for v in range(m + 1, N):
+        if N > _CACHED:
+            for i in range(m):
+                prefetch(packed, _at(table, min(v + 1 + _AHEAD // m, N - 1), m, i))
+        _fetch_up(table, packed, v, m)
     for v in range(m + 1):
         total += packed[v] & DEGREE_MASK
     for v in range(m + 1):
         packed[v] += (total - (packed[v] & DEGREE_MASK)) << DEGREE_BITS
 
 
+@functools.cache
+def measuring_kernel(fixed_m: int) -> Any:
+    """The function (targets, vertices) that fills in k, R and M.
+
+    Up to m = LANES there is one for each m, whose loops over a row have a constant length.
+    """
+    if fixed_m > LANES + 1:
+        return measuring_kernel(LANES + 1)
+    wide = fixed_m > LANES
+
+    def measure(targets: Targets, vertices: Vertices) -> None:
+        table, packed, M, N = targets.reshape(-1), vertices.packed, vertices.M, len(targets)
+        if wide:
+            m, marks = targets.shape[1], np.zeros(N, np.bool_)
+        else:
+            m = constant(fixed_m)
+        _clear(packed, M, m)
+        for v in range(N - 1, m, -1):
+            if N > _CACHED or wide:
+                _prefetch_targets(table, packed, max(v - 1 - _AHEAD // m, 0), m)
+            _hand_down(table, packed, v, m)
+            if wide:
+                _triangles_by_marks(table, M, marks, v, m)
+            else:
+                _triangles_by_lanes(table, M, v, m)
+        _fetch_all(table, packed, m)
+
+    return kernel(measure)
+
+
 @kernel
-def _measure_weighted(targets: Targets, weights: Floats, vertices: Vertices) -> None:
-    """Fill in k, R and M, and then the weighted quantities."""
-    _measure(targets, weights, vertices)
+def weigh(targets: Targets, weights: Floats, vertices: Vertices) -> None:
+    """Fill in the weighted quantities, once k and M are known."""
     (N, m), packed, out = targets.shape, vertices.packed, vertices.weighted
     for v in range(N):
         out[v, STRENGTH] = out[v, Q] = out[v, TRIANGLE_WEIGHT] = 0.0
@@ -203,8 +218,3 @@ def _weigh_triangles(targets: Targets, weights: Floats, out: Floats, place: Any,
                 out[u, TRIANGLE_WEIGHT] += vu + tu
     for i in range(min(v, m)):
         place[targets[v, i]] = 0
-
-
-def measuring_kernel(weighted: bool) -> Any:
-    """The function (targets, weights, vertices) that fills in the vertices' quantities."""
-    return _measure_weighted if weighted else _measure

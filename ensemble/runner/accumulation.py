@@ -17,7 +17,7 @@ from ensemble.observables.custom import Observable
 from ensemble.observables.sums import GROUPS, OVERFLOW, Sums
 from ensemble.observables.tally import add_exactly, tables_of, tally
 from ensemble.observables.variables import columns
-from ensemble.observables.vertices import Vertices, measuring_kernel
+from ensemble.observables.vertices import Vertices, measuring_kernel, weigh
 from ensemble.point import Point
 
 _OVERFLOWED = -1
@@ -32,11 +32,13 @@ class Overflow(RunError):
 @kernel
 def _accumulate(
     grow: Any,
+    check: Any,
     measure: Any,
+    weigh: Any,
     add: Any,
     net: Growth,
     parameter: float,
-    checked: bool,
+    blank: bool,
     states: Any,
     vertices: Vertices,
     tables: Any,
@@ -44,35 +46,38 @@ def _accumulate(
 ) -> tuple[int, int]:
     """The loop over realizations, free of the GIL. `cursor[0]` is the index of the one at hand."""
     for i in range(len(states)):
-        start(net, checked)
+        start(net, blank)
         grow(net, parameter, Stream(states[i]))
-        if checked:
-            fault, vertex = first_fault(net)
+        if check is not None:
+            fault, vertex = check(net)
             if fault:
                 return fault, vertex
-        measure(net.targets, net.weights, vertices)
+        measure(net.targets, vertices)
+        if weigh is not None:
+            weigh(net.targets, net.weights, vertices)
         if not add(vertices, tables, cursor[0] % GROUPS):
             return _OVERFLOWED, 0
         cursor[0] += 1
     return 0, 0
 
 
-@functools.cache
-def _loop(weighted: bool) -> Any:
-    """The loop, given the model. Its steps come as pointers, so each is compiled only once."""
-    net, vertices = numba.typeof(empty_growth(2, 1, True)), numba.typeof(Vertices.empty(2, True))
-    tables = numba.typeof(tables_of(Sums.zeros(columns(True), 2)))
-    measure = measuring_kernel(weighted)
-    steps = [
+def _compiled_loop(steps: list[Any], arguments: tuple[Any, ...]) -> Any:
+    """The loop for these steps, which it calls by pointer: so each is compiled only once."""
+    net, _, _, _, vertices, tables, _ = kinds = [numba.typeof(value) for value in arguments]
+    table = numba.int32[:, ::1]
+    signatures = [
         MODEL_SIGNATURE,
-        numba.void(numba.int32[:, ::1], numba.float64[:, ::1], vertices),
+        numba.types.UniTuple(numba.int64, 2)(net),
+        numba.void(table, vertices),
+        numba.void(table, numba.float64[:, ::1], vertices),
         numba.boolean(vertices, tables, numba.int64),
     ]
-    measure.compile(steps[1])
-    tally.compile(steps[2])
-    rest = [net, numba.float64, numba.boolean, numba.uint64[:, ::1], vertices, tables]
-    loop = _accumulate.compile((*map(numba.types.FunctionType, steps), *rest, numba.int64[::1]))
-    return lambda grow, *arguments: loop(grow, measure, tally, *arguments)
+    pointers = []
+    for step, signature in zip(steps, signatures, strict=True):
+        if step:
+            step.compile(signature)
+        pointers.append(numba.types.FunctionType(signature) if step else numba.types.none)
+    return functools.partial(_accumulate.compile((*pointers, *kinds)), *steps)
 
 
 class Accumulation:
@@ -82,12 +87,15 @@ class Accumulation:
         self, model: Model, observables: list[Observable], point: Point, seed: int, first: int
     ) -> None:
         self.model, self.observables, self.point, self.seed = model, observables, point, seed
-        self._grow, self._loop = compiled(model, point, first), _loop(model.weighted)
+        grow = compiled(model, point, first)
         names = tuple(observable.name for observable in observables)
         self.sums = Sums.zeros(columns(model.weighted, names), point.N)
         self._cursor = np.array([first], np.int64)
         self._growth = empty_growth(point.N, point.m, model.weighted)
         self._vertices = Vertices.empty(point.N, model.weighted)
+        check = None if model.built_in else first_fault
+        steps = [grow, check, measuring_kernel(point.m), weigh if model.weighted else None, tally]
+        self._loop = _compiled_loop(steps, self._arguments(0))
         if not model.built_in:
             self._check_repeatable(model)
         for observable in observables:
@@ -108,12 +116,15 @@ class Accumulation:
         except OverflowError:
             raise Overflow(self._failure(OVERFLOW)) from None
 
+    def _arguments(self, count: int) -> tuple[Any, ...]:
+        states = initial_states(self.point.digest(self.seed), self.stop, count)
+        rest = states, self._vertices, tables_of(self.sums), self._cursor
+        return self._growth, self.point.parameter, not self.model.built_in, *rest
+
     def _add_many(self, count: int) -> None:
-        model, point = self.model, self.point
-        states = initial_states(point.digest(self.seed), self.stop, count)
-        rest = not model.built_in, states, self._vertices, tables_of(self.sums), self._cursor
+        model = self.model
         try:
-            fault, vertex = self._loop(self._grow, self._growth, point.parameter, *rest)
+            fault, vertex = self._loop(*self._arguments(count))
         except Exception as error:
             raise self._failure(crash_text(model, error)) from None
         if fault == _OVERFLOWED:
@@ -124,9 +135,7 @@ class Accumulation:
     def _add_observed(self) -> None:
         """A user's observables are Python, so their realizations go one by one."""
         network = realize(self.model, self.point, self.seed, self.stop, self._growth)
-        measuring_kernel(self.model.weighted)(
-            self._growth.targets, self._growth.weights, self._vertices
-        )
+        self._vertices.fill(self._growth.targets, self._growth.weights)
         bins, group = bin_of(self._vertices.degree), self.stop % GROUPS
         totals = [item.totals(self._observe(item, network), bins) for item in self.observables]
         fits = tally(self._vertices, tables_of(self.sums), group)
