@@ -1,5 +1,9 @@
 """Growth plus all measures through `ensemble.run` on one core, beside peers in the same run."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import networkx
 from literal_bbv import reinforce_literally
 from timing import (
@@ -9,32 +13,43 @@ from timing import (
     mean_time,
     ms,
     one_core,
+    realizations_in,
     row,
     run_seconds,
-    seconds_each,
     timed,
 )
 
 import ensemble
 
+TURNS = 3
 
-def compare(case: str, ours: float, peer: float) -> None:
-    row(case, ms(ours), ms(peer), f"{peer / ours:.0f}×")
+
+def compare(
+    case: str,
+    block: dict[str, Any],
+    N: int,
+    peer: Callable[[], float],
+    seconds: float,
+    count: int = 0,
+) -> None:
+    """We and the peer take turns, as a shared machine's speed drifts. A turn of ours is one run."""
+    count = count or realizations_in(seconds, block, N)
+    ours = theirs = 0.0
+    with one_core():
+        for _ in range(TURNS):
+            theirs += mean_time(peer, seconds / 4) / TURNS
+            ours += run_seconds(block, N, count) / count / TURNS
+    row(case, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
 
 
 def against_igraph(shrink: int, seconds: float) -> None:
     heading("lpa", "ensemble", "igraph", "ratio")
-    cases = [(4, a, N) for N in (10**6, 10**5, 10**4) for a in (-2, 0, 5)] + [(32, 0, 10**5)]
-    for m, a, size in cases:
+    cases = [(4, a, N, 0) for N in (10**6, 10**5, 10**4) for a in (-2, 0, 5)]
+    for m, a, size, count in [*cases, (32, 0, 10**5, 0), (4, 0, 1000, 10**6 // shrink)]:
         N = max(size // shrink, 50)
-        ours = seconds_each({"model": "lpa", "m": m, "a": a}, N, seconds)
-        peer = mean_time(lambda: igraph_seconds(N, m, a), seconds / 3)  # noqa: B023
-        compare(f"m = {m}, a = {a}, N = {N:.0e}", ours, peer)
-    count = 10**6 // shrink
-    with one_core():
-        ours = run_seconds({"model": "lpa", "m": 4, "a": 0}, 1000, count) / count
-    peer = mean_time(lambda: igraph_seconds(1000, 4), seconds / 3)
-    compare(f"m = 4, a = 0, N = 1e+03, {count:.0e} realizations", ours, peer)
+        case = f"m = {m}, a = {a}, N = {N:.0e}" + f", {count:.0e} realizations" * bool(count)
+        peer = partial(igraph_seconds, N, m, a)
+        compare(case, {"model": "lpa", "m": m, "a": a}, N, peer, seconds, count)
 
 
 def networkx_holme_kim(N: int) -> float:
@@ -50,31 +65,33 @@ def literal_bbv(N: int) -> float:
 
 def other_models(shrink: int, seconds: float) -> None:
     heading("m = 4", "ensemble", "peer", "ratio")
-    N = 10**5 // shrink
     literal_bbv(10)
-    ours = seconds_each({"model": "bbv", "m": 4, "delta": 5}, N, seconds)
-    peer = mean_time(lambda: literal_bbv(N), 2 * seconds)
-    compare(f"bbv, δ = 5, N = {N:.0e}; the literal rule in numba", ours, peer)
-    ours = seconds_each({"model": "holme_kim", "m": 4, "p": 0.5}, N, seconds)
-    compare(f"holme_kim, p = 0.5, N = {N:.0e}; networkx", ours, networkx_holme_kim(N))
-    N = 10**6 // shrink
+    N, large = 10**5 // shrink, 10**6 // shrink
+    cases = [
+        ("bbv", {"delta": 5}, N, "the literal rule in numba", partial(literal_bbv, N)),
+        ("holme_kim", {"p": 0.5}, N, "networkx", partial(networkx_holme_kim, N)),
+    ]
     for alpha in (0.5, 1.5, 3):
-        ours = seconds_each({"model": "nonlinear", "m": 4, "alpha": alpha}, N, seconds)
-        peer = mean_time(lambda: igraph_seconds(N, 4, power=alpha), seconds / 3)  # noqa: B023
-        compare(f"nonlinear, α = {alpha}, N = {N:.0e}; igraph", ours, peer)
+        igraph = partial(igraph_seconds, large, 4, power=alpha)
+        cases.append(("nonlinear", {"alpha": alpha}, large, "igraph", igraph))
+    for model, knob, size, name, peer in cases:
+        case = "{}, {} = {}, N = {:.0e}; {}".format(model, *next(iter(knob.items())), size, name)
+        compare(case, {"model": model, "m": 4, **knob}, size, peer, seconds)
 
 
-def two_threads(shrink: int) -> None:
-    block, N, count = {"model": "lpa", "m": 4, "a": 0}, 10**5 // shrink, 10**4 // shrink
-    one, two = (run_seconds(block, N, count, workers) for workers in (1, 2))
-    print(f"\nTwo threads over one, N = {N:.0e}: {one / two:.2f}× ({one:.1f} s, {two:.1f} s)")
+def two_threads(shrink: int, seconds: float) -> None:
+    block, N = {"model": "lpa", "m": 4, "a": 0}, 10**5 // shrink
+    count = realizations_in(3 * seconds, block, N)
+    turns = [[run_seconds(block, N, count, workers) for workers in (1, 2)] for _ in range(TURNS)]
+    one, two = map(sum, zip(*turns, strict=True))
+    print(f"\nTwo threads over one, N = {N:.0e}: {one / two:.2f}×")
 
 
 def main() -> None:
-    shrink, seconds = (1000, 0.0) if is_quick(__doc__) else (1, 10.0)
+    shrink, seconds = (1000, 0.0) if is_quick(__doc__) else (1, 5.0)
     against_igraph(shrink, seconds)
     other_models(shrink, seconds)
-    two_threads(shrink)
+    two_threads(shrink, seconds)
 
 
 if __name__ == "__main__":

@@ -67,14 +67,13 @@ def run_seconds(block: dict[str, Any], N: int, realizations: int, workers: int =
         ]
 
 
-def seconds_each(block: dict[str, Any], N: int, seconds: float) -> float:
-    """The time of a realization in a run on one core that lasts about `seconds`, once compiled."""
+def realizations_in(seconds: float, block: dict[str, Any], N: int) -> int:
+    """How many realizations make a run of about this length, once all is compiled."""
     overhead = min(run_seconds(block, block["m"] + 1, 1) for _ in range(2))
     count = 1
-    with one_core():
-        while (took := run_seconds(block, N, count)) < seconds / 2:
-            count = math.ceil(count * min(100, seconds / max(took - overhead, 0.02)))
-    return took / count
+    while (work := run_seconds(block, N, count) - overhead) < seconds / 10 and seconds:
+        count *= 8
+    return math.ceil(count * seconds / work) if seconds else count
 
 
 def igraph_growth(N: int, m: int, a: float = 0, power: float = 1) -> tuple[float, igraph.Graph]:

@@ -112,30 +112,33 @@ def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
 
 
 @kernel
-def add_exactly(table: Table, group: int, first_column: int, totals: Floats) -> bool:
-    """Add floats by (bin, column) to a group's 128-bit sums. Returns False on overflow."""
-    for b in range(totals.shape[0]):
-        for i in range(totals.shape[1]):
-            size = abs(totals[b, i]) * 2.0 ** (FRACTION_BITS - 64)
-            if not size < HIGH_LIMIT:
-                return False
-            high = uint64(int64(size))
-            low = uint64((size - int64(size)) * 2.0**64)
-            if totals[b, i] < 0:
-                low, high = ~low + uint64(1), ~high + uint64(low == 0)
-            column = uint64(first_column + i)
-            table[group, b, column, 0] += low
-            table[group, b, column, 1] += high + uint64(table[group, b, column, 0] < low)
-            if abs(int64(table[group, b, column, 1])) >= HIGH_LIMIT:
-                return False
-    return True
+def add_exactly(table: Table, group: int, totals: Floats) -> bool:
+    """Add floats by (bin, column) to a group's first bins. Returns False on overflow.
+
+    The loop has no branch, so that it is vectorized: for small networks it is a fifth of the work.
+    """
+    values, limbs, fits = totals.reshape(-1), table[group].reshape(-1), True
+    for i in range(len(values)):
+        size = abs(values[i]) * 2.0 ** (FRACTION_BITS - 64)
+        fits &= size < HIGH_LIMIT
+        whole = np.floor(size)
+        low, high = uint64((size - whole) * 2.0**64), uint64(whole)
+        negative = uint64(0) - uint64(values[i] < 0)  # All ones, or none.
+        low, high = (
+            (low ^ negative) - negative,
+            (high ^ negative) - (negative if low == 0 else uint64(0)),
+        )
+        at = uint64(2 * i)
+        limbs[at] += low
+        limbs[at + uint64(1)] += high + uint64(limbs[at] < low)
+        fits &= abs(int64(limbs[at + uint64(1)])) < HIGH_LIMIT
+    return fits
 
 
 @kernel
 def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
     """Add one realization to its group in the tables of AXES. Returns False on overflow."""
-    weighted = len(vertices.weighted) > 0
-    along_k = np.zeros((tables[0].shape[1], (_STRENGTH if weighted else _CLUSTERING) + 1))
+    along_k = np.zeros((tables[0].shape[1], tables[0].shape[2]))
     along_s = np.zeros((tables[1].shape[1], tables[1].shape[2]))
     point, moments = np.zeros((1, _ASSORTATIVITY + 1)), np.zeros((1, _LARGEST + 1))[0]
     _bin_counts(vertices, np.zeros((UNIT_BINS, 4), int64), along_k, along_s, moments)
@@ -144,7 +147,7 @@ def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) ->
     fits = True
     occupied = along_k[: _bin(int(moments[_LARGEST])) + 1]
     for axis, totals in enumerate((occupied, along_s, point)):
-        fits &= add_exactly(tables[axis], group, int64(0), totals)
+        fits &= add_exactly(tables[axis], group, totals)
     return fits
 
 

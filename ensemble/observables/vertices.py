@@ -185,36 +185,37 @@ def measuring_kernel(fixed_m: int) -> Any:
 def weigh(targets: Targets, weights: Floats, vertices: Vertices) -> None:
     """Fill in the weighted quantities, once k and M are known."""
     (N, m), packed, out = targets.shape, vertices.packed, vertices.weighted
+    table, w = targets.reshape(-1), weights.reshape(-1)
     for v in range(N):
         out[v, STRENGTH] = out[v, Q] = out[v, TRIANGLE_WEIGHT] = 0.0
-    place = np.zeros(N, np.int32)  # One more than a vertex's place in v's row.
+    place = np.zeros(N, uint32)  # One more than a vertex's place in v's row.
     for v in range(N):
         for i in range(min(v, m)):
-            coming = targets[min(v + 1 + _AHEAD // m, N - 1), i]
+            coming = _at(table, min(v + 1 + _AHEAD // m, N - 1), m, i)
             prefetch(out, 3 * coming)
             prefetch(packed, coming)
-            prefetch(targets, m * coming)
-            t, w = targets[v, i], weights[v, i]
-            for end, other in ((v, np.int64(t)), (np.int64(t), v)):
-                out[end, STRENGTH] += w
-                out[end, Q] += w * np.int64(packed[other] & DEGREE_MASK)
+            t, weight = _at(table, v, m, i), w[uint64(v * m + i)]
+            for end, other in ((uint32(v), t), (t, uint32(v))):
+                out[end, STRENGTH] += weight
+                out[end, Q] += weight * np.int64(packed[other] & DEGREE_MASK)
+            prefetch(table, m * coming)
         if vertices.M[v]:
-            _weigh_triangles(targets, weights, out, place, v)
+            _weigh_triangles(table, w, out, place, v, m)
 
 
 @inline
-def _weigh_triangles(targets: Targets, weights: Floats, out: Floats, place: Any, v: int) -> None:
-    m = targets.shape[1]
+def _weigh_triangles(table: Targets, w: Floats, out: Floats, place: Any, v: int, m: int) -> None:
     for i in range(min(v, m)):
-        place[targets[v, i]] = i + 1
+        place[_at(table, v, m, i)] = i + 1
     for i in range(min(v, m)):
-        t = targets[v, i]
+        t = _at(table, v, m, i)
         for j in range(min(t, m)):
-            u = targets[t, j]
+            u = _at(table, t, m, j)
             if place[u]:
-                vt, vu, tu = weights[v, i], weights[v, place[u] - 1], weights[t, j]
-                out[v, TRIANGLE_WEIGHT] += vt + vu
+                vt, vu = w[uint64(v * m + i)], w[uint64(v * m + place[u] - 1)]
+                tu = w[uint64(t * m + j)]
+                out[uint64(v), TRIANGLE_WEIGHT] += vt + vu
                 out[t, TRIANGLE_WEIGHT] += vt + tu
                 out[u, TRIANGLE_WEIGHT] += vu + tu
     for i in range(min(v, m)):
-        place[targets[v, i]] = 0
+        place[_at(table, v, m, i)] = 0

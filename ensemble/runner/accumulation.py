@@ -139,10 +139,9 @@ class Accumulation:
         bins, group = bin_of(self._vertices.degree), self.stop % GROUPS
         totals = [item.totals(self._observe(item, network), bins) for item in self.observables]
         fits = tally(self._vertices, tables_of(self.sums), group)
-        for observable, pair in zip(self.observables, totals, strict=True):
-            column = self.sums.columns["k"].index(observable.name) - 1  # Its count comes first.
-            fits &= add_exactly(self.sums.tables["k"], group, column, pair)
-        if not fits:
+        table, own = self.sums.tables["k"], np.hstack(totals)  # Their columns are the last.
+        own = np.pad(own, [(0, 0), (table.shape[2] - own.shape[1], 0)])
+        if not (fits and add_exactly(table, group, np.ascontiguousarray(own))):
             raise OverflowError
         self._cursor[0] += 1
 

@@ -38,7 +38,7 @@ class Work:
         """With a `shard`, only its share is wanted: of the sweep, less what `base` holds."""
         with within(sweep.name):
             models = {name: Parcel.of(model) for name, model in sweep.models.items()}
-            observables = tuple(Parcel.of(item) for item in sweep.observables.values())
+            observables = tuple(Parcel.of(item) for _, item in sorted(sweep.observables.items()))
         ledger = existing(store)
         seed = ledger.manifest.seed if ledger and sweep.seed is None else sweep.seed
         wanted = {point: Ranges.first(count) for point, count in sweep.counts.items()}
