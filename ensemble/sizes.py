@@ -30,7 +30,7 @@ def check_size(model: Model, point: Point, realizations: int) -> None:
 def memory_needed(model: Model, point: Point, with_observables: bool) -> int:
     """The bytes that growing and measuring one realization take."""
     m = point.m
-    per_vertex = 4 * m + 13 + (model.scratch_bytes(m) if model.scratch_bytes else 32 + 8 * m)
+    per_vertex = 4 * m + 15 + (model.scratch_bytes(m) if model.scratch_bytes else 32 + 8 * m)
     if model.weighted:
         per_vertex += 8 * m + 28
     if with_observables:  # The edge list, and a few arrays of its size and of the vertices'.

@@ -1,11 +1,10 @@
 """The commands as a user meets them: --help, a first quickstart, and the paper with its plan."""
 
-import json
 import re
 import tempfile
 from pathlib import Path
 
-from timing import ROOT, command, heading, is_quick, row
+from timing import ROOT, command, core_seconds, heading, is_quick, row
 
 import ensemble
 
@@ -24,7 +23,7 @@ def main() -> None:
         row(f"`ensemble run {sweep.name}`", f"{seconds:.0f} s")
         seconds, _, output = command("plan", sweep, "-o", Path(folder, "new.zarr"))
         planned = float(re.findall(r"(\S+) core-hours", output)[0])
-        used = json.loads(ensemble.open(store).provenance)["core_hours"]
+        used = core_seconds(ensemble.open(store)) / 3600
         row(
             f"`ensemble plan {sweep.name}`",
             f"{seconds:.1f} s; planned over used core-hours: {planned / used:.2f}",

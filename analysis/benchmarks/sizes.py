@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-from timing import ROOT, command, heading, is_quick, row, sweep
+from timing import ROOT, command, core_seconds, heading, is_quick, row, sweep
 
 import ensemble
 
@@ -22,8 +22,8 @@ def measure(block: dict[str, Any], N: int, realizations: int) -> tuple[float, in
         file, store = Path(folder, "sweep.json"), Path(folder, "s.zarr")
         file.write_text(json.dumps(sweep(block, N, realizations)))
         peak = command("run", file, "-o", store, "--workers", "1")[1]
-        hours = json.loads(ensemble.open(store).provenance)["core_hours"]
-    return hours * 3600e9 / (realizations * N * block["m"]), peak
+        seconds = core_seconds(ensemble.open(store))
+    return seconds * 1e9 / (realizations * N * block["m"]), peak
 
 
 def main() -> None:

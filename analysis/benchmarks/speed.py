@@ -21,7 +21,7 @@ from timing import (
 
 import ensemble
 
-TURNS = 3
+TURNS = 2
 
 
 def compare(
@@ -33,12 +33,12 @@ def compare(
     count: int = 0,
 ) -> None:
     """We and the peer take turns, as a shared machine's speed drifts. A turn of ours is one run."""
-    count = count or realizations_in(seconds, block, N)
-    ours = theirs = 0.0
+    turns, count = (1, count) if count else (TURNS, realizations_in(seconds, block, N))
     with one_core():
-        for _ in range(TURNS):
-            theirs += mean_time(peer, seconds / 4) / TURNS
-            ours += run_seconds(block, N, count) / count / TURNS
+        ours, theirs = 0.0, mean_time(peer, seconds / 4) / (turns + 1)
+        for _ in range(turns):
+            ours += run_seconds(block, N, count) / count / turns
+            theirs += mean_time(peer, seconds / 4) / (turns + 1)
     row(case, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
 
 

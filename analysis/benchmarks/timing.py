@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import json
 import math
 import os
 import subprocess
@@ -69,11 +70,18 @@ def run_seconds(block: dict[str, Any], N: int, realizations: int, workers: int =
 
 def realizations_in(seconds: float, block: dict[str, Any], N: int) -> int:
     """How many realizations make a run of about this length, once all is compiled."""
-    overhead = min(run_seconds(block, block["m"] + 1, 1) for _ in range(2))
-    count = 1
-    while (work := run_seconds(block, N, count) - overhead) < seconds / 10 and seconds:
-        count *= 8
+    count, work = 1, 0.0
+    while seconds and work < seconds / 40:
+        count *= 4 if work else 1
+        with tempfile.TemporaryDirectory() as folder:
+            work = core_seconds(
+                ensemble.run(sweep(block, N, count), folder, workers=1, progress=False)
+            )
     return math.ceil(count * seconds / work) if seconds else count
+
+
+def core_seconds(dataset: Any) -> float:
+    return 3600 * float(json.loads(dataset.provenance)["core_hours"])
 
 
 def igraph_growth(N: int, m: int, a: float = 0, power: float = 1) -> tuple[float, igraph.Graph]:

@@ -2,7 +2,8 @@
 
 Going from the youngest vertex to the oldest, a vertex's degree is final when it is reached, so one
 pass hands it to its targets and finds the triangles of which it is the youngest corner. A second
-pass fetches the targets' degrees. k and R share a word, so that an edge costs one random access.
+pass fetches the targets' degrees. k and R share a word, so that the first costs one random access for
+both, and the second reads a copy of k that is small enough to stay in the cache.
 """
 
 import functools
@@ -22,6 +23,7 @@ DEGREE_MASK = uint64(2**31 - 1)
 STRENGTH, Q, TRIANGLE_WEIGHT = range(3)
 
 _CACHED = 30_000  # Up to this N the arrays stay in the cache, and prefetching only costs.
+_LONG = 2**16 - 1
 _AHEAD = 48  # Edges between a prefetch and its use.
 
 
@@ -30,11 +32,17 @@ class Vertices(NamedTuple):
 
     packed: NDArray[np.uint64]  # k in the low bits, R above
     M: NDArray[np.uint32]
+    short: NDArray[np.uint16]  # Scratch: k, up to _LONG.
     weighted: Floats  # strength, Q, and the sum over triangles of the vertex's own two weights
 
     @classmethod
     def empty(cls, N: int, weighted: bool) -> "Vertices":
-        return cls(np.empty(N, uint64), np.empty(N, uint32), np.empty((N if weighted else 0, 3)))
+        return cls(
+            np.empty(N, uint64),
+            np.empty(N, uint32),
+            np.empty(N, np.uint16),
+            np.empty((N if weighted else 0, 3)),
+        )
 
     @classmethod
     def of(
@@ -42,7 +50,7 @@ class Vertices(NamedTuple):
     ) -> "Vertices":
         packed = np.asarray(degree).astype(uint64) | (np.asarray(R).astype(uint64) << DEGREE_BITS)
         rows = np.empty((0, 3)) if weighted is None else np.ascontiguousarray(weighted, float)
-        return cls(packed, np.asarray(M).astype(uint32), rows)
+        return cls(packed, np.asarray(M).astype(uint32), np.empty(0, np.uint16), rows)
 
     @classmethod
     def grown(cls, targets: Targets, weights: Floats | None) -> "Vertices":
@@ -101,19 +109,21 @@ def _triangles_by_marks(table: Targets, M: Any, marks: Any, v: int, m: int) -> N
 
 
 @inline
-def _hand_down(table: Targets, packed: Any, v: int, m: int) -> None:
+def _hand_down(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
     """Complete v's degree, and add one edge and that degree to each of its targets."""
     packed[uint64(v)] += uint64(m)
-    gift = ((packed[uint64(v)] & DEGREE_MASK) << DEGREE_BITS) | uint64(1)
+    k = packed[uint64(v)] & DEGREE_MASK
+    short[uint64(v)] = min(k, uint64(_LONG))
     for i in range(m):
-        packed[_at(table, v, m, i)] += gift
+        packed[_at(table, v, m, i)] += (k << DEGREE_BITS) | uint64(1)
 
 
 @inline
-def _fetch_up(table: Targets, packed: Any, v: int, m: int) -> None:
+def _fetch_up(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
     total = uint64(0)
     for i in range(m):
-        total += packed[_at(table, v, m, i)] & DEGREE_MASK
+        t = _at(table, v, m, i)
+        total += uint64(short[t]) if short[t] < _LONG else packed[t] & DEGREE_MASK
     packed[uint64(v)] += total << DEGREE_BITS
 
 
@@ -138,13 +148,15 @@ def _clear(packed: Any, M: Any, m: int) -> None:
 
 
 @inline
-def _fetch_all(table: Targets, packed: Any, m: int) -> None:
+def _fetch_all(table: Targets, packed: Any, short: Any, m: int) -> None:
     N, total = len(packed), uint64(0)
+    for v in range(m + 1):
+        short[v] = min(packed[v] & DEGREE_MASK, uint64(_LONG))
     for v in range(m + 1, N):
-        if N > _CACHED:
+        if N > 8 * _CACHED:
             for i in range(m):
-                prefetch(packed, _at(table, min(v + 1 + _AHEAD // m, N - 1), m, i))
-        _fetch_up(table, packed, v, m)
+                prefetch(short, _at(table, min(v + 1 + _AHEAD // m, N - 1), m, i))
+        _fetch_up(table, packed, short, v, m)
     for v in range(m + 1):
         total += packed[v] & DEGREE_MASK
     for v in range(m + 1):
@@ -171,12 +183,12 @@ def measuring_kernel(fixed_m: int) -> Any:
         for v in range(N - 1, m, -1):
             if N > _CACHED or wide:
                 _prefetch_targets(table, packed, max(v - 1 - _AHEAD // m, 0), m)
-            _hand_down(table, packed, v, m)
+            _hand_down(table, packed, vertices.short, v, m)
             if wide:
                 _triangles_by_marks(table, M, marks, v, m)
             else:
                 _triangles_by_lanes(table, M, v, m)
-        _fetch_all(table, packed, m)
+        _fetch_all(table, packed, vertices.short, m)
 
     return kernel(measure)
 

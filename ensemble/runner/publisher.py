@@ -30,11 +30,12 @@ class Publisher:
         while not self._stopped.wait(pause):
             if self.news.is_set():
                 self.news.clear()
-                began = time.monotonic()
+                began, published = time.monotonic(), False
                 # A lasting cause will show at the next save, or at the last publication.
                 with contextlib.suppress(RunError, InputError):
-                    publish(self._store, self._stopped.is_set)
-                pause = max(_INTERVAL_SECONDS, _REST * (time.monotonic() - began))
+                    published = publish(self._store, self._stopped.is_set)
+                usual = _INTERVAL_SECONDS if published else FIRST_SECONDS
+                pause = max(usual, _REST * (time.monotonic() - began))
 
     def stop(self) -> None:
         self._stopped.set()

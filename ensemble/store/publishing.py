@@ -36,7 +36,10 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
         if give_up():
             raise _Abandoned
         packed = ledger.record(point)
-        return estimate(packed.unpack().sums, variables) if packed else {}
+        # During a run, a point may have outgrown the k axis since the grid was laid out.
+        if not packed or packed.header.layout["k"]["bins"] > 1 + len(grid.coordinates["k"][1]):
+            raise _Abandoned
+        return estimate(packed.unpack().sums, variables)
 
     staging = store / LEDGER / STAGING
     shutil.rmtree(staging, ignore_errors=True)

@@ -62,7 +62,7 @@ def test_plan_counts_what_is_left_and_writes_nothing():
     assert "170 realizations at 2 points" in output
     assert "core-hours" in output
     assert "on 3 jobs of 4 cores" in output
-    assert "a worker needs 3.2 GB" in output
+    assert "a worker needs 3.4 GB" in output
     assert "It would be refused" in output
     assert "Nothing is left" in cli("plan", write("s.toml", small(realizations=30)))
 

@@ -79,7 +79,7 @@ def test_only_as_many_run_at_once_as_fit(monkeypatch, memory, expected):
 def test_a_realization_that_cannot_fit_is_refused_with_its_need(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "3000")
     message = refused("run", write("big.toml", small(N=2e8, realizations=1)))
-    assert "N = 200000000 needs 5.0 GB of memory" in message
+    assert "N = 200000000 needs 5.4 GB of memory" in message
 
 
 def test_the_job_s_cores_count_and_not_the_machine_s(monkeypatch):

@@ -58,7 +58,7 @@ def test_a_bad_profile_is_refused(site, changes, words):
 
 def test_a_realization_that_no_job_can_finish_is_refused(site):
     sweep = write("s.toml", small(N=2e8, models=[{"model": "ba", "m": 20}]))
-    assert "needs 19.4 GB of memory" in refused("submit", sweep, "--site", site(), "--dry-run")
+    assert "needs 19.8 GB of memory" in refused("submit", sweep, "--site", site(), "--dry-run")
     profile = site(memory="100GB", walltime="1")
     assert "too long for walltime = 1" in refused("submit", sweep, "--site", profile, "--dry-run")
 
