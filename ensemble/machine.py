@@ -10,6 +10,7 @@ import psutil
 from ensemble.errors import InputError
 from ensemble.units import format_bytes
 
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 PROCESS_BYTES = 400 * 2**20  # A worker before its first network: Python, dask and the compiler.
 
 
@@ -46,10 +47,9 @@ def _job_limits() -> Iterator[int]:
 
 def _cgroup_limits() -> Iterator[int]:
     """Every limit from this process's cgroup up to the root, in cgroups v2 and v1."""
-    membership = Path("/proc/self/cgroup")
-    for line in membership.read_text().splitlines() if membership.exists() else []:
+    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else []:
         own = Path(line.split(":", 2)[-1].lstrip("/"))
         for group in [own, *own.parents]:
             for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
                 with contextlib.suppress(OSError, ValueError):
-                    yield int(("/sys/fs/cgroup" / file).read_text())
+                    yield int((_CGROUPS / file).read_text())

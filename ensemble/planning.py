@@ -10,7 +10,7 @@ from ensemble.runner.backlog import SECONDS_A_POINT
 from ensemble.runner.calibration import seconds_each
 from ensemble.runner.work import Work
 from ensemble.slurm.site import Site
-from ensemble.slurm.submitting import check_job_fits, job_memory
+from ensemble.slurm.submitting import check_job_fits
 from ensemble.sweep import Sweep
 
 
@@ -43,7 +43,7 @@ def make_plan(sweep: Sweep, store: Path, site: Site | None) -> Plan:
     missing = {point: len(ranges) for point, ranges in sorted(work.missing.items())}
     each, memory = seconds_each(work, missing), {point: work.memory(point) for point in missing}
     threads, workers = (site.cores, site.jobs) if site else (usable_cores(), 1)
-    usable = job_memory(site) if site else usable_memory()
+    usable = site.network_bytes if site else usable_memory()
     try:
         if site:
             check_job_fits(work, site, with_driver_job=True, seconds=each)

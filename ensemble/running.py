@@ -19,8 +19,8 @@ from ensemble.runner.progress import showing_progress
 from ensemble.runner.publisher import publish_briefly
 from ensemble.runner.shards import Shard
 from ensemble.runner.work import Work
-from ensemble.slurm.arrays import JOB_PATIENCE_SECONDS
-from ensemble.slurm.backend import HandedOver, scheduler_interface, slurm_workers
+from ensemble.slurm.backend import HandedOver, dismiss_workers, scheduler_interface, slurm_workers
+from ensemble.slurm.job_arrays import JOB_PATIENCE_SECONDS
 from ensemble.slurm.scripts import worker_script
 from ensemble.slurm.site import Site, load_site
 from ensemble.slurm.submission import Submission, check_not_submitted
@@ -124,6 +124,17 @@ def execute(sweep: Sweep, store: Path, options: Options) -> bool:
     """Run a sweep into a store. Returns False if a later driver job is to finish it."""
     if options.as_job or options.base:
         sweep = replace(sweep, table={})  # `submit` has recorded it, as the user wrote it.
+    finished = True
+    try:
+        finished = _execute(sweep, store, options)
+    finally:
+        # A driver job inherits waiting workers, even if it never gets as far as needing them.
+        if finished and options.as_job and (submission := Submission.of(store)):
+            dismiss_workers(submission)
+    return finished
+
+
+def _execute(sweep: Sweep, store: Path, options: Options) -> bool:
     with contextlib.ExitStack() as stack:
         work = Work.of(sweep, store, options.shard, options.base)
         submission = _check(work, options)

@@ -7,8 +7,8 @@ from pathlib import Path
 from ensemble.errors import InputError, RunError
 from ensemble.point import Point
 from ensemble.ranges import Ranges
-from ensemble.slurm.arrays import shard_stores
 from ensemble.slurm.commands import Job
+from ensemble.slurm.job_arrays import shard_stores
 from ensemble.slurm.submission import Submission, log_tail
 from ensemble.store.ledger import Ledger
 from ensemble.store.state import RunState
@@ -146,7 +146,8 @@ def _explain_end(
         if submission and submission.last_job:
             role, job_id = submission.last_job
             ended = next((job.state for job in jobs if job.id == job_id), None)
-            if ended != "CANCELLED":
+            # A job that is forgotten, and never wrote a log, was cancelled while it waited.
+            if ended != "CANCELLED" and (ended or submission.log(role, job_id).exists()):
                 what = f"the {role} job {job_id} ended {f'as {ended}' if ended else 'early'}"
                 status.state, status.note = "failed", None
                 status.error = f"{what}. {log_tail(submission.log(role, job_id))}"

@@ -67,7 +67,7 @@ def read_table(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a key is nested too deeply; write it as a plain name")
     try:
         table = json.loads(text) if path.suffix == ".json" else tomllib.loads(text)
-        garbled = "\ufffd" in repr(table)
+        garbled = "\ufffd" in repr(table) and path.suffix != ".json"
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply; use plain lists") from None
     except ValueError as error:

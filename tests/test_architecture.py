@@ -15,9 +15,10 @@ from tests.support import ROOT, run, small
 
 # A part may import only those before it.
 ORDER = [
-    "version", "errors", "units", "text", "point", "ranges", "schema", "machine", "kernels",
-    "models", "observables", "sizes", "plugins", "network", "store", "sweep", "theory",
-    "empirical", "plots", "runner", "slurm", "planning", "status", "running", "cli", "__main__",
+    "version", "arrays", "errors", "units", "text", "point", "ranges", "schema", "machine",
+    "kernels", "models", "observables", "sizes", "plugins", "network", "store", "sweep",
+    "theory", "empirical", "plots", "runner", "slurm", "planning", "status", "running",
+    "cli", "__main__",
 ]  # fmt: skip
 MODULES = sorted(set((ROOT / "ensemble").rglob("*.py")) - {ROOT / "ensemble/__init__.py"})
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ensemble.cli.options import bins_option
+from ensemble.cli.options import PATH, bins_option
 from ensemble.empirical.request import REPEATS, Request
 from ensemble.errors import InputError
 
@@ -21,7 +21,8 @@ def _column(text: str) -> int | str:
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=PATH,
+    metavar="FILE",
     help="Write the spectra to this .csv or .nc file.",
 )
 @bins_option
@@ -52,14 +53,16 @@ def measure(
     where it can be read in two ways, the message names the option that decides.
     """
     from ensemble.empirical.measuring import measured
-    from ensemble.store.tidy import write_single
+    from ensemble.store.tidy import single_kind, write_single
 
     if unweighted:
         if options["weight"] is not None:
             raise InputError("--weight and --unweighted contradict each other; pass one")
         options["weight"] = False
     if output is not None:
-        _check_output(output, Path(edges))
+        single_kind(output)
+        if output.exists() and Path(edges).exists() and output.samefile(edges):
+            raise InputError(f"{output}: this would overwrite the edge list; choose another name")
     request = Request(**options, command_line=True)
     dataset = measured(edges, request, bins_per_decade)
     for notice in request.notices:
@@ -71,13 +74,3 @@ def measure(
     if output is not None:
         write_single(dataset, output)
         click.echo(f"Wrote {output}.")
-
-
-def _check_output(output: Path, edges: Path) -> None:
-    """Refuses before the work what could not be written after it."""
-    if output.suffix.lower() not in (".csv", ".nc"):
-        raise InputError(f"{output}: end the name in .csv or .nc")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: there is no folder {output.parent}; create it")
-    if output.exists() and edges.exists() and output.samefile(edges):
-        raise InputError(f"{output}: this would overwrite the edge list; choose another name")

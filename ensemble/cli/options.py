@@ -1,10 +1,17 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-PATH = click.Path(path_type=Path)
+
+class _UserPath(click.Path):
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        return Path(value).expanduser()  # The shell leaves the ~ in --output=~/x.zarr alone.
+
+
+PATH = _UserPath()
 
 sweep_argument = click.argument("sweep", type=PATH)
 store_argument = click.argument("store", type=PATH)

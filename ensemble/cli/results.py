@@ -16,7 +16,7 @@ from ensemble.cli.options import PATH, bins_option, store_argument
 def merge(sources: tuple[Path, ...], store: Path, shards: bool) -> None:
     """Pool stores of one seed, counting each realization once."""
     from ensemble.cli.tables import print_summary
-    from ensemble.slurm.arrays import finish_array
+    from ensemble.slurm.job_arrays import finish_array
     from ensemble.slurm.submission import check_not_submitted
     from ensemble.store import merging
 

@@ -8,12 +8,12 @@ lowest vertex, and a hub costs no more than its edges.
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.empirical.graph import Edges
 from ensemble.kernels.jit import kernel
 from ensemble.observables.vertices import Vertices
 
 Integers = NDArray[np.integer]
-Floats = NDArray[np.float64]
 
 
 def vertices_of(graph: Edges) -> Vertices:

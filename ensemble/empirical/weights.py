@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.empirical.cells import Indices
 from ensemble.empirical.request import Request, shown
-
-Floats = NDArray[np.float64]
 
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _GROUP_MARK = re.compile("[,' ]|’|\xa0|\u202f".encode())

@@ -10,11 +10,11 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.kernels.jit import inline, kernel
 from ensemble.kernels.stream import Stream
 
 Targets = NDArray[np.int32]
-Floats = NDArray[np.float64]
 
 # Up to this m, scanning a row finds a repeat faster than a stamp on each vertex does.
 _SCANNED = 32

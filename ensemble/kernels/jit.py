@@ -1,7 +1,7 @@
 """The jit options of every kernel, and their cache on disk.
 
 Numba's own cache lies beside the source, which may be read-only or on NFS, and misses edits to
-the functions that a kernel calls. Ours lies in the node's temporary folder, is keyed on all kernel
+the functions that a kernel calls. Ours lies in the node's temporary folder, is keyed on all our
 source, and is locked. Whatever goes wrong with it, the kernel is simply compiled.
 """
 
@@ -49,10 +49,9 @@ constant: Any = numba.int64
 
 @functools.cache
 def _source_digest() -> str:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    texts = (path.read_bytes() for path in sources)
-    compiled = [text for text in texts if b"ensemble.kernels" in text or b"import numba" in text]
-    return hashlib.sha256(b"".join([numba.__version__.encode(), *compiled])).hexdigest()[:16]
+    """Of the whole package: a kernel freezes constants from files that hold no kernel."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
 
 
 @functools.cache

@@ -16,7 +16,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.growth import Floats, Growth, is_taken, stamps_size, take
+from ensemble.arrays import Floats
+from ensemble.kernels.growth import Growth, is_taken, stamps_size, take
 from ensemble.kernels.hints import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at

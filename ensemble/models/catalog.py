@@ -26,11 +26,13 @@ def find_model(name: object, own: Mapping[str, Model] | None = None) -> Model:
     for model in known.values():
         if isinstance(name, str) and model.name.lower() == name.strip().lower():
             return model
-    raise InputError(f"unknown model {brief(name)}; {suggestion(brief(name).strip(chr(39)), known)}")
+    raise InputError(
+        f"unknown model {brief(name)}; {suggestion(brief(name).strip(chr(39)), known)}"
+    )
 
 
 def check_parameter_names(model: Model, names: list[str], others: tuple[str, ...] = ()) -> None:
-    """Refuse all but exactly the model's parameter. `others` are keys that a typo may have meant."""
+    """Refuse all but exactly the model's parameter. A typo may have meant one of `others`."""
     wanted = [model.parameter] if model.parameter else []
     for name in names:
         if name not in wanted:
@@ -47,7 +49,9 @@ def make_point(model: Model, m: int, parameter: float, N: int) -> Point:
         raise InputError(f"N = {N} must be larger than m = {m}: growth starts from m + 1 vertices")
     if model.valid and not model.valid(m, parameter):
         knob = f" and {model.parameter} = {parameter:.12g}" if model.parameter else ""
-        raise InputError(f"{model.name} needs {model.requires or 'other values'}, but m = {m}{knob}")
+        raise InputError(
+            f"{model.name} needs {model.requires or 'other values'}, but m = {m}{knob}"
+        )
     return Point(model.name, m, parameter, N)
 
 

@@ -19,7 +19,9 @@ _BLOCK, _COUNT = range(2)  # Of a vertex's list of neighbours that came after th
 
 
 @inline
-def _neighbour(table: Targets, lists: Any, pool: NDArray[np.int32], v: int, m: int, rng: Any) -> int:
+def _neighbour(
+    table: Targets, lists: Any, pool: NDArray[np.int32], v: int, m: int, rng: Any
+) -> int:
     i = rng.integers(m + lists[v, _COUNT])
     if i >= m:
         return pool[lists[v, _BLOCK] + i - m]

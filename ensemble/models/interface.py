@@ -100,6 +100,16 @@ def model(
     if parameter and checked_name(parameter, "a parameter").lower() in _TAKEN:
         raise InputError(f"'{parameter}' already has a meaning; give the parameter another name")
 
+    for name, given, arguments in (
+        ("valid", valid, "m, value"),
+        ("scratch_bytes", scratch_bytes, "m"),
+    ):
+        try:
+            if given is not None:
+                inspect.signature(given).bind(*arguments.split())
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a function, as in lambda {arguments}: ...") from None
+
     def decorate(function: Any) -> Model:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function) or function.__code__.co_argcount != 3:

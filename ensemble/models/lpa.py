@@ -11,7 +11,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.growth import Floats, Growth, is_taken, stamps_size, take
+from ensemble.arrays import Floats
+from ensemble.kernels.growth import Growth, is_taken, stamps_size, take
 from ensemble.kernels.hints import prefetch
 from ensemble.kernels.jit import constant, inline, pasted
 from ensemble.kernels.stream import Stream, fill

@@ -12,7 +12,8 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.growth import Floats, Growth, Targets
+from ensemble.arrays import Floats
+from ensemble.kernels.growth import Growth, Targets
 from ensemble.kernels.hints import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.stream import fill

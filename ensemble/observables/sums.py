@@ -77,7 +77,9 @@ class Sums:
         shapes = [(GROUPS, layout[axis]["bins"], len(layout[axis]["columns"]), 2) for axis in axes]
         ends = np.cumsum([np.prod(shape) for shape in shapes])
         parts = np.split(np.frombuffer(Blosc().decode(data), "<u8"), ends[:-1])
-        tables = {a: part.reshape(shape) for a, part, shape in zip(axes, parts, shapes, strict=True)}
+        tables = {
+            a: part.reshape(shape) for a, part, shape in zip(axes, parts, shapes, strict=True)
+        }
         return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy import int64, uint64
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError
-from ensemble.kernels.growth import Floats
 from ensemble.kernels.hints import leading_zeros
 from ensemble.kernels.jit import inline, kernel
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS

@@ -2,8 +2,8 @@
 
 Going from the youngest vertex to the oldest, a vertex's degree is final when it is reached, so one
 pass hands it to its targets and finds the triangles of which it is the youngest corner. A second
-pass fetches the targets' degrees. k and R share a word, so that the first costs one random access for
-both, and the second reads a copy of k that is small enough to stay in the cache.
+pass fetches the targets' degrees. k and R share a word, so the first pass updates both in one
+access, and the second reads a copy of k that is small enough to stay in the cache.
 """
 
 import functools
@@ -13,7 +13,8 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import ArrayLike, NDArray
 
-from ensemble.kernels.growth import Floats, Targets
+from ensemble.arrays import Floats
+from ensemble.kernels.growth import Targets
 from ensemble.kernels.hints import LANES, count_bits, prefetch, shared_entries
 from ensemble.kernels.jit import constant, inline, kernel
 

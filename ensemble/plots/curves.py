@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError, suggestion
 from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
@@ -18,8 +18,6 @@ from ensemble.theory.scaling import Scaling, scaling
 MOST_CURVES = 8
 _MOST_CELLS = 10**7  # Of a sparse grid that is searched for the points that were run.
 _SELECT = "select first, as in ds.sel(model='lpa', m=4, parameter=-2)"
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

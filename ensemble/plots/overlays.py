@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError, suggestion
-from ensemble.plots.curves import Curve, Floats
+from ensemble.plots.curves import Curve
 from ensemble.plots.panel import GREY, Panel
 from ensemble.point import Point, brief
 from ensemble.theory.prediction import predict

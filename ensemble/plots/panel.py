@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.container import ErrorbarContainer
 from matplotlib.ticker import Formatter
 
+from ensemble.arrays import Floats
 from ensemble.plots import labels
-from ensemble.plots.curves import Floats
 
 # From Paul Tol's schemes for colour-blind readers. The first four also differ in lightness, and
 # each has a symbol of its own; those follow the paper's order.

@@ -1,6 +1,7 @@
 """Sending a model or an observable to workers that cannot see the user's file or notebook."""
 
 import dataclasses
+import hashlib
 import io
 import marshal
 import pickle
@@ -18,7 +19,7 @@ from ensemble.models.interface import Model
 from ensemble.observables.custom import Observable
 from ensemble.plugins.fingerprint import Fingerprint
 
-_unpacked: dict[tuple[str, str], Any] = {}
+_unpacked: dict[bytes, Any] = {}
 _lock = threading.Lock()
 
 
@@ -52,7 +53,7 @@ class Parcel:
         if not self.payload:
             return built_in_models()[self.name]
         with _lock:
-            key = self.name, self.fingerprint
+            key = hashlib.sha256(self.payload).digest()
             if key not in _unpacked:
                 _unpacked[key] = pickle.loads(self.payload)
             return _unpacked[key]
@@ -68,7 +69,7 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(value, Dispatcher):
             return _jit_again, (value.py_func, value.targetoptions)
         if isinstance(value, CodeType):  # cloudpickle would drop the file's name from messages.
-            return marshal.loads, (marshal.dumps(value),)
+            return marshal.loads, (marshal.dumps(value, 2),)
         return super().reducer_override(value)
 
 

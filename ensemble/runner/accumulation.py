@@ -164,7 +164,7 @@ class Accumulation:
         if one != two:
             raise self._failure(
                 f"'{item.name}' gave two different results for one seed; a model may draw only "
-                "from its rng, and an observable may seed a generator with net.seed"
+                "from its rng, and an observable only from a generator seeded by its network"
             )
         _repeatable.add(item)
 

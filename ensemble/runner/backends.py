@@ -35,17 +35,19 @@ class Backend:
     shared_memory: int | None = None  # What all workers have between them, if they share it.
     worker_memory: dict[str, int] = field(default_factory=dict)
 
-    def tend(self, demand: int, done: int) -> str | None:
-        """Called every second with the threads that could be used and the realizations done.
+    def tend(self, demand: int, memory: int, done: int) -> str | None:
+        """Called twice a second with the realizations that could run now, the memory that the
+        largest of them needs, and the realizations done.
 
         Returns a note for the user, or raises to end the run. It must not block.
         """
         return None
 
-    def workers_with(self, memory: int) -> list[str] | None:
-        """The workers that have this much memory, or None if any will do."""
+    def placement(self, memory: int) -> dict[str, Any]:
+        """Dask's options for a batch that needs this much memory."""
         fitting = [address for address, free in self.worker_memory.items() if free >= memory]
-        return fitting if len(fitting) < len(self.worker_memory) else None
+        limited = len(fitting) < len(self.worker_memory)
+        return {"workers": fitting, "allow_other_workers": True} if limited else {}
 
 
 def check_dashboard() -> None:

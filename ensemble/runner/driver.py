@@ -94,7 +94,7 @@ class Driver:
             self._threads = sum(self._client.nthreads().values())
         except Exception as error:
             raise RunError(f"the dask scheduler is gone ({error}); run again to resume") from None
-        note = self._backend.tend(backlog.demand, backlog.done)
+        note = self._backend.tend(backlog.demand, self._largest_memory(), backlog.done)
         report = self._report(note or (None if self._threads else "waiting for workers"))
         self._show(report)
         if saving:
@@ -108,10 +108,14 @@ class Driver:
         fraction = backlog.core_seconds / (backlog.core_seconds + left) if left else 1.0
         return Report(backlog.done, backlog.total, fraction, seconds_left, note)
 
+    def _largest_memory(self) -> int:
+        coming = [self._work.memory(point)] if (point := self._backlog.next_point()) else []
+        return max([*coming, *(batch.memory for batch, _ in self._flying.values())], default=0)
+
     def _submit(self) -> None:
         """Keep a batch waiting behind each that runs, unless the workers' memory forbids it."""
         shared, new = self._backend.shared_memory, list[Batch]()
-        largest = max((batch.memory for batch, _ in self._flying.values()), default=0)
+        largest = self._largest_memory()
         while self._threads and (point := self._backlog.next_point()):
             largest = max(largest, self._work.memory(point))
             crowded = shared is not None and self._threads * largest > shared
@@ -119,14 +123,13 @@ class Driver:
             if len(self._flying) + len(new) >= self._slots:
                 break
             new.append(self._backlog.take(self._threads))
-        for workers, batches in itertools.groupby(
-            new, lambda b: self._backend.workers_with(b.memory)
+        for placement, batches in itertools.groupby(
+            new, lambda b: self._backend.placement(b.memory)
         ):
-            self._launch(list(batches), workers)
+            self._launch(list(batches), placement)
 
-    def _launch(self, batches: list[Batch], workers: list[str] | None) -> None:
+    def _launch(self, batches: list[Batch], placement: dict[str, Any]) -> None:
         keys = [next(self._keys) for _ in batches]
-        placement = {"workers": workers, "allow_other_workers": True} if workers else {}
         payloads = [pickle.dumps(batch) for batch in batches]
         futures = self._client.map(self._task, payloads, key=keys, version=__version__, **placement)
         for key, batch, future in zip(keys, batches, futures, strict=True):

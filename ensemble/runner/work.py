@@ -42,11 +42,13 @@ class Work:
         ledger = existing(store)
         seed = ledger.manifest.seed if ledger and sweep.seed is None else sweep.seed
         wanted = {point: Ranges.first(count) for point, count in sweep.counts.items()}
+        whole = [(point, list(ranges)) for point, ranges in wanted.items()]
+        in_base = Ledger(base).headers() if base else {}
         if shard:
             check_shardable(sweep)
             if seed is None:
                 raise InputError(f"{sweep.name}: seed is missing; shards need one in common")
-            for point, header in (Ledger(base).headers() if base else {}).items():
+            for point, header in in_base.items():
                 if point in wanted:
                     wanted[point] -= header.done
             costs = {point: rough_seconds(sweep.models[point.model], point) for point in wanted}
@@ -73,7 +75,11 @@ class Work:
             history=[Event.now()],
             targets=[(point, list(ranges)) for point, ranges in wanted.items()],
             until=sweep.until,
+            share_of=whole if shard and not base else None,
         )
+        if base:  # Better now than at the merge, if the code has changed while the job waited.
+            with within(str(base)):
+                Ledger(base).manifest.followed_by(new, {p.model for p in in_base}, "this job")
         manifest, headers = extended(store, new, sweep.name)
         if sweep.until:
             for point, ranges in wanted.items():

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ from distributed import Security
 
 from ensemble.errors import InputError, RunError, suggestion
 from ensemble.runner.backends import Backend, own_cluster
+from ensemble.slurm.commands import Refusal
 from ensemble.slurm.fleet import Fleet
 from ensemble.slurm.scripts import (
     ADDRESS,
@@ -38,15 +40,20 @@ class _SlurmBackend(Backend):
     def __init__(self, client: Any, site: Site, submission: Submission, job_id: str | None) -> None:
         super().__init__(client)
         self.fleet = Fleet(site, submission, worker_script(site, submission), self._workers)
-        self.progressed = False
+        self._site, self.progressed = site, False
         self._job_id, self._done_at_start = job_id, -1
         self._walltime = walltime_seconds(site.for_driver().walltime) if job_id else math.inf
         age = time.time() - psutil.Process().create_time()
         self._end = time.monotonic() - age + self._walltime
 
-    def tend(self, demand: int, done: int) -> str | None:
-        fleet = self.fleet
-        fleet.demand, fleet.done = demand, done
+    def placement(self, memory: int) -> dict[str, Any]:
+        """A batch that must wait for memory should do so where another worker can still take it."""
+        crowded = self._site.at_once(memory) < self._site.cores
+        return {"resources": {"memory": memory}} if crowded else {}
+
+    def tend(self, demand: int, memory: int, done: int) -> str | None:
+        fleet, site = self.fleet, self._site
+        fleet.wanted, fleet.done = min(site.jobs, math.ceil(demand / site.at_once(memory))), done
         if self._done_at_start < 0:
             self._done_at_start = done
             fleet.start()
@@ -86,7 +93,7 @@ def slurm_workers(
     """Workers for the length of the block. No job and no key outlives it, except in a handover."""
     job_id = os.environ["SLURM_JOB_ID"] if as_job else None
     listening = {"protocol": "tls", "interface": scheduler_interface(site), "port": 0}
-    handed_over, kept = False, set[str]()
+    kept: set[str] | None = None  # In a handover: the jobs that keep their place in the queue.
     try:
         with own_cluster({**listening, "security": _security(submission)}, [], dashboard) as client:
             address = json.dumps({"address": client.scheduler.address}).encode()
@@ -98,17 +105,25 @@ def slurm_workers(
             except HandedOver:
                 backend.fleet.stop()
                 _hand_over(site, submission, backend, job_id)
-                handed_over = True
-                # Jobs that still wait keep their place in the queue, for the next driver.
                 kept = backend.fleet.waiting
                 raise
             finally:
                 backend.fleet.stop()
                 (submission.keys / ADDRESS).unlink(missing_ok=True)
     finally:
-        if not handed_over:
-            submission.remove_keys()
-        submission.cancel(lambda job: submission.role(job) == "worker" and job.id not in kept)
+        dismiss_workers(submission, kept)
+
+
+def dismiss_workers(submission: Submission, kept: set[str] | None = None) -> None:
+    """End the worker jobs and remove the keys, unless some jobs are `kept` for a next driver."""
+    if kept is None:
+        submission.remove_keys()
+    try:
+        submission.cancel(
+            lambda job: submission.role(job) == "worker" and job.id not in (kept or ())
+        )
+    except (InputError, RunError) as error:  # It must hide neither a result nor another error.
+        print(f"Worker jobs may be left, and will end by themselves: {error}", file=sys.stderr)
 
 
 def _hand_over(
@@ -121,7 +136,12 @@ def _hand_over(
             f"{_MOST_IDLE_DRIVERS} driver jobs in a row ended before any realization did; "
             "raise driver_walltime and walltime"
         )
-    submission.submit("driver", driver_script(site, submission), f"--dependency=afterany:{job_id}")
+    successor = driver_script(site, submission), f"--dependency=afterany:{job_id}"
+    try:
+        submission.submit("driver", *successor)
+    except Refusal:  # The workers may fill the user's share of the queue.
+        dismiss_workers(submission, kept=set())
+        submission.submit("driver", *successor)
 
 
 def _security(submission: Submission) -> Any:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ensemble.slurm.arrays import take_in_shards
+from ensemble.slurm.job_arrays import take_in_shards
 from ensemble.slurm.submission import Submission
 from ensemble.store.files import writing_to
 from ensemble.store.ledger import Ledger

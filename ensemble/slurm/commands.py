@@ -19,7 +19,7 @@ _OVER = {
 # Reasons for which a job would wait for ever. BadConstraints and PartitionNodeLimit may pass.
 _HOPELESS = re.compile(
     r"PartitionTimeLimit|PartitionConfig|MaxMemPerLimit|Invalid(Account|QOS)|(Account|QOS)NotAllowed"
-    r"|DependencyNeverSatisfied|JobHoldMaxRequeue|launch.failed.requeued.held"
+    r"|DependencyNeverSatisfied"
     r"|(Assoc|QOS)Max\w*Per(Job|Node)\w*|QOSMin\w+"
 )
 _NO_ANSWER = re.compile(
@@ -56,6 +56,11 @@ class Job(NamedTuple):
     @property
     def waits(self) -> bool:
         return self.state in ("PENDING", "REQUEUED", "REQUEUE_HOLD", "SPECIAL_EXIT")
+
+    @property
+    def failed_to_launch(self) -> bool:
+        """A bad node has sent it back, and it is held."""
+        return self.waits and bool(re.search("JobHoldMaxRequeue|requeued.held", self.reason))
 
     @property
     def is_hopeless(self) -> bool:

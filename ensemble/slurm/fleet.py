@@ -1,5 +1,6 @@
 """Keeping the right number of worker jobs in the queue, going by what SLURM says of them."""
 
+import contextlib
 import math
 import os
 import re
@@ -22,7 +23,7 @@ _QUEUE_IS_FULL = re.compile(r"MaxSubmit|GrpSubmit|job submit limit")
 class Fleet:
     """Runs on a thread of its own, since any call to SLURM may hang.
 
-    The driver sets `demand` and `done`, and reads `note` and `failure`.
+    The driver sets `wanted` and `done`, and reads `note` and `failure`.
     """
 
     def __init__(
@@ -34,18 +35,18 @@ class Fleet:
     ) -> None:
         self._site, self._submission, self._script = site, submission, script
         self._workers = workers  # For each connected job's id, whether it is busy.
-        self.demand = self.done = 0
+        self.wanted = self.done = 0
         self.note: str | None = None
         self.failure: Exception | None = None
-        self.ends: dict[
-            str, float
-        ] = {}  # When running jobs' walltimes end, by the monotonic clock.
+        # When running jobs' walltimes end, by the monotonic clock.
+        self.ends: dict[str, float] = {}
         self.connected: set[str] = set()  # Ever.
         self.waiting: set[str] = set()
         self._living: set[str] = set()
         self._last_busy: dict[str, float] = {}
         self._deaths: list[str] = []  # Since the last result.
-        self._done_at_poll = 0
+        self._done_at_poll = self._failed_starts = 0
+        self._hold_until = 0.0
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -58,10 +59,6 @@ class Fleet:
         if self._thread.is_alive():
             self._thread.join()
 
-    @property
-    def _wanted(self) -> int:
-        return min(self._site.jobs, math.ceil(self.demand / self._site.cores))
-
     def _watch(self) -> None:
         polled, pause, seen = -math.inf, _QUICKEST_POLL, None
         try:
@@ -70,8 +67,9 @@ class Fleet:
                 for job_id, busy in workers.items():
                     if busy or job_id not in self.connected:
                         self._last_busy[job_id] = now
-                self.connected |= workers.keys()
-                picture = set(workers), self._wanted, self._idle(workers)
+                if workers.keys() - self.connected:
+                    self.connected, self._failed_starts = self.connected | workers.keys(), 0
+                picture = set(workers), self.wanted, self._idle(workers)
                 if picture != seen:
                     seen, pause = picture, _QUICKEST_POLL
                 if now >= polled + pause:
@@ -88,31 +86,40 @@ class Fleet:
         """Look at the queue and mend it. Returns whether jobs were submitted or ended."""
         try:
             everything, now = self._submission.jobs(), time.monotonic()
-            self.ends = {j.id: now + parse_time(j.time_left) for j in everything if not j.waits}
-            jobs = [job for job in everything if self._submission.role(job) == "worker"]
-            living = [job for job in jobs if job.lives]
-            self._judge(jobs, bool(workers))
-            self.note, self.waiting = _describe(living), {job.id for job in living if job.waits}
-            if len(living) > self._wanted:
-                return self._release(living, self._idle(workers))
-            return self._replenish(self._wanted - len(living))
-        except NoAnswer:  # Silence says nothing of the jobs, and the workers work on.
+        except (NoAnswer, Refusal):  # Silence says nothing of the jobs, and the workers work on.
             self.note = "SLURM's controller does not answer; trying again"
             return False
-
-    def _judge(self, jobs: list[Job], any_connected: bool) -> None:
+        self.ends = {j.id: now + parse_time(j.time_left) for j in everything if not j.waits}
+        jobs = [job for job in everything if self._submission.role(job) == "worker"]
         check_hope(jobs)
-        living = {job.id for job in jobs if job.lives}
-        self._deaths += sorted(self._living - living)
-        self._living = living
+        living = [job for job in jobs if job.lives and not job.failed_to_launch]
+        self._count_deaths({job.id for job in living})
+        self._judge(jobs, bool(workers))
+        self.note, self.waiting = _describe(living), {job.id for job in living if job.waits}
+        with contextlib.suppress(NoAnswer):
+            _cancel([job.id for job in jobs if job.failed_to_launch])
+            if len(living) > self.wanted:
+                return self._release(living, self._idle(workers))
+            return now >= self._hold_until and self._replenish(self.wanted - len(living))
+        return False
+
+    def _count_deaths(self, living: set[str]) -> None:
+        dead, self._living = sorted(self._living - living), living
+        self._deaths += dead
         if self.done != self._done_at_poll:
             self._done_at_poll, self._deaths = self.done, []
+        # A node that kills jobs at their start is not fed at full speed for the rest of the run.
+        if stillborn := set(dead) - self.connected:
+            self._failed_starts += len(stillborn)
+            excess = min(self._failed_starts - _MOST_DEATHS, 10)
+            self._hold_until = time.monotonic() + (2**excess if excess > 0 else 0)
+
+    def _judge(self, jobs: list[Job], any_connected: bool) -> None:
         stillborn = [job_id for job_id in self._deaths if job_id not in self.connected]
         # One bad node among working ones does not stop the run, nor does one mass cancellation.
         if len(stillborn) >= _MOST_DEATHS and not any_connected:
-            self._give_up(
-                f"{len(stillborn)} worker jobs ended before they connected", stillborn, jobs
-            )
+            what = f"{len(stillborn)} worker jobs ended before they connected"
+            self._give_up(what, stillborn, jobs)
         if len(self._deaths) - len(stillborn) >= _MOST_DEATHS * self._site.jobs:
             self._give_up("worker jobs keep ending without a result", self._deaths, jobs)
 
@@ -137,10 +144,15 @@ class Fleet:
 
     def _release(self, living: list[Job], idle: set[str]) -> bool:
         spare = [job.id for job in living if job.waits] + [j.id for j in living if j.id in idle]
-        spare = spare[: len(living) - self._wanted]
+        spare = spare[: len(living) - self.wanted]
         self._living -= set(spare)
-        scancel(spare)
+        _cancel(spare)
         return bool(spare)
+
+
+def _cancel(ids: list[str]) -> None:
+    with contextlib.suppress(Refusal):  # They have ended meanwhile, or the next poll finds them.
+        scancel(ids)
 
 
 def _describe(living: list[Job]) -> str:

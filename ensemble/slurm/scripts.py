@@ -9,7 +9,7 @@ from typing import Any
 
 import dask
 
-from ensemble.slurm.arrays import shards_folder
+from ensemble.slurm.job_arrays import shards_folder
 from ensemble.slurm.jobqueue import SLURMJob, configured
 from ensemble.slurm.site import Site, walltime_seconds
 from ensemble.slurm.submission import Role, Submission
@@ -41,6 +41,8 @@ def worker_script(site: Site, submission: Submission) -> str:
         f"--tls-ca-file {keys[CERTIFICATE]} --tls-cert {keys[CERTIFICATE]} --tls-key {keys[KEY]}",
         "--no-dashboard --dashboard-address 127.0.0.1:0",
     ]
+    if site.network_bytes:
+        arguments.append(f"--resources memory={site.network_bytes}")
     if math.isfinite(seconds := working_seconds(site.walltime)):
         arguments.append(f"--lifetime $(({seconds:.0f} - SECONDS))s")  # Less what setup took.
     job = _job(
@@ -49,7 +51,7 @@ def worker_script(site: Site, submission: Submission) -> str:
         "worker",
         scheduler="",
         name='"$SLURM_JOB_ID"',
-        python=f"exec {_python()}",
+        python=_python(),
         worker_command="distributed.cli.dask_worker",
         nanny=False,
         protocol="tls",
@@ -81,12 +83,12 @@ def merge_script(site: Site, submission: Submission) -> str:
 
 
 def _python() -> str:
-    return str(configured("python") or shlex.quote(sys.executable))
+    # -P: a folder or a file called "ensemble" where the user happens to stand is not the package.
+    return f"exec {shlex.quote(sys.executable)} -P"
 
 
 def _ensemble(*arguments: str | Path) -> str:
-    # -P: a folder called "ensemble" where the user happens to stand is not the package.
-    return f"exec {_python()} -P -m ensemble {shlex.join(map(str, arguments))}"
+    return f"{_python()} -m ensemble {shlex.join(map(str, arguments))}"
 
 
 def _script(site: Site, submission: Submission, role: Role, command: str) -> str:

@@ -8,9 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ensemble.errors import InputError, within
+from ensemble.machine import PROCESS_BYTES
 from ensemble.point import brief
 from ensemble.schema import Count, Listed, Section, fold_keys
 from ensemble.slurm.jobqueue import configured
@@ -129,6 +131,16 @@ class Site(Section):
         """A worker job's memory, if the profile says."""
         return (self.memory or self.cores * (self.memory_per_cpu or 0)) * 2**20 or None
 
+    @property
+    def network_bytes(self) -> int | None:
+        """What a worker job has for networks, if the profile says."""
+        return self.job_bytes and int(0.9 * (self.job_bytes - PROCESS_BYTES))
+
+    def at_once(self, memory: int) -> int:
+        """How many realizations of this size a job runs at a time."""
+        fitting = self.cores if self.network_bytes is None else self.network_bytes // max(memory, 1)
+        return max(1, min(self.cores, fitting))
+
     def for_driver(self) -> "Site":
         """The small job of the driver or of a merge. It asks for memory the way workers do."""
         key = "memory" if self.memory_per_cpu is None else "memory_per_cpu"
@@ -156,13 +168,20 @@ def load_site(source: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
         return Site.parse({**defaults, **table})
 
 
+def _configured_megabytes() -> int | None:
+    """Dask's GB is decimal, and SLURM's is not."""
+    with contextlib.suppress(ValueError, TypeError, AttributeError):
+        return math.ceil(parse_bytes(configured("memory")) / 2**20)
+    return None
+
+
 def _defaults() -> dict[str, Any]:
     skips_memory = any("--mem" in text for text in configured("job-directives-skip") or ())
     found = {
         "partition": configured("queue"),
         "account": configured("account") or configured("project"),
         "cores": configured("cores"),
-        "memory": None if skips_memory else configured("job-mem") or configured("memory"),
+        "memory": None if skips_memory else configured("job-mem") or _configured_megabytes(),
         "walltime": configured("walltime"),
         "interface": configured("interface"),
         "scheduler_interface": configured("scheduler-options.interface"),

@@ -5,14 +5,13 @@ import json
 from pathlib import Path
 
 from ensemble.errors import InputError
-from ensemble.machine import PROCESS_BYTES
 from ensemble.point import Point
 from ensemble.runner.calibration import seconds_each
 from ensemble.runner.shards import MAX_SHARDS
 from ensemble.runner.work import Work, check_shardable
 from ensemble.slurm import scripts
-from ensemble.slurm.arrays import take_in_shards
 from ensemble.slurm.commands import NoAnswer, Refusal, check_hope, check_script
+from ensemble.slurm.job_arrays import take_in_shards
 from ensemble.slurm.site import Site
 from ensemble.slurm.submission import Role, Submission, check_not_submitted
 from ensemble.store.files import writing_to
@@ -25,16 +24,11 @@ from ensemble.units import format_duration
 _START_SECONDS = 20.0  # Imports and compilation in a new job.
 
 
-def job_memory(site: Site) -> int | None:
-    """The bytes that a worker job has for networks, if the profile says."""
-    return site.job_bytes and int(0.9 * (site.job_bytes - PROCESS_BYTES))
-
-
 def check_job_fits(
     work: Work, site: Site, with_driver_job: bool, seconds: dict[Point, float] | None = None
 ) -> None:
     """Refuse a realization that no job of this site could finish. Trials tell its `seconds`."""
-    if (usable := job_memory(site)) is not None:
+    if (usable := site.network_bytes) is not None:
         work.check_memory(usable, "a job of this site")
     limits = {"walltime": site.walltime}
     if with_driver_job and site.driver_walltime:

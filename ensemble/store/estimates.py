@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.sums import Sums
 from ensemble.observables.variables import AXES, COUNTS, Variable
 
-Floats = NDArray[np.float64]
 Estimates = dict[str, NDArray[Any]]  # By variable, along its bins from bin 0.
 
 

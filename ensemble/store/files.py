@@ -4,12 +4,15 @@ import contextlib
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from ensemble.errors import RunError
 
 TEMPORARY = ".partial"
+_Result = TypeVar("_Result")
 
 
 @contextlib.contextmanager
@@ -19,10 +22,24 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         sync(temporary)
-        temporary.replace(path)
+        patiently(lambda: temporary.replace(path))
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink(missing_ok=True)
+
+
+def patiently(action: Callable[[], _Result]) -> _Result:
+    """Outlast a reader and a writer that meet at one file: on NFS the reader's goes stale, and
+    Windows turns one of them away.
+    """
+    for pause in (0.01, 0.03, 0.1, 0.3, 1.0):
+        try:
+            return action()
+        except OSError as error:
+            if error.errno != (errno.EACCES if os.name == "nt" else errno.ESTALE):
+                raise
+        time.sleep(pause)
+    return action()
 
 
 def write_atomically(path: Path, data: bytes) -> None:

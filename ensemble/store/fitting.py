@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError, suggestion, within
 from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.sums import GROUPS
 from ensemble.observables.variables import Variable
 from ensemble.point import Point, brief, real
 from ensemble.store.dataset import checked_bins
-from ensemble.store.estimates import Floats, estimate, jackknife_error
+from ensemble.store.estimates import estimate, jackknife_error
 from ensemble.store.ledger import Ledger
 
 Span = tuple[float, float]

@@ -1,6 +1,5 @@
 """Reading a store's ledger. It takes no lock and writes nothing: each file is replaced whole."""
 
-import errno
 import json
 import os
 import zipfile
@@ -10,6 +9,7 @@ from typing import Any
 
 from ensemble.errors import InputError
 from ensemble.point import Point
+from ensemble.store.files import patiently
 from ensemble.store.manifest import FORMAT_VERSION, Manifest
 from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
 
@@ -38,18 +38,20 @@ class Ledger:
             if not (self._root / LEDGER / MANIFEST).is_file():
                 raise InputError(f"{path}: not a store (no {LEDGER}/{MANIFEST}); check the path")
             # Listed first: the manifest that is read next then knows the model of each.
-            self._names = sorted({file.name for file in (self._root / LEDGER).iterdir()})
+            names = {file.name for file in (self._root / LEDGER).iterdir()}
+            # macOS adds ._NAME beside a file that it copies.
+            self._names = sorted(n for n in names if n.endswith(SUFFIX) and n[0] != ".")
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error})") from None
         self.manifest = self._read_manifest()
 
     def headers(self) -> dict[Point, Header]:
         """What is done, without reading the sums."""
-        found = (self._read(name, whole=False) for name in self._names if name.endswith(SUFFIX))
+        found = (self._read(name, whole=False) for name in self._names)
         return {packed.header.point: packed.header for packed in found}
 
     def records(self) -> Iterator[Packed]:
-        return (self._read(name, whole=True) for name in self._names if name.endswith(SUFFIX))
+        return (self._read(name, whole=True) for name in self._names)
 
     def record(self, point: Point) -> Packed | None:
         name = file_name(point)
@@ -94,15 +96,15 @@ class Ledger:
         except _DAMAGE:  # The arrays are made from the ledger, and the next run repairs them.
             return None
 
-    def _bytes(self, name: str, whole: bool = True, attempts: int = 3) -> bytes:
-        try:
+    def _bytes(self, name: str, whole: bool = True) -> bytes:
+        def read() -> bytes:
             with (self._root / name).open("rb") as file:
                 # What is cut off at the limit then fails its check.
                 return bytes(file.read(MAX_BYTES) if whole else file.readline(MAX_BYTES))
+
+        try:
+            return patiently(read)
         except OSError as error:
-            # On NFS, a file that the writer replaces goes stale under its reader.
-            if error.errno == errno.ESTALE and attempts:
-                return self._bytes(name, whole, attempts - 1)
             raise InputError(f"{self.path}: {name} cannot be read ({error})") from None
 
     def _damaged(self, name: str, error: Exception, cure: str) -> InputError:

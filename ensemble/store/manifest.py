@@ -61,6 +61,7 @@ class Manifest(BaseModel):
     # What the latest sweep asks for.
     targets: list[tuple[Point, Pairs]] = Field(default_factory=list)
     until: Until | None = None
+    share_of: list[tuple[Point, Pairs]] | None = None  # For a shard: the whole sweep's targets.
 
     @classmethod
     def from_json(cls, table: Any) -> "Manifest":

@@ -53,14 +53,15 @@ def _survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point
         manifest = _pool_manifests(manifest, {p.model for p in holders}, ledger, theirs, ledgers[0])
         for header in headers:
             holders.setdefault(header.point, []).append((ledger, header))
-        for point, ranges in ledger.manifest.wanted.items():
-            wanted[point] = wanted.get(point, Ranges()) | ranges
+        for point, pairs in ledger.manifest.share_of or ledger.manifest.targets:
+            wanted[point] = wanted.get(point, Ranges()) | Ranges(pairs)
         until = until if until == ledger.manifest.until else None
     for point, held in holders.items():
         _choose(manifest, point, [(ledger.path, header.done) for ledger, header in held])
     update = {
         "targets": [(point, list(ranges)) for point, ranges in sorted(wanted.items())],
         "until": until,
+        "share_of": None,
         "history": [*manifest.history, Event.now()],
     }
     return extended(target, manifest.model_copy(update=update), "the merged stores")[0], holders

@@ -15,7 +15,7 @@ from ensemble.store.estimates import Estimates, estimate
 from ensemble.store.files import TEMPORARY, sync, writing_to
 from ensemble.store.grid import Cell, Grid
 from ensemble.store.ledger import LEDGER, Ledger
-from ensemble.store.sharding import ZSTD_LEVEL, Layout, Shard, block_of, place_in
+from ensemble.store.sharding import ZSTD_LEVEL, ShardFile, Tiling, block_of, place_in
 
 STAGING = f".arrays{TEMPORARY}"
 _METADATA = "zarr.json"
@@ -30,7 +30,7 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     """Rebuild the arrays, unless `give_up` says so on the way. The caller holds the lock."""
     ledger = Ledger(store)
     grid, variables = Grid(ledger.manifest, ledger.headers()), ledger.manifest.variables
-    layout = Layout.of(grid.shape, grid.cells, len(grid.fields))
+    tiling = Tiling.of(grid.shape, grid.cells, len(grid.fields))
 
     def estimates(point: Point) -> Estimates:
         if give_up():
@@ -45,8 +45,8 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     shutil.rmtree(staging, ignore_errors=True)
     try:
         with writing_to(store):
-            _write_metadata(staging, grid, layout)
-            _write_data(staging, grid, layout, estimates)
+            _write_metadata(staging, grid, tiling)
+            _write_data(staging, grid, tiling, estimates)
             _install(staging, store, grid)
     except _Abandoned:
         return False
@@ -55,7 +55,7 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     return True
 
 
-def _write_metadata(folder: Path, grid: Grid, layout: Layout) -> None:
+def _write_metadata(folder: Path, grid: Grid, tiling: Tiling) -> None:
     # In memory first: zarr would make a temporary file, and a trip to its thread, for each key.
     content: dict[str, object] = {}
     memory = zarr.storage.MemoryStore(content)  # type: ignore[arg-type]
@@ -76,8 +76,8 @@ def _write_metadata(folder: Path, grid: Grid, layout: Layout) -> None:
         group.create_array(
             field.name,
             shape=grid.shape + grid.tail(field),
-            chunks=layout.chunk + grid.tail(field),
-            shards=layout.shard + grid.tail(field),
+            chunks=tiling.chunk + grid.tail(field),
+            shards=tiling.shard + grid.tail(field),
             dtype=field.dtype,
             fill_value=field.fill,
             serializer=BytesCodec(endian="little"),
@@ -96,22 +96,24 @@ def _write_metadata(folder: Path, grid: Grid, layout: Layout) -> None:
 
 
 def _write_data(
-    folder: Path, grid: Grid, layout: Layout, estimates: Callable[[Point], Estimates]
+    folder: Path, grid: Grid, tiling: Tiling, estimates: Callable[[Point], Estimates]
 ) -> None:
     def address(cell: Cell) -> tuple[Cell, Cell]:
-        return block_of(cell, layout.shard), block_of(cell, layout.chunk)
+        return block_of(cell, tiling.shard), block_of(cell, tiling.chunk)
 
     ordered = sorted(grid.cells, key=address)
     for shard_index, in_shard in itertools.groupby(ordered, lambda cell: address(cell)[0]):
         shards = {
-            field: Shard(folder / field.name, shard_index + (0,) * len(field.dimensions), layout)
+            field: ShardFile(
+                folder / field.name, shard_index + (0,) * len(field.dimensions), tiling
+            )
             for field in grid.fields
         }
         for chunk_index, cells in itertools.groupby(in_shard, lambda cell: address(cell)[1]):
-            found = {place_in(cell, layout.chunk): estimates(grid.cells[cell]) for cell in cells}
+            found = {place_in(cell, tiling.chunk): estimates(grid.cells[cell]) for cell in cells}
             for field, shard in shards.items():
                 if any(field.name in point for point in found.values()):
-                    chunk = np.full(layout.chunk + grid.tail(field), field.fill, field.dtype)
+                    chunk = np.full(tiling.chunk + grid.tail(field), field.fill, field.dtype)
                     for place, point in found.items():
                         chunk[place] = grid.row(field, point)
                     shard.append(chunk_index, chunk)

@@ -32,14 +32,14 @@ def place_in(cell: Cell, block_shape: tuple[int, ...]) -> Cell:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Tiling:
     """How the grid of points is cut: the cells of a chunk, and the chunks of a shard."""
 
     chunk: tuple[int, ...]
     chunks_per_shard: tuple[int, ...]
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], cells: Collection[Cell], arrays: int) -> "Layout":
+    def of(cls, shape: tuple[int, ...], cells: Collection[Cell], arrays: int) -> "Tiling":
         """One shard an array, unless its index would dwarf the data and more files are allowed."""
         chunk = shape
         while math.prod(chunk) > _CHUNK_CELLS:
@@ -65,25 +65,25 @@ def _halved(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(-(-size // 2) if i == longest else size for i, size in enumerate(shape))
 
 
-class Shard:
+class ShardFile:
     """One shard of one array, while it is written."""
 
-    def __init__(self, array: Path, index: Cell, layout: Layout) -> None:
+    def __init__(self, array: Path, index: Cell, tiling: Tiling) -> None:
         self._path = array / ".".join(["c", *map(str, index)])
-        self._layout = layout
+        self._tiling = tiling
         self._entries: dict[Cell, tuple[int, int]] = {}
 
     def append(self, chunk_index: Cell, values: NDArray[Any]) -> None:
         data = Zstd(ZSTD_LEVEL).encode(values)
         with self._path.open("ab") as file:
-            place = place_in(chunk_index, self._layout.chunks_per_shard)
+            place = place_in(chunk_index, self._tiling.chunks_per_shard)
             self._entries[place] = file.tell(), len(data)
             file.write(data)
 
     def finish(self) -> None:
         if not self._entries:
             return
-        index = np.full((*self._layout.chunks_per_shard, 2), _ABSENT, "<u8")
+        index = np.full((*self._tiling.chunks_per_shard, 2), _ABSENT, "<u8")
         for place, entry in self._entries.items():
             index[place] = entry
         data = index.tobytes()

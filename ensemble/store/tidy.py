@@ -45,7 +45,7 @@ def export(store: Path, path: Path, along: str = "k", bins_per_decade: float | N
 
 def write_single(dataset: xr.Dataset, path: Path) -> None:
     """Write one network's dataset as tidy CSV along k, or as NetCDF."""
-    kind = _kind(path, {suffix: _KINDS[suffix] for suffix in (".csv", ".nc")})
+    kind = single_kind(path)
     with _output(path) as temporary:
         if kind == ".nc":
             dataset.to_netcdf(temporary, engine="h5netcdf")
@@ -53,6 +53,11 @@ def write_single(dataset: xr.Dataset, path: Path) -> None:
             names = ["k", "k_width", *(n for n in dataset if dataset[n].dims == ("k",))]
             seen = dataset.vertices.values > 0
             _write_csv(temporary, [{str(name): dataset[name].values[seen] for name in names}])
+
+
+def single_kind(path: Path) -> str:
+    """The format in which `write_single` would write there. Raises if it could not."""
+    return _kind(path, {suffix: _KINDS[suffix] for suffix in (".csv", ".nc")})
 
 
 def _kind(path: Path, kinds: Mapping[str, str]) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import integrate, optimize, special
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError
-from ensemble.theory.solution import Array
 
 Kernel = Callable[[Any], Any]
 
@@ -61,18 +61,18 @@ class Attachment:
         self.beta = m * slope / mu if is_linear else math.nan
         self._degrees, self._ages, self._log_attraction = m + gained, mu / m * clock, np.log(f / mu)
 
-    def degree(self, age: Any) -> Array:
+    def degree(self, age: Any) -> Floats:
         return np.interp(age, self._ages, self._degrees)
 
-    def age(self, degree: Any) -> Array:
+    def age(self, degree: Any) -> Floats:
         return np.interp(degree, self._degrees, self._ages)
 
-    def attraction(self, age: Any) -> Array:
+    def attraction(self, age: Any) -> Floats:
         """f(k)/μ, which is t·Π_s(t)."""
         return np.exp(np.interp(age, self._ages, self._log_attraction, right=-np.inf))
 
 
-def _tabulate(kernel: Kernel, k: Array) -> Array:
+def _tabulate(kernel: Kernel, k: Floats) -> Floats:
     """f(k)/f(m), checked."""
     with np.errstate(all="ignore"):
         f = _evaluate(kernel, k)
@@ -89,7 +89,7 @@ def _tabulate(kernel: Kernel, k: Array) -> Array:
     return f / f[0]
 
 
-def _evaluate(kernel: Kernel, k: Array) -> Array:
+def _evaluate(kernel: Kernel, k: Floats) -> Floats:
     try:
         return np.broadcast_to(np.asarray(kernel(k.copy()), dtype=float), k.shape)
     except Exception:
@@ -113,7 +113,7 @@ def _superlinear() -> InputError:
     )
 
 
-def _final_slope(k: Array, f: Array) -> tuple[float, bool]:
+def _final_slope(k: Floats, f: Floats) -> tuple[float, bool]:
     """f(k)/k at the end of the table, and whether it has settled there."""
     earlier = np.searchsorted(k, k[-1] / 1000)
     before, slope = f[earlier] / k[earlier], f[-1] / k[-1]
@@ -122,7 +122,7 @@ def _final_slope(k: Array, f: Array) -> tuple[float, bool]:
     return float(slope), bool(slope > before * (1 - SETTLED))
 
 
-def _root(m: int, gained: Array, f: Array) -> float | None:
+def _root(m: int, gained: Floats, f: Floats) -> float | None:
     slope = (f[-1] - 1) / gained[-1]
     if slope > 0 and np.allclose(f, 1 + slope * gained, rtol=SETTLED, atol=0):
         return float(m - 1 / slope)
@@ -137,7 +137,7 @@ def _require_room(m: int, cap: float) -> None:
         )
 
 
-def _normalization(m: int, gained: Array, clock: Array, slope: float, last: float) -> float:
+def _normalization(m: int, gained: Floats, clock: Floats, slope: float, last: float) -> float:
     """The μ at which a vertex has gained m links on average.
 
     The share of vertices beyond degree k is exp(−μ·clock/m), and its integral is that average.

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES
 from ensemble.point import brief
-from ensemble.theory.solution import Array, Values, only_where
+from ensemble.theory.solution import Values, only_where
 
 # A bin up to this wide is averaged over all its integers, and a wider one over this many points.
 SAMPLES = 32
@@ -43,9 +44,9 @@ class Coordinate:
 class Samples:
     """Points, each with the index of its bin and the share of that bin's width that it covers."""
 
-    points: Array
+    points: Floats
     owner: NDArray[np.intp]
-    share: Array
+    share: Floats
     bins: int
 
     def average(self, values: Values) -> Values:
@@ -61,7 +62,7 @@ class Samples:
             for name, v in values.items()
         }
 
-    def _sum(self, terms: Array) -> Array:
+    def _sum(self, terms: Floats) -> Floats:
         filled = np.bincount(self.owner, minlength=self.bins) > 0
         return only_where(filled, np.bincount(self.owner, terms, self.bins).astype(float))
 

@@ -11,9 +11,10 @@ import math
 import numpy as np
 from scipy import integrate, special
 
+from ensemble.arrays import Floats
 from ensemble.errors import InputError, RunError
 from ensemble.theory.scaling import Scaling
-from ensemble.theory.solution import Array, Solution, Values, clustering_of, only_where
+from ensemble.theory.solution import Solution, Values, clustering_of, only_where
 
 # So many vertices are added one by one. After them a step changes little, and the steps are
 # integrated as a flow, at a cost that grows only as ln N.
@@ -35,7 +36,7 @@ class Master(Solution):
         self.reach = self._reach()
         self.largest_degree = min(self.reach, self.m + DEFAULT_DEGREES)
 
-    def along_k(self, k: Array) -> Values:
+    def along_k(self, k: Floats) -> Values:
         top = math.ceil(k[k <= self.reach].max(initial=self.m))
         if top - self.m > MOST_DEGREES:
             raise InputError(
@@ -70,14 +71,14 @@ class Master(Solution):
         gained = special.nbdtrik(1 - 1e-15, max(b, 1.0), 1 / scale)
         return int(min(self.N - 1, m + 10 + 1.5 * gained))
 
-    def _start(self, count: int) -> Array:
+    def _start(self, count: int) -> Floats:
         """The complete graph on m + 1 vertices."""
         m, b = self.m, self.m + self.a
         state = np.zeros(2 + 3 * count)
         state[:5] = (m + 1) * np.array([b * m, b * b * m / 2, 1, m * m, m * (m - 1) / 2])
         return state
 
-    def _step(self, t: float, state: Array, degrees: Array) -> Array:
+    def _step(self, t: float, state: Floats, degrees: Floats) -> Floats:
         """The expected change of the state when a vertex joins a network of t vertices."""
         m, a = self.m, self.a
         W, Z, X = self._weight(t), state[0], state[1]
@@ -101,7 +102,7 @@ class Master(Solution):
         change[4::3] -= hit * T
         return change
 
-    def _solve(self, degrees: Array) -> Array:
+    def _solve(self, degrees: Floats) -> Floats:
         state = self._start(len(degrees))
         handover = min(self.N, self.m + 1 + SINGLE_STEPS)
         for t in range(self.m + 1, handover):
@@ -110,10 +111,10 @@ class Master(Solution):
             reached += self._step(t, reached, degrees[:count])
         return state if handover == self.N else self._flow(state, degrees, handover)
 
-    def _flow(self, state: Array, degrees: Array, start: int) -> Array:
+    def _flow(self, state: Floats, degrees: Floats, start: int) -> Floats:
         """The state at N, from the flow that passes through the steps up to O(1/t²)."""
 
-        def slope(log_t: float, scaled: Array) -> Array:
+        def slope(log_t: float, scaled: Floats) -> Floats:
             t = math.exp(log_t)
             now = scaled * t
             # A step is the flow's velocity half a step on, so look half a step back.

@@ -244,7 +244,7 @@ def _tabulate(solution: Solution, point: Point, k: Any, s: Any) -> xr.Dataset:
     along_s = at_s.average(bounds.possible_history(solution.along_s(at_s.points), point))
     scalars = solution.scalars()
     for name in scalars.keys() & {"mean_clustering", "transitivity"}:
-        scalars[name] = float(bounds.within(scalars[name], 0, 1))
+        scalars[name] = float(bounds.only_between(scalars[name], 0, 1))
 
     tables: dict[tuple[str, ...], Any] = {("k",): along_k, ("s",): along_s, (): scalars}
     variables = {

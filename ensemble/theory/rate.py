@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
+from ensemble.arrays import Floats
 from ensemble.theory.attachment import Attachment, Kernel
 from ensemble.theory.closed_forms import bbv_strength
-from ensemble.theory.solution import Array, Solution, Values, clustering_of, only_where
+from ensemble.theory.solution import Solution, Values, clustering_of, only_where
 
 # Sums over birth times take this many terms one by one, as they dominate where a < 0.
 OLDEST = 32
@@ -27,13 +28,13 @@ BIRTHS_PER_E_FOLD = 8
 _NODES, _WEIGHTS = special.roots_sh_legendre(48)
 
 
-def _quadrature(length: Any) -> tuple[Array, Array]:
+def _quadrature(length: Any) -> tuple[Floats, Floats]:
     """Nodes and weights, along a new last axis, for integrals from 0 to each length."""
     length = np.asarray(length)[..., None]
     return length * _NODES, length * _WEIGHTS
 
 
-def _births(last: Any) -> tuple[Array, Array]:
+def _births(last: Any) -> tuple[Floats, Floats]:
     """Nodes and weights, along a new last axis, for sums over j = 1, …, last.
 
     Past the oldest vertices, a sum is its integral over ln j plus the Euler–Maclaurin end terms.
@@ -65,12 +66,12 @@ class Rate(Solution):
                 stacklevel=4,
             )
 
-    def along_s(self, s: Array) -> Values:
+    def along_s(self, s: Floats) -> Values:
         k = self.attachment.degree(np.log(self.N / s))
         per_link = {name: spline(np.log(s)) for name, spline in self._splines.items()}
         return {"k_s": k} | {name: k * values for name, values in per_link.items()}
 
-    def along_k(self, k: Array) -> Values:
+    def along_k(self, k: Floats) -> Values:
         age = only_where(k <= self.largest_degree, self.attachment.age(k))
         values = self.along_s(self.N * np.exp(-age))
         return {
@@ -78,7 +79,7 @@ class Rate(Solution):
             **self.spectra(k, values),
         }
 
-    def spectra(self, k: Array, values: Values) -> Values:
+    def spectra(self, k: Floats, values: Values) -> Values:
         return {"knn": values["R_s"] / k, "clustering": clustering_of(values["M_s"], k)}
 
     @cached_property
@@ -104,13 +105,13 @@ class Rate(Solution):
             "M_s": M_at_birth + float(weights @ self.M_rate(s, age, neighbours)),
         }
 
-    def _targets(self, s: float) -> tuple[Array, Array]:
+    def _targets(self, s: float) -> tuple[Floats, Floats]:
         """The ages of the vertices that s may link to, and the probability Π_j(s) of each."""
         j, weights = _births(s)
         ages = np.log(s / j)
         return ages, weights * self.attachment.attraction(ages) / s
 
-    def _neighbours(self, s: float, age: Array) -> Array:
+    def _neighbours(self, s: float, age: Floats) -> Floats:
         """G: the attraction of the neighbours of s, older and younger, at each age of s."""
         curve = self.attachment
         ages, chance = self._targets(s)
@@ -144,7 +145,7 @@ class Rate(Solution):
         joined = self.m * attraction(np.log(j[:, None] / n)) / j[:, None]
         return self.m * (self.m - 1) * chance @ (chosen * joined).sum(axis=-1)
 
-    def M_rate(self, s: float, age: Array, neighbours: Array) -> Array:
+    def M_rate(self, s: float, age: Floats, neighbours: Floats) -> Floats:
         """dM/du."""
         t = s * np.exp(age)
         return self.m * (self.m - 1) * self.attachment.attraction(age) * neighbours / t
@@ -167,7 +168,7 @@ class DMSRate(Rate):
         pairs = (m / 2) * (m / 2 - 1) / (1 if self.printed else 2)
         return m / 2 + pairs * weights @ (R * (k - 1)) / (m * s) ** 2
 
-    def M_rate(self, s: float, age: Array, neighbours: Array) -> Array:
+    def M_rate(self, s: float, age: Floats, neighbours: Floats) -> Floats:
         k, R, t = self.attachment.degree(age), 2 * self.m * neighbours, s * np.exp(age)
         return k / 2 + (self.m - 2) / (4 * self.m * t) * (k - 1) * R
 
@@ -179,11 +180,11 @@ class BBVRate(Rate):
         super().__init__(lambda k: k + a, m, N, boundary)
         self.delta = delta
 
-    def along_s(self, s: Array) -> Values:
+    def along_s(self, s: Floats) -> Values:
         values = super().along_s(s)
         return values | {"strength_s": bbv_strength(self.m, self.delta, values["k_s"])}
 
-    def spectra(self, k: Array, values: Values) -> Values:
+    def spectra(self, k: Floats, values: Values) -> Values:
         weighted = {"knn_w": values["Q_s"] / values["strength_s"], "strength": values["strength_s"]}
         return super().spectra(k, values) | weighted
 

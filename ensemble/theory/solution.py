@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Values = dict[str, Array]
+from ensemble.arrays import Floats
+
+Values = dict[str, Floats]
 
 
 class Solution:
@@ -20,20 +21,20 @@ class Solution:
     largest_degree: float  # where the default k ends
     note: str = ""  # why whole variables are NaN
 
-    def along_k(self, k: Array) -> Values:
+    def along_k(self, k: Floats) -> Values:
         raise NotImplementedError
 
-    def along_s(self, s: Array) -> Values:
+    def along_s(self, s: Floats) -> Values:
         return {}
 
     def scalars(self) -> dict[str, float]:
         return {}
 
 
-def only_where(valid: NDArray[np.bool_] | bool, values: Array) -> Array:
+def only_where(valid: NDArray[np.bool_] | bool, values: Floats) -> Floats:
     return np.where(valid, values, np.nan)
 
 
-def clustering_of(triangles: Array, k: Array) -> Array:
+def clustering_of(triangles: Floats, k: Floats) -> Floats:
     """2M/(k(k−1)), which is not defined below k = 2."""
     return 2 * triangles / only_where(k >= 2, k * (k - 1))

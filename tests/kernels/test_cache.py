@@ -1,11 +1,12 @@
 """Kernels are cached on the node, and work without the cache."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.support import finish, started
+from tests.support import ROOT, finish, started
 
 PROGRAM = """
 from ensemble.kernels.growth import empty_growth, start
@@ -29,4 +30,12 @@ def test_the_cache_is_used_unless_it_is_damaged_or_others_can_write_it():
     assert cache_hits() == 0
     root.chmod(0o700)
     next(root.rglob("*.nbc")).write_bytes(b"rubbish")
+    assert cache_hits() == 0
+
+
+def test_an_edit_in_a_file_without_kernels_is_noticed():
+    shutil.copytree(ROOT / "ensemble", "ensemble")  # The working folder comes first on the path.
+    assert [cache_hits(), cache_hits()] == [0, 1]
+    with Path("ensemble/observables/bins.py").open("a") as file:
+        file.write("UNIT_BINS = 128\n")
     assert cache_hits() == 0

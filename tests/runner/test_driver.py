@@ -1,13 +1,16 @@
 """What the driver hands out, and to whom."""
 
 import dataclasses
+import importlib.util
 import pickle
 import socket
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from distributed import KilledWorker
 
 import ensemble
 from ensemble import machine
@@ -15,6 +18,7 @@ from ensemble.point import Point
 from ensemble.ranges import Ranges
 from ensemble.runner import backlog, driver, gate
 from ensemble.runner.accumulation import Accumulation
+from ensemble.runner.backends import Backend
 from ensemble.runner.batch import Batch
 from ensemble.runner.shards import Shard
 from ensemble.runner.task import run_batch
@@ -135,3 +139,36 @@ def test_a_log_gets_plain_lines_and_a_closing_table():
     assert "40 of 40 realizations" in output
     assert "ba, m = 2, N = 200" in output
     assert "ensemble plot s.zarr" in output
+
+
+def test_a_batch_that_kills_its_workers_ends_the_run(monkeypatch):
+    def dying(batch):
+        raise KilledWorker("batch", SimpleNamespace(address="a worker"), 3)
+
+    monkeypatch.setattr(Batch, "run", dying)
+    with pytest.raises(ensemble.RunError, match="workers keep dying on it"):
+        run(small())
+
+
+def test_a_large_batch_goes_to_the_workers_that_it_fits():
+    backend = Backend(None, worker_memory={"small": 10, "large": 100})
+    assert backend.placement(5) == {}
+    assert backend.placement(50)["workers"] == ["large"]
+
+
+def test_the_tightest_cgroup_above_the_process_limits_its_memory(monkeypatch):
+    for group, limit in [("slurm", 2**40), ("slurm/job_1", 2**32), ("slurm/job_1/step", "max")]:
+        Path("groups", group).mkdir(parents=True)
+        Path("groups", group, "memory.max").write_text(f"{limit}\n")
+    Path("membership").write_text("0::/slurm/job_1/step\n")
+    monkeypatch.setattr(machine, "_CGROUPS", Path("groups"))
+    monkeypatch.setattr(machine, "_MEMBERSHIP", Path("membership"))
+    assert 0 < machine.usable_memory() < 2**32
+
+
+def test_the_dashboard_is_opt_in_and_on_loopback():
+    sweep = write("s.toml", small())
+    if importlib.util.find_spec("bokeh"):
+        assert "Dashboard: http://127.0.0.1:" in cli("run", sweep, "--dashboard")
+    else:
+        assert "pip install bokeh" in refused("run", sweep, "--dashboard")

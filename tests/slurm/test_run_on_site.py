@@ -154,3 +154,11 @@ def test_the_scheduler_and_the_workers_have_their_own_interfaces(slurm, site):
     profile = site(interface="ib9", scheduler_interface="lo", jobs=3)
     assert "'ib9' is not a valid network interface" in cli("run", sweep, "--site", profile, code=1)
     assert_clean(slurm)
+
+
+def test_realizations_that_fill_a_job_s_memory_are_spread_over_jobs(slurm, site):
+    """A job has cores for all four, but memory for one."""
+    sweep = write("slow.toml", small(N=1.5e7, realizations=4, models=[{"model": "ba", "m": 1}]))
+    cli("run", sweep, "--site", site(cores=4, memory="1GB"))
+    assert len(list(Path("slow.jobs").glob("worker-*.log"))) == 2
+    assert_finished(slurm, sweep)

@@ -88,7 +88,7 @@ def test_what_a_profile_omits_comes_from_dask_jobqueue():
     sweep, profile = write("s.toml", small()), write("site.toml", {"partition": "mine"})
     with dask.config.set({f"jobqueue.slurm.{key}": value for key, value in configured.items()}):
         worker = cli("submit", sweep, "--site", profile, "--dry-run").partition("worker job")[2]
-    for words in ("-p mine", "-A physics", "task=16", "--mem=32768M", "load python", "--qos=long"):
+    for words in ("-p mine", "-A physics", "task=16", "--mem=30518M", "load python", "--qos=long"):
         assert words in worker
     assert "other.log" not in worker
     assert not Path("elsewhere").exists()

@@ -55,3 +55,11 @@ def test_other_seeds_and_observables_are_refused():
     )
     assert "observable 'root'" in refused("merge", "a.zarr", "c.zarr", "-o", "x")
     assert "no such store" in refused("merge", "a.zarr", "typo.zarr", "-o", "x")
+
+
+def test_a_forgotten_shard_shows():
+    output = cli("merge", part("a.zarr", 90, "0/3"), part("b.zarr", 90, "2/3"), "-o", "all.zarr")
+    report = status("all.zarr")
+    assert report["state"] == "stopped"
+    assert report["done"] < report["total"] == 90
+    assert f"{report['done']} of 90" in output

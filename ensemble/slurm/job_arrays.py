@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from ensemble.errors import RunError
+from ensemble.errors import RunError, within
 from ensemble.slurm.submission import Submission, log_tail
 from ensemble.store.ledger import LEDGER, Ledger, is_store
 from ensemble.store.merging import merge_locked
@@ -25,7 +25,10 @@ def shard_stores(store: Path) -> list[Path]:
 def take_in_shards(store: Path) -> bool:
     """Keep what shards have finished. The caller holds the lock, and no shard may be running."""
     if shards := shard_stores(store):
-        merge_locked(shards, store)
+        with within(
+            f"the shards in {shards_folder(store)} (delete that folder to go without them)"
+        ):
+            merge_locked(shards, store)
     # Renamed first: half a shard must never be taken for a whole one.
     spent = store / LEDGER / "spent-shards"
     shutil.rmtree(spent, ignore_errors=True)
