@@ -127,7 +127,7 @@ def test_the_public_names():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_public_arguments(name):
     arguments = inspect.signature(getattr(ensemble, name)).parameters.values()
-    first = [a.name for a in arguments if a.kind == a.POSITIONAL_OR_KEYWORD]
+    first = [a.name for a in arguments if a.kind <= a.POSITIONAL_OR_KEYWORD]
     rest = [a.name for a in arguments if a.name not in first]
     assert " ".join(first + ["*"] * bool(rest) + rest) == FUNCTIONS[name]
     assert ">>>" in getattr(ensemble, name).__doc__

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +33,8 @@ class Model:
 
     @property
     def built_in(self) -> bool:
-        return (self.function.__module__ or "").startswith("ensemble.models.")
+        home = self.function.__module__ or ""
+        return home.startswith("ensemble.models.") and hasattr(sys.modules[home], self.name)
 
     @property
     def rule(self) -> str:

@@ -69,8 +69,15 @@ def own_cluster(
             security=listening.get("security"),
             silence_logs=logging.CRITICAL,
         )
+        cluster.loop.asyncio_loop.set_exception_handler(_ignore_stale_timers)
         with cluster, Client(cluster, set_as_default=False) as client:
             yield client
+
+
+def _ignore_stale_timers(loop: Any, context: dict[str, Any]) -> None:
+    """A timer of dask's that runs out as the loop stops would print "never retrieved" later."""
+    if not isinstance(context.get("exception"), TimeoutError):
+        loop.default_exception_handler(context)
 
 
 class _ThreadWorker(Worker):
