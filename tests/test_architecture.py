@@ -72,6 +72,7 @@ from pathlib import Path
 for name in ("sched_getaffinity", "fork", "killpg"):
     if hasattr(os, name):
         delattr(os, name)
+os.process_cpu_count = os.cpu_count  # As Python 3.13 defines it where there is no affinity.
 del signal.SIGHUP
 Path("s.json").write_text({json.dumps(small())!r})
 sys.argv[1:] = ["run", "s.json"]

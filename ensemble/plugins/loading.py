@@ -19,7 +19,7 @@ def load_plugin(source: str, path: str) -> list[Model | Observable]:
         exec(compile(source, label, "exec"), scope)
     except (Exception, SystemExit) as error:
         frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == label]
-        line = frames[-1].lineno if frames else getattr(error, "lineno", 1)
+        line = frames[-1].lineno if frames else getattr(error, "lineno", None) or 1
         words = str(error.msg if isinstance(error, SyntaxError) else error).partition("\n")[0]
         if "cannot cache function" in words:
             words = "a plugin is compiled on each worker, so leave out cache=True"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import xarray as xr
+from zarr.storage import LocalStore
 
 from tests.support import assert_same_bits, run, status, wait_for
 
@@ -21,4 +22,5 @@ def assert_finished(slurm, sweep, store="slow.zarr"):
     report = ended(store)
     assert report["state"] == "complete", report
     assert_clean(slurm)
-    assert_same_bits(xr.open_zarr(store), run(sweep))
+    # Given as text, a path with a # is a URL to newer versions of zarr.
+    assert_same_bits(xr.open_zarr(LocalStore(store)), run(sweep))

@@ -33,7 +33,7 @@ def test_values_are_possible_or_nan(model, m, parameter, N):
             assert values.long_name
         assert not ((theory.knn < m) | (theory.knn > N - 1) | (theory.clustering > 1)).any()
         outside = (theory.k < m) | (theory.k >= N)
-        assert theory[["pk", "knn", "clustering"]].sel(k=outside).to_array().isnull().all()
+        assert theory[["pk", "knn", "clustering"]].sel(k=outside).to_dataarray().isnull().all()
         assert theory.pk.sel(k=m) > 0
         if along_s:
             assert theory.k_s.sel(s=[0, N + 1]).isnull().all()
@@ -52,7 +52,7 @@ def test_closed_forms_end_where_their_range_does():
 def test_near_zero_the_closed_forms_point_to_the_solver(a):
     point = {"N": 10**6, "m": 4, "k": 50}
     theory = predict("lpa", **point, a=a)
-    assert theory[["knn", "clustering", "R_s", "M_s"]].to_array().isnull().all()
+    assert theory[["knn", "clustering", "R_s", "M_s"]].to_dataarray().isnull().all()
     assert "method='rate'" in theory.note
     solved, at_zero = (predict("lpa", **point, a=x, method="rate").knn.item() for x in (a, 0))
     assert solved == pytest.approx(at_zero, rel=abs(a) + 1e-9)
@@ -71,7 +71,7 @@ def test_defaults_run_from_the_newest_vertex_to_the_oldest():
     assert (theory.k[0], theory.s[0]) == (4, 1)
     assert 0.96 < theory.k[-1] / 4e6 <= 1
     assert 0.96 < theory.s[-1] / 1e12 <= 1
-    assert theory.to_array().isel(k=slice(None, None, 9), s=slice(None, None, 9)).notnull().all()
+    assert theory.to_dataarray().isel(k=slice(None, None, 9), s=slice(None, None, 9)).notnull().all()
 
 
 def binned(name, edges):
