@@ -106,7 +106,7 @@ def main() -> None:
             feed(threads, 1 if quick else 90, 1000 if quick else 10**6, folder)
 
         heading("Realizations at N = 100", "peak memory")
-        for count in (10,) if quick else (10**5, 10**6, 10**7):
+        for count in (10,) if quick else (3 * 10**4, 3 * 10**5, 3 * 10**6):
             peak = run_in_process(sweep(LPA, 100, count), folder, f"r{count}.zarr")[1]
             row(f"{count:.0e}", f"{peak / 1e6:.0f} MB")
 

@@ -88,7 +88,7 @@ def two_threads(shrink: int, seconds: float) -> None:
 
 
 def main() -> None:
-    shrink, seconds = (1000, 0.0) if is_quick(__doc__) else (1, 5.0)
+    shrink, seconds = (1000, 0.0) if is_quick(__doc__) else (1, 4.0)
     against_igraph(shrink, seconds)
     other_models(shrink, seconds)
     two_threads(shrink, seconds)

@@ -86,7 +86,7 @@ def print_status(store: Path, status: Status) -> None:
         if text:
             print(text)
     print()
-    unfinished_first = sorted(status.points, key=lambda entry: entry.done == entry.total)
+    unfinished_first = sorted(status.points, key=lambda p: (p.done == p.total, not p.done))
     rows = [
         (manifest.label(p.point), f"{p.done:,}", f"{p.total:,}", format_duration(p.core_seconds))
         for p in unfinished_first[:_MOST_ROWS]

@@ -20,6 +20,9 @@ HIGH_LIMIT = 2**62  # Of the high limb, so that the sum of two valid numbers can
 LARGEST_SUM = float(HIGH_LIMIT * 2 ** (64 - FRACTION_BITS))
 OVERFLOW = f"a sum is beyond {LARGEST_SUM:.0e}; scale the weights or the observable down"
 
+# Packed as (column, limb, group, bin), like numbers lie together and take under half the space.
+_PACKED = (2, 3, 0, 1)
+
 Table = NDArray[np.uint64]  # (group, bin, column, limb); low limb first, two's complement
 
 
@@ -68,24 +71,27 @@ class Sums:
             axis: {"bins": table.shape[1], "columns": list(self.columns[axis])}
             for axis, table in self.tables.items()
         }
-        flat = np.concatenate([self.tables[axis].reshape(-1) for axis in sorted(layout)])
+        flat = np.concatenate(
+            [self.tables[a].transpose(_PACKED).reshape(-1) for a in sorted(layout)]
+        )
         return layout, Blosc("lz4", 5, Blosc.SHUFFLE).encode(flat.astype("<u8", copy=False))
 
     @classmethod
     def unpack(cls, layout: dict[str, Any], data: bytes) -> "Sums":
         axes = sorted(layout)
-        shapes = [(GROUPS, layout[axis]["bins"], len(layout[axis]["columns"]), 2) for axis in axes]
+        shapes = [(len(layout[axis]["columns"]), 2, GROUPS, layout[axis]["bins"]) for axis in axes]
         ends = np.cumsum([np.prod(shape) for shape in shapes])
         parts = np.split(np.frombuffer(Blosc().decode(data), "<u8"), ends[:-1])
         tables = {
-            a: part.reshape(shape) for a, part, shape in zip(axes, parts, shapes, strict=True)
+            a: part.reshape(shape).transpose(_PACKED)
+            for a, part, shape in zip(axes, parts, shapes, strict=True)
         }
         return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
 
 
 def _add(one: Table, other: Table) -> Table:
     short, long = sorted([one, other], key=lambda table: table.shape[1])
-    total = long.copy()
+    total = long.copy(order="K")
     both = total[:, : short.shape[1]]
     both += short
     both[..., 1] += both[..., 0] < short[..., 0]

@@ -70,7 +70,7 @@ def own_cluster(
             silence_logs=logging.CRITICAL,
         )
         cluster.loop.asyncio_loop.set_exception_handler(_ignore_stale_timers)
-        with cluster, Client(cluster, set_as_default=False) as client:
+        with cluster, Client(cluster, set_as_default=False, direct_to_workers=True) as client:
             yield client
 
 

@@ -71,7 +71,9 @@ def test_defaults_run_from_the_newest_vertex_to_the_oldest():
     assert (theory.k[0], theory.s[0]) == (4, 1)
     assert 0.96 < theory.k[-1] / 4e6 <= 1
     assert 0.96 < theory.s[-1] / 1e12 <= 1
-    assert theory.to_dataarray().isel(k=slice(None, None, 9), s=slice(None, None, 9)).notnull().all()
+    assert (
+        theory.to_dataarray().isel(k=slice(None, None, 9), s=slice(None, None, 9)).notnull().all()
+    )
 
 
 def binned(name, edges):
