@@ -58,29 +58,14 @@ def main() -> None:
     floor = usual(lambda: read_at_random(table, 3 * len(table)), seconds)
     graph = igraph_growth(N, 4)[1]
     peers = [
-        (
-            "growth, ba, m = 4",
-            growth,
-            "NetworKit",
-            lambda: generators.BarabasiAlbertGenerator(4, N, 5).generate(),
-        ),
-        (
-            "growth, ba, m = 4",
-            growth,
-            "rustworkx",
-            lambda: rustworkx.barabasi_albert_graph(N // 50, 4),
-        ),
-        (
-            "growth, dms, m = 2",
-            our_stages("dms", N, 2, seconds)[0],
-            "NetworKit",
-            lambda: generators.DorogovtsevMendesGenerator(N).generate(),
-        ),
+        ("ba", 4, "NetworKit", lambda: generators.BarabasiAlbertGenerator(4, N, 5).generate()),
+        ("ba", 4, "rustworkx", lambda: rustworkx.barabasi_albert_graph(N, 4)),
+        ("dms", 2, "NetworKit", lambda: generators.DorogovtsevMendesGenerator(N).generate()),
     ]
     heading(f"N = {N:.0e}", "ensemble", "peer", "its time", "its time over ours")
-    for stage, ours, peer, function in peers:
-        theirs = usual(function, seconds)
-        row(stage, ms(ours), peer, ms(theirs), f"{theirs / ours:.3g}")
+    for model, m, peer, function in peers:
+        ours, theirs = our_stages(model, N, m, seconds)[0], usual(function, seconds)
+        row(f"growth, {model}, m = {m}", ms(ours), peer, ms(theirs), f"{theirs / ours:.3g}")
     theirs = mean_time(lambda: igraph_measures(graph.copy()), seconds)
     row("measures, ba, m = 4", ms(measures), "igraph", ms(theirs), f"{theirs / measures:.3g}")
     both = growth + measures
