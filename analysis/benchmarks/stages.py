@@ -11,6 +11,7 @@ import rustworkx
 from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time, ms, row, timed
 
 from ensemble.kernels.growth import empty_growth, start
+from ensemble.kernels.hints import prefetch
 from ensemble.kernels.stream import Stream, initial_states
 from ensemble.models.catalog import find_model
 from ensemble.observables.sums import Sums
@@ -41,11 +42,14 @@ def usual(function: Callable[[], Any], seconds: float) -> float:
 
 @numba.njit
 def read_at_random(table: Any, count: int) -> int:
-    """Reads that do not wait for each other, at places that cost one multiplication each."""
+    """Independent reads, each prefetched 64 reads ahead; without that they are slower."""
     state, total, size = np.uint64(1), 0, np.uint64(len(table))
-    for _ in range(count):
+    coming = np.zeros(64, np.uint64)
+    for i in range(count):
         state = state * np.uint64(6364136223846793005) + np.uint64(1)
-        total += table[((state >> np.uint64(32)) * size) >> np.uint64(32)]
+        total += table[coming[i % 64]]
+        coming[i % 64] = ((state >> np.uint64(32)) * size) >> np.uint64(32)
+        prefetch(table, coming[i % 64])
     return total
 
 
