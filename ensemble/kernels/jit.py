@@ -27,6 +27,10 @@ INLINE_OPTIONS = {**OPTIONS, "forceinline": True, "_nrt": False}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, on the machine that runs it, and keep the result there."""
+    # Numba links by name and a serial number, which starts anew in each process. Closures of one
+    # function that two processes have cached would get one symbol, and be called for each other.
+    for cell in function.__closure__ or ():
+        function.__qualname__ += f"_{cell.cell_contents}"
     compiled = numba.njit(**OPTIONS)(function)
     compiled._cache = _NodeCache(function)
     return compiled

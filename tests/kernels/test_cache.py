@@ -39,3 +39,26 @@ def test_an_edit_in_a_file_without_kernels_is_noticed():
     with Path("ensemble/observables/bins.py").open("a") as file:
         file.write("UNIT_BINS = 128\n")
     assert cache_hits() == 0
+
+
+MEAN_SQUARED_DEGREES = """
+import sys
+from ensemble.models.catalog import find_model
+from ensemble.point import Point
+from ensemble.runner.accumulation import Accumulation
+for m in sys.argv[1:]:
+    accumulation = Accumulation(find_model("ba"), [], Point("ba", int(m), 0.0, 100), 1, 0)
+    accumulation.advance(1)
+    print(accumulation.sums.totals("point")["k2"].sum())
+"""
+
+
+def mean_squared_degrees(*ms):
+    with started(python=("-c", MEAN_SQUARED_DEGREES, *map(str, ms)), TMPDIR=Path.cwd()) as process:
+        return finish(process).split()
+
+
+def test_kernels_that_different_processes_cached_are_told_apart():
+    mean_squared_degrees(1)  # After this, each process compiles the kernel of its m and no other.
+    three, four = mean_squared_degrees(3), mean_squared_degrees(4)
+    assert mean_squared_degrees(4, 3, 4) == four + three + four
