@@ -1,11 +1,12 @@
 """The fleet's answers to what a small private cluster cannot be made to do."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from ensemble import RunError
-from ensemble.slurm import fleet, submission
+from ensemble.slurm import backend, fleet, submission
 from ensemble.slurm.commands import Job, Refusal
 from ensemble.slurm.site import load_site
 
@@ -16,7 +17,7 @@ class Queue:
     def __init__(self, owner):
         self.name, self.jobs, self.limit, self.broken = owner.name("worker"), {}, 99, False
 
-    def sbatch(self, script):
+    def sbatch(self, script, *options):
         if sum(job.lives for job in self.jobs.values()) >= self.limit:
             raise Refusal("sbatch refused: QOSMaxSubmitJobPerUserLimit")
         self.set(job_id := str(len(self.jobs) + 1), "RUNNING")
@@ -80,6 +81,22 @@ def test_workers_that_keep_dying_without_a_result_end_the_run(pair):
             ours.connected = set(queue.jobs)
             for job_id in queue.jobs:
                 queue.set(job_id, "OUT_OF_MEMORY")
+
+
+def test_drivers_that_finish_nothing_do_not_succeed_each_other_for_ever(pair, monkeypatch):
+    (queue, ours), site = pair, load_site({"cores": 1})
+    monkeypatch.setattr(submission, "sbatch", queue.sbatch)
+    owner, ours.connected = submission.Submission.new(Path("s.zarr")), {"1"}
+    Path("s.zarr/ledger").mkdir(parents=True)
+
+    def hand_over(progressed):
+        backend._hand_over(site, owner, SimpleNamespace(fleet=ours, progressed=progressed), "7")
+
+    for progressed in (False, False, True, False, False):
+        hand_over(progressed)
+    with pytest.raises(RunError, match="3 driver jobs in a row"):
+        hand_over(False)
+    assert len(queue.jobs) == 5
 
 
 def test_a_job_runs_only_as_many_as_fit():
