@@ -143,7 +143,7 @@ class Rate(Solution):
         n, weights = _births(j - 1)
         chosen = weights * attraction(np.log(s / n)) / s
         joined = self.m * attraction(np.log(j[:, None] / n)) / j[:, None]
-        return self.m * (self.m - 1) * chance @ (chosen * joined).sum(axis=-1)
+        return float(self.m * (self.m - 1) * chance @ (chosen * joined).sum(axis=-1))
 
     def M_rate(self, s: float, age: Floats, neighbours: Floats) -> Floats:
         """dM/du."""
