@@ -29,6 +29,11 @@ def usable_memory(limit: float | None = None) -> int:
     return max(0, int(0.9 * min([psutil.virtual_memory().available, *(x - held for x in limits)])))
 
 
+def how_many_fit(threads: int, needed: int, usable: int | None) -> int:
+    """The realizations that run at once: at least one, and all threads if no limit is known."""
+    return threads if usable is None else max(1, min(threads, usable // max(needed, 1)))
+
+
 def check_fits(label: str, needed: int, usable: int, where: str = "this machine") -> None:
     if needed > usable:
         raise InputError(

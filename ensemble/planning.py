@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ensemble.errors import InputError
-from ensemble.machine import PROCESS_BYTES, usable_cores, usable_memory
+from ensemble.machine import PROCESS_BYTES, how_many_fit, usable_cores, usable_memory
 from ensemble.point import Point
 from ensemble.runner.backlog import SECONDS_A_POINT
 from ensemble.runner.calibration import seconds_each
@@ -51,7 +51,7 @@ def make_plan(sweep: Sweep, store: Path, site: Site | None) -> Plan:
             work.check_memory(usable_memory(), "this machine")
     except InputError as error:
         obstacle = str(error)
-    at_once = {p: workers * max(1, min(threads, (usable or 2**63) // memory[p])) for p in missing}
+    at_once = {p: workers * how_many_fit(threads, memory[p], usable) for p in missing}
     wall = sum(count * each[point] / at_once[point] for point, count in missing.items())
     wall += SECONDS_A_POINT * len(missing)
     most = None

@@ -43,7 +43,8 @@ class Work:
         seed = ledger.manifest.seed if ledger and sweep.seed is None else sweep.seed
         wanted = {point: Ranges.first(count) for point, count in sweep.counts.items()}
         whole = [(point, list(ranges)) for point, ranges in wanted.items()]
-        in_base = Ledger(base).headers() if base else {}
+        base_ledger = Ledger(base) if base else None
+        in_base = base_ledger.headers() if base_ledger else {}
         if shard:
             check_shardable(sweep)
             if seed is None:
@@ -77,9 +78,9 @@ class Work:
             until=sweep.until,
             share_of=whole if shard and not base else None,
         )
-        if base:  # Better now than at the merge, if the code has changed while the job waited.
+        if base_ledger:  # Better now than at the merge, if the code changed while the job waited.
             with within(str(base)):
-                Ledger(base).manifest.followed_by(new, {p.model for p in in_base}, "this job")
+                base_ledger.manifest.followed_by(new, {p.model for p in in_base}, "this job")
         manifest, headers = extended(store, new, sweep.name)
         if sweep.until:
             for point, ranges in wanted.items():

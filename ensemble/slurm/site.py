@@ -12,7 +12,7 @@ from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ensemble.errors import InputError, within
-from ensemble.machine import PROCESS_BYTES
+from ensemble.machine import PROCESS_BYTES, how_many_fit
 from ensemble.point import brief
 from ensemble.schema import Count, Listed, Section, fold_keys
 from ensemble.slurm.jobqueue import configured
@@ -138,8 +138,7 @@ class Site(Section):
 
     def at_once(self, memory: int) -> int:
         """How many realizations of this size a job runs at a time."""
-        fitting = self.cores if self.network_bytes is None else self.network_bytes // max(memory, 1)
-        return max(1, min(self.cores, fitting))
+        return how_many_fit(self.cores, memory, self.network_bytes)
 
     def for_driver(self) -> "Site":
         """The small job of the driver or of a merge. It asks for memory the way workers do."""

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.errors import InputError, suggestion, within
 from ensemble.observables.bins import EDGES, coarse_starts
-from ensemble.observables.sums import GROUPS
 from ensemble.observables.variables import Variable
 from ensemble.point import Point, brief, real
 from ensemble.store.dataset import checked_bins
 from ensemble.store.estimates import estimate, jackknife_error
 from ensemble.store.ledger import Ledger
+from ensemble.store.record import groups_of
 
 Span = tuple[float, float]
 Rescale = Callable[[Any, Any, int], Any]
@@ -191,8 +191,7 @@ def _replicates(
     """The values and their places by (replicate, bin), and the edges of the bins."""
     if (packed := ledger.record(point)) is None:
         raise InputError("its results have just been removed; run its sweep")
-    sums, done = packed.unpack().sums, packed.header.done
-    groups = [group for group in range(GROUPS) if done.strided(group, GROUPS)]
+    sums, groups = packed.unpack().sums, groups_of(packed.header.done)
     needed = {name: ledger.manifest.variables[name] for name in (variable.name, "k_mean")}
     left_out = [None, *groups] if len(groups) > 1 else [None]
     tables = [estimate(sums, needed, per_decade, group) for group in left_out]

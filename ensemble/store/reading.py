@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ensemble.errors import InputError
-from ensemble.observables.sums import GROUPS
 from ensemble.point import Point
+from ensemble.ranges import Ranges
 from ensemble.store.dataset import checked_bins, is_small, lazy_dataset
 from ensemble.store.estimates import Estimates, estimate, jackknife_error
 from ensemble.store.grid import Grid
 from ensemble.store.ledger import Ledger
+from ensemble.store.record import groups_of
 
 
 class Snapshot:
@@ -37,8 +38,8 @@ class Snapshot:
 
     def groups(self) -> list[int]:
         """The groups that hold a realization at some point."""
-        done = {packed.header.done for packed in self.records.values()}
-        return [g for g in range(GROUPS) if any(ranges.strided(g, GROUPS) for ranges in done)]
+        pairs = (pair for packed in self.records.values() for pair in packed.header.done)
+        return groups_of(Ranges(pairs))
 
 
 class _Estimator:

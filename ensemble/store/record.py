@@ -11,12 +11,17 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from ensemble.observables.sums import Sums
+from ensemble.observables.sums import GROUPS, Sums
 from ensemble.point import Point
 from ensemble.ranges import Ranges
 
 SUFFIX = ".sums"
 MAX_BYTES = 64 * 2**20
+
+
+def groups_of(done: Ranges) -> list[int]:
+    """The groups that hold one of these realizations."""
+    return [group for group in range(GROUPS) if done.strided(group, GROUPS)]
 
 
 @dataclass(frozen=True)
