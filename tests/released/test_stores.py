@@ -1,4 +1,4 @@
-"""Every version opens, extends and merges a store of format 1."""
+"""Every version opens, extends and merges the stores that released versions wrote."""
 
 import json
 import shutil
@@ -11,28 +11,33 @@ import xarray as xr
 import ensemble
 from tests.support import assert_same_bits, cli, run, status
 
-KEPT = Path(__file__).with_name("format_1")
+KEPT = sorted(Path(__file__).parent.glob("format_*"))
+
+
+@pytest.fixture(params=KEPT, ids=lambda folder: folder.name)
+def kept(request):
+    shutil.unpack_archive(request.param / "store.zip", "old.zarr")
+    return request.param
 
 
 @pytest.fixture
-def sweep():
-    shutil.unpack_archive(KEPT / "store.zip", "old.zarr")
-    table = tomllib.loads((KEPT / "sweep.toml").read_text())
-    return {**table, "plugins": [str(KEPT / "plugin.py")]}
+def sweep(kept):
+    table = tomllib.loads((kept / "sweep.toml").read_text())
+    return {**table, "plugins": [str(kept / name) for name in table.get("plugins", [])]}
 
 
-def test_it_opens_whole(sweep):
+def test_it_opens_whole(kept):
     as_written = xr.open_zarr("old.zarr")
-    for path in ("old.zarr", KEPT / "store.zip"):
+    for path in ("old.zarr", kept / "store.zip"):
         opened = ensemble.open(path)
         assert_same_bits(opened[list(as_written)], as_written)
         assert json.loads(opened.provenance) == json.loads(as_written.provenance)
-    assert status("old.zarr")["done"] == as_written.realizations.sum() == 27
+    assert status("old.zarr")["done"] == as_written.realizations.sum() > 0
 
 
 def test_it_extends_to_what_a_new_run_gives(sweep):
     """So no model's stream has changed without a new revision."""
-    longer = {**sweep, "realizations": 5}
+    longer = {**sweep, "realizations": sweep["realizations"] + 1}
     assert_same_bits(run(longer, "old.zarr"), run(longer))
 
 
