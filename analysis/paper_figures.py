@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ensemble
-from ensemble.plots.labels import equation, knob_symbol, size_symbol
+from ensemble.plots.labels import equation, parameter_symbol, size_symbol
 from ensemble.plots.panel import COLOURS, GREY
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.theory.scaling import scaling
@@ -48,12 +48,12 @@ class Family(NamedTuple):
         raise ensemble.InputError(f"the store lacks {self}; run jobs/paper.toml into it")
 
     def predict(self, N: int, **options: Any) -> xr.Dataset:
-        knob = {KNOBS[self.model]: self.parameter} if self.model in KNOBS else {}
-        return ensemble.predict(self.model, N=N, m=self.m, **knob, **options)
+        parameter_name = {KNOBS[self.model]: self.parameter} if self.model in KNOBS else {}
+        return ensemble.predict(self.model, N=N, m=self.m, **parameter_name, **options)
 
     def __str__(self) -> str:
-        knob = f", {KNOBS[self.model]} {self.parameter}" if self.model in KNOBS else ""
-        return f"{self.model}, m {self.m}{knob}"
+        parameter_name = f", {KNOBS[self.model]} {self.parameter}" if self.model in KNOBS else ""
+        return f"{self.model}, m {self.m}{parameter_name}"
 
 
 NEGATIVE = [Family("lpa", 4, a) for a in (-2, -3)]
@@ -78,7 +78,7 @@ def three_rows(ds: xr.Dataset, families: Sequence[Family], variable: str) -> She
 
 
 def knob_text(family: Family) -> str:
-    return equation(knob_symbol(KNOBS[family.model]), family.parameter)
+    return equation(parameter_symbol(KNOBS[family.model]), family.parameter)
 
 
 def figure_1(ds: xr.Dataset) -> Figure:

@@ -1,4 +1,4 @@
-"""The two errors that users see."""
+"""The two errors that users see, and the pieces that messages are made of."""
 
 import contextlib
 import difflib
@@ -23,9 +23,28 @@ def within(place: str) -> Iterator[None]:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest known one, or else all of them."""
+    """The hint for an unknown name: the nearest known one, or else all of them."""
     by_lower = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word[:100].lower(), by_lower, n=1)
     if nearest:
         return f"did you mean '{by_lower[nearest[0]]}'?"
     return f"use one of: {', '.join(by_lower.values())}"
+
+
+def brief(value: object) -> str:
+    """A user's value, short enough for a message."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def format_bytes(count: float) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def format_duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

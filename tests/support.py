@@ -130,9 +130,9 @@ def finish(process, code=0):
     return output
 
 
-def wait_for(condition, patience=240):
-    """The condition's first true value. The patience only keeps a broken test from hanging."""
-    deadline = time.monotonic() + patience
+def wait_for(condition, timeout=240):
+    """The condition's first true value. The timeout only keeps a broken test from hanging."""
+    deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.25)

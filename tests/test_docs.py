@@ -11,8 +11,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from ensemble.slurm.site import load_site
-from ensemble.sweep import load_sweep
+from ensemble.settings.site import load_site
+from ensemble.settings.sweep import load_sweep
 from tests.support import ROOT, cli, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ensemble.ranges import Ranges
+from ensemble.point import Ranges
 
 ranges = st.lists(st.tuples(st.integers(0, 80), st.integers(0, 80)), max_size=6).map(Ranges)
 

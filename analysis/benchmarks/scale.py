@@ -12,16 +12,17 @@ from distributed import Nanny, Security
 from timing import command, heading, is_quick, row, sweep, timed
 
 import ensemble
-from ensemble.ranges import Ranges
+from ensemble.point import Ranges
 from ensemble.runner.backends import LOOPBACK, Backend, own_cluster
 from ensemble.runner.backlog import batch_seconds
 from ensemble.runner.batch import Batch
 from ensemble.runner.driver import Driver
 from ensemble.runner.task import Outcome
 from ensemble.runner.work import Work
+from ensemble.settings.sweep import load_sweep
+from ensemble.store.lock import locked
 from ensemble.store.record import Packed
-from ensemble.store.writer import Writer, locked
-from ensemble.sweep import load_sweep
+from ensemble.store.writer import Writer
 
 LPA = {"model": "lpa", "m": 4, "a": 0}
 SECONDS_EACH = 0.05  # About what N = 10⁶ takes.
@@ -110,7 +111,7 @@ def main() -> None:
             peak = run_in_process(sweep(LPA, 100, count), folder, f"r{count}.zarr")[1]
             row(f"{count:.0e}", f"{peak / 1e6:.0f} MB")
 
-        heading("Points", "run", "open and load", "ms a point", "files", "peak memory")
+        heading("Points", "run", "open and load", "ms per point", "files", "peak memory")
         for count in (5,) if quick else (500, 5000):
             block = {**LPA, "a": {"from": -3, "to": 10, "count": count}}
             seconds, peak, store = run_in_process(sweep(block, 1000, 32), folder, f"p{count}.zarr")

@@ -1,4 +1,4 @@
-"""Time an edge and peak memory as networks grow, up to N = 10⁸. Draws the plot of the docs."""
+"""Time per edge and peak memory as networks grow, up to N = 10⁸. Draws the plot of the docs."""
 
 import json
 import tempfile
@@ -30,7 +30,7 @@ def main() -> None:
     quick, figure = is_quick(__doc__), Figure(figsize=(5, 3.2), layout="constrained")
     axes = figure.subplots()
     for (label, (block, powers, vertices)), marker in zip(CASES.items(), "os", strict=True):
-        heading(label, "ns an edge", "peak memory", "bytes a vertex, above an empty run")
+        heading(label, "ns per edge", "peak memory", "bytes per vertex, above an empty run")
         sizes, times = [10**power for power in (powers[:1] if quick else powers)], []
         empty = min(measure(block, 100, 1)[1] for _ in range(1 if quick else 2))
         for N in sizes:
@@ -39,7 +39,7 @@ def main() -> None:
             per_vertex = f"{(peak - empty) / N:.0f}" if N >= 10**7 else ""
             row(f"N = {N:.0e}", f"{each:.1f}", f"{peak / 1e9:.2f} GB", per_vertex)
         axes.loglog(sizes, times, marker=marker, label=label)
-    axes.set(xlabel="$N$", ylabel="growth and measures, ns an edge", ylim=(3, 1000))
+    axes.set(xlabel="$N$", ylabel="growth and measures, ns per edge", ylim=(3, 1000))
     axes.legend(frameon=False, loc="upper left")
     figure.savefig(
         "time-per-edge.png" if quick else ROOT / "docs/figures/time-per-edge.png", dpi=110

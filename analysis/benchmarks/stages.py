@@ -10,9 +10,9 @@ import numpy as np
 import rustworkx
 from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time, ms, row, timed
 
-from ensemble.kernels.growth import empty_growth, start
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.stream import Stream, initial_states
+from ensemble.kernels.table import empty_growth, start
 from ensemble.models.catalog import find_model
 from ensemble.observables.sums import Sums
 from ensemble.observables.tally import tables_of, tally
@@ -73,7 +73,7 @@ def main() -> None:
     theirs = mean_time(lambda: igraph_measures(graph.copy()), seconds)
     row("measures, ba, m = 4", ms(measures), "igraph", ms(theirs), f"{theirs / measures:.3g}")
     both = growth + measures
-    row("both", ms(both), "three random reads an edge", ms(floor), f"{floor / both:.3g}")
+    row("both", ms(both), "three random reads per edge", ms(floor), f"{floor / both:.3g}")
 
 
 if __name__ == "__main__":

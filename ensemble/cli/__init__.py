@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ensemble.cli import cluster, measure, results, sweeps
+from ensemble.cli import cluster_commands, network_commands, store_commands, sweep_commands
 from ensemble.errors import InputError, RunError
 from ensemble.version import __version__
 
@@ -37,12 +37,9 @@ def ensemble() -> None:
     """
 
 
-for _command in (
-    *(sweeps.init, sweeps.models, sweeps.plan, sweeps.run),
-    *(cluster.submit, cluster.status, cluster.cancel),
-    *(results.merge, results.plot, results.export, measure.measure),
-):
-    ensemble.add_command(_command)
+for _module in (sweep_commands, cluster_commands, store_commands, network_commands):
+    for _command in _module.COMMANDS:
+        ensemble.add_command(_command)
 
 
 def main() -> None:

@@ -10,15 +10,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ensemble.errors import format_bytes, format_duration
 from ensemble.observables.variables import VARIABLES
-from ensemble.status import Status, read_status
-from ensemble.store.estimates import estimate
+from ensemble.runner.status import Status, read_status
+from ensemble.statistics.estimates import estimate
 from ensemble.store.ledger import Ledger
 from ensemble.store.manifest import Manifest
-from ensemble.units import format_bytes, format_duration
 
 if TYPE_CHECKING:
-    from ensemble.planning import Plan
+    from ensemble.runner.plan import Plan
 
 _MOST_ROWS = 30
 _SUMMARIZED = ("k_max", "mean_clustering", "assortativity")

@@ -23,6 +23,8 @@ from numba.core.caching import FunctionCache, NullCache
 OPTIONS = {"nogil": True, "error_model": "numpy"}
 # Without reference counts (so without allocation) a step costs nothing to call.
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True, "_nrt": False}
+# The parts of the package that any kernel may draw on, beside its own.
+_BELOW = ("kernels", "models", "observables")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -41,7 +43,7 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
 
 
-def pasted(function: Callable[..., Any]) -> Any:
+def inline_source(function: Callable[..., Any]) -> Any:
     """A large step that is compiled only as part of its caller, and so not twice."""
     return numba.njit(inline="always", **OPTIONS)(function)
 
@@ -52,14 +54,16 @@ constant: Any = numba.int64
 
 
 @functools.cache
-def _source_digest() -> str:
-    """Of the whole package: a kernel freezes constants from files that hold no kernel."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
+def _source_digest(part: str) -> str:
+    """Of all source that a kernel in this part of the package may call or take constants from."""
+    root = Path(__file__).parents[1]
+    files = sorted({file for name in (*_BELOW, part) for file in (root / name).rglob("*.py")})
+    sources = [numba.__version__.encode(), *(file.read_bytes() for file in files)]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 @functools.cache
-def _cache_folder() -> Path:
+def _cache_folder(digest: str) -> Path:
     user = os.getuid() if hasattr(os, "getuid") else None
     root = Path(tempfile.gettempdir()) / f"network-ensemble-{user or 0}"
     root.mkdir(mode=0o700, exist_ok=True)
@@ -67,7 +71,7 @@ def _cache_folder() -> Path:
     # The cache holds code, so a folder that someone else can write is not used.
     if user is not None and (found.st_uid != user or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH)):
         raise PermissionError(root)
-    folder = root / _source_digest()
+    folder = root / digest
     folder.mkdir(exist_ok=True)
     return folder
 
@@ -75,7 +79,8 @@ def _cache_folder() -> Path:
 class _NodeCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        _source_digest()  # Of the source as imported, not as it may be edited later.
+        # Of the source as imported, not as it may be edited later.
+        self._digest = _source_digest(function.__module__.split(".")[1])
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         return self._attempt(lambda cache: cache.load_overload(signature, context))
@@ -84,8 +89,14 @@ class _NodeCache(NullCache):
         self._attempt(lambda cache: cache.save_overload(signature, result))
 
     def _attempt(self, action: Callable[[Any], Any]) -> Any:
-        with contextlib.suppress(Exception), FileLock(_cache_folder() / "lock", timeout=10):
-            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+        with (
+            contextlib.suppress(Exception),
+            FileLock(_cache_folder(self._digest) / "lock", timeout=10),
+        ):
+            before, numba.config.CACHE_DIR = (
+                numba.config.CACHE_DIR,
+                str(_cache_folder(self._digest)),
+            )
             try:
                 cache = FunctionCache(self._function)
             finally:

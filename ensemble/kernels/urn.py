@@ -11,8 +11,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.hints import prefetch
-from ensemble.kernels.jit import inline, pasted
+from ensemble.kernels.intrinsics import prefetch
+from ensemble.kernels.jit import inline, inline_source
 
 BLOCK = 64  # The streams of the models that use an urn depend on it.
 SIZE, RANGE, NEXT = range(3)
@@ -24,7 +24,7 @@ class Urn(NamedTuple):
     at: NDArray[np.int64]  # how many tokens there are; the places' range; the next place to use
 
 
-@pasted
+@inline_source
 def new_urn(capacity: int) -> Urn:
     return Urn(np.empty(capacity, np.uint32), np.empty(BLOCK, uint64), np.zeros(3, np.int64))
 

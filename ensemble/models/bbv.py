@@ -1,4 +1,4 @@
-"""The weighted model of Barrat, Barthélemy and Vespignani, exactly, in O(m) an edge.
+"""The weighted model of Barrat, Barthélemy and Vespignani, exactly, in O(m) per edge.
 
 A reinforcement multiplies all edges of a vertex by one factor, so w(i, j) = c(i, j) f(i) f(j), with
 c fixed at the edge's birth. Each vertex keeps the sum of c f over its younger neighbours, and reads
@@ -7,7 +7,7 @@ its m older ones directly: its exact strength costs O(m).
 Draws are by rejection from an urn, in which each vertex has tokens enough to cover its strength.
 When a hub's f grows, all its younger neighbours grow stronger. They are covered in advance,
 up to a ceiling on that f, and are visited only when f passes the ceiling, which then doubles.
-As f grows no faster than about the root of the degree, the visits are O(1) an edge.
+As f grows no faster than about the root of the degree, the visits are O(1) per edge.
 """
 
 from typing import Any, NamedTuple
@@ -17,9 +17,9 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.growth import Growth, is_taken, stamps_size, take
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
+from ensemble.kernels.table import Growth, is_taken, stamps_size, take
 from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
 from ensemble.models.interface import model
 
@@ -159,7 +159,7 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     Barrat, Barthélemy and Vespignani, Phys. Rev. Lett. 92, 228701 (2004).
     """
     N, m = net.N, net.m
-    # The total strength is 2 _TOKENS tokens a vertex; the half at younger ends has headroom.
+    # The total strength is 2 _TOKENS tokens per vertex; the half at younger ends has headroom.
     urn = new_urn(int(N * (_TOKENS * (1 + _HEADROOM) + 2)))
     table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), np.zeros((N, _LATEST + 1))
     state = _State(m * (1 + delta) / _TOKENS, table, c, np.empty(N * m, np.uint32), vertex, urn)

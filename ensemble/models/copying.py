@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.kernels.growth import Growth, is_taken, stamps_size, take
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
+from ensemble.kernels.table import Growth, is_taken, stamps_size, take
 from ensemble.models.interface import model
 
 _BLOCK = 32  # Prototypes drawn, and prefetched, at once. The stream depends on it.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.kernels.growth import Growth, Targets, is_taken, stamps_size, take
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
+from ensemble.kernels.table import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 
 _BLOCK = 64  # Edges drawn at once. The stream depends on it.

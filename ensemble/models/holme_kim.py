@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.growth import Growth, Targets, is_taken, stamps_size, take
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
+from ensemble.kernels.table import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 from ensemble.models.lpa import draw
 

@@ -11,8 +11,8 @@ from typing import Any
 import numba
 
 from ensemble.errors import InputError
-from ensemble.kernels.growth import MODEL_SIGNATURE
 from ensemble.kernels.jit import kernel
+from ensemble.kernels.table import MODEL_SIGNATURE
 
 # Keys of a sweep, and arguments of `grow`.
 _TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "until", "models"}
@@ -30,6 +30,10 @@ class Model:
     valid: Callable[[int, float], bool] | None
     scratch_bytes: Callable[[int], float] | None
     revision: int
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (self.parameter,) if self.parameter else ()
 
     @property
     def built_in(self) -> bool:
@@ -75,7 +79,7 @@ def model(
     Parameters
     ----------
     parameter : str, optional
-        The name of the model's knob in a sweep. Without one the function gets 0.
+        The name of the model's parameter in a sweep. Without one the function gets 0.
     weighted : bool
         Whether the function also sets ``net.weights``, which start at 1.
     requires : str, optional
@@ -83,7 +87,7 @@ def model(
     valid : callable, optional
         ``valid(m, parameter)`` says whether a point is allowed.
     scratch_bytes : callable, optional
-        ``scratch_bytes(m)`` is the memory that the function allocates, in bytes a vertex.
+        ``scratch_bytes(m)`` is the memory that the function allocates, in bytes per vertex.
         The default is 32 + 8 m.
     revision : int
         A store does not mix results of different revisions.

@@ -12,10 +12,10 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.growth import Growth, is_taken, stamps_size, take
-from ensemble.kernels.hints import prefetch
-from ensemble.kernels.jit import constant, inline, pasted
+from ensemble.kernels.intrinsics import prefetch
+from ensemble.kernels.jit import constant, inline, inline_source
 from ensemble.kernels.stream import Stream, fill
+from ensemble.kernels.table import Growth, is_taken, stamps_size, take
 from ensemble.models.interface import model
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
@@ -79,7 +79,7 @@ def _carry_out(
             _redraw_repeats(table, stamps, t, m, a, rng)
 
 
-@pasted
+@inline_source
 def _attach(net: Growth, a: float, rng: Any) -> None:
     m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
     rows = max(_BLOCK // m, 1)

@@ -13,10 +13,10 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.growth import Growth, Targets
-from ensemble.kernels.hints import prefetch
+from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.stream import fill
+from ensemble.kernels.table import Growth, Targets
 from ensemble.kernels.urn import (
     BLOCK,
     RANGE,

@@ -1,4 +1,4 @@
-"""The bins of k and s: width 1 below 256, then 32 equal bins an octave."""
+"""The bins of k and s: width 1 below 256, then 32 equal bins per octave."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -15,7 +15,7 @@ from ensemble.observables.variables import COORDINATES, COUNTS, VARIABLES
 
 @dataclass(frozen=True, eq=False)
 class Observable:
-    """A function from a network to one value a vertex. Made by `observable`."""
+    """A function from a network to one value per vertex. Made by `observable`."""
 
     name: str
     long_name: str
@@ -38,7 +38,7 @@ class Observable:
 
 
 def observable(function: Callable[[Any], ArrayLike]) -> Observable:
-    """Make an observable of a function from a `Network` to one value a vertex.
+    """Make an observable of a function from a `Network` to one value per vertex.
 
     Its mean along k, with an error, appears in the dataset under the function's name. A vertex
     whose value is NaN is left out. The first line of the docstring becomes the long name.

@@ -7,7 +7,7 @@ from numpy import int64, uint64
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError
-from ensemble.kernels.hints import leading_zeros
+from ensemble.kernels.intrinsics import leading_zeros
 from ensemble.kernels.jit import inline, kernel
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS
 from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table

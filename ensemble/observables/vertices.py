@@ -14,9 +14,9 @@ from numpy import uint32, uint64
 from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.growth import Targets
-from ensemble.kernels.hints import LANES, count_bits, prefetch, shared_entries
+from ensemble.kernels.intrinsics import LANES, count_bits, prefetch, shared_entries
 from ensemble.kernels.jit import constant, inline, kernel
+from ensemble.kernels.table import Targets
 
 # k < N < 2**31 and R <= 2 E < 2**33.
 DEGREE_BITS = uint64(31)
@@ -110,7 +110,7 @@ def _triangles_by_marks(table: Targets, M: Any, marks: Any, v: int, m: int) -> N
 
 
 @inline
-def _hand_down(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
+def _add_to_targets(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
     """Complete v's degree, and add one edge and that degree to each of its targets."""
     packed[uint64(v)] += uint64(m)
     k = packed[uint64(v)] & DEGREE_MASK
@@ -120,7 +120,7 @@ def _hand_down(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
 
 
 @inline
-def _fetch_up(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
+def _sum_target_degrees(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
     total = uint64(0)
     for i in range(m):
         t = _at(table, v, m, i)
@@ -149,7 +149,7 @@ def _clear(packed: Any, M: Any, m: int) -> None:
 
 
 @inline
-def _fetch_all(table: Targets, packed: Any, short: Any, m: int) -> None:
+def _sum_all_target_degrees(table: Targets, packed: Any, short: Any, m: int) -> None:
     N, total = len(packed), uint64(0)
     for v in range(m + 1):
         short[v] = min(packed[v] & DEGREE_MASK, uint64(_LONG))
@@ -157,7 +157,7 @@ def _fetch_all(table: Targets, packed: Any, short: Any, m: int) -> None:
         if N > 8 * _CACHED:
             for i in range(m):
                 prefetch(short, _at(table, min(v + 1 + _AHEAD // m, N - 1), m, i))
-        _fetch_up(table, packed, short, v, m)
+        _sum_target_degrees(table, packed, short, v, m)
     for v in range(m + 1):
         total += packed[v] & DEGREE_MASK
     for v in range(m + 1):
@@ -184,12 +184,12 @@ def measuring_kernel(fixed_m: int) -> Any:
         for v in range(N - 1, m, -1):
             if N > _CACHED or wide:
                 _prefetch_targets(table, packed, max(v - 1 - _AHEAD // m, 0), m)
-            _hand_down(table, packed, vertices.short, v, m)
+            _add_to_targets(table, packed, vertices.short, v, m)
             if wide:
                 _triangles_by_marks(table, M, marks, v, m)
             else:
                 _triangles_by_lanes(table, M, v, m)
-        _fetch_all(table, packed, vertices.short, m)
+        _sum_all_target_degrees(table, packed, vertices.short, m)
 
     return kernel(measure)
 

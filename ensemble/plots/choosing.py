@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ensemble.point import Point
+from ensemble.statistics.grid import DIMENSIONS
 from ensemble.store.manifest import Manifest
 
 MOST_MODELS = 8
@@ -54,13 +55,13 @@ def grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> list[l
 
 
 def other_fields(point: Point, across: str) -> tuple[Any, ...]:
-    return tuple(value for name, value in point._asdict().items() if name != across)
+    return tuple(getattr(point, name) for name in DIMENSIONS if name != across)
 
 
 def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
     choice = Choice()
     models = choice.some(grouped(points, lambda point: point.model), MOST_MODELS, "models")
-    families = [grouped(model, lambda point: point[:3]) for model in models]
+    families = [grouped(model, lambda point: point.family) for model in models]
     if len(models) > 1:
         middle = [model[len(model) // 2] for model in families]
         choice.pages.append(Page("models-spectra", "spectra", _at_one_size(middle)))
@@ -108,10 +109,12 @@ def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list
     return chosen
 
 
-def _add_family(choice: Choice, family: Sequence[Point], knob: str) -> None:
-    model, m, parameter, _ = family[0]
+def _add_family(choice: Choice, family: Sequence[Point], parameter_name: str) -> None:
+    model, m, parameter = family[0].model, family[0].m, family[0].parameter
     value = repr(parameter).removesuffix(".0")
-    name = f"{model}-m{m}" + (f"-{knob}={value}" if knob else "")
+    name = f"{model}-m{m}" + (f"-{parameter_name}={value}" if parameter_name else "")
     points = choice.some(family, MOST_CURVES, f"sizes of {name}")
-    kinds = ["spectra", "birth-times", *["collapse"] * (len(points) > 1)]
+    kinds = ["spectra", "birth-times"]
+    if len(points) > 1:
+        kinds.append("collapse")
     choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds]

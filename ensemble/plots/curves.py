@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ensemble.arrays import Floats
-from ensemble.errors import InputError, suggestion
+from ensemble.errors import InputError, brief, suggestion
 from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
-from ensemble.point import Point, brief
+from ensemble.point import Point
+from ensemble.statistics.grid import DIMENSIONS
 from ensemble.theory.scaling import Scaling, scaling
 
 MOST_CURVES = 8
@@ -28,32 +29,41 @@ class Subject:
     parts: labels.Parts
     N: int | None
     point: Point | None  # None for a measured network, or if a selection dropped part of it.
-    knob: str
+    parameter_name: str
 
     @classmethod
     def of(cls, data: xr.Dataset, other_dimensions: tuple[str, ...] = ()) -> "Subject":
         known = {
             name: data[name].values.item()
-            for name in (*Point._fields, "parameter_name", *other_dimensions)
+            for name in (*DIMENSIONS, "parameter_name", *other_dimensions)
             if name in data.coords and not data[name].ndim
         }
-        N, knob = known.get("N", data.attrs.get("N")), known.get("parameter_name", "parameter")
+        N, parameter_name = (
+            known.get("N", data.attrs.get("N")),
+            known.get("parameter_name", "parameter"),
+        )
         parts = {name: labels.literal(f"{name} = {known[name]}") for name in other_dimensions}
         if name := known.get("model") or PurePath(data.attrs.get("source", "")).name:
             parts["model"] = labels.literal(name)
         if "m" in known:
             parts["m"] = labels.equation("m", known["m"])
-        if "parameter" in known and knob:
-            parts["parameter"] = labels.equation(labels.knob_symbol(knob), known["parameter"])
+        if "parameter" in known and parameter_name:
+            parts["parameter"] = labels.equation(
+                labels.parameter_symbol(parameter_name), known["parameter"]
+            )
         if N is not None:
             parts["N"] = labels.equation("N", labels.size_symbol(int(N)))
-        whole = known.keys() >= {*Point._fields, "parameter_name"}
-        point = Point(*(known[name] for name in Point._fields)) if whole else None
-        return cls(data, parts, N, point, knob)
+        complete = known.keys() >= {*DIMENSIONS, "parameter_name"}
+        point = (
+            Point(known["model"], known["m"], (known["parameter"],), known["N"])
+            if complete
+            else None
+        )
+        return cls(data, parts, N, point, parameter_name)
 
     @property
     def laws(self) -> Scaling | None:
-        return scaling(*self.point[:3]) if self.point else None
+        return scaling(self.point.model, self.point.m, self.point.parameter) if self.point else None
 
     def curve(self, variable: str, axis: str) -> "Curve":
         x, y = self._places(axis), np.asarray(self.data[variable].values, float)
@@ -102,7 +112,7 @@ def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:
     if len(cells) > MOST_CURVES:
         raise InputError(f"{len(cells)} curves are more than the {MOST_CURVES} that fit; {_SELECT}")
     names = [name for name in (variable, f"{variable}_err", "k_mean") if name in dataset]
-    others = tuple(name for name in dimensions if name not in Point._fields)
+    others = tuple(name for name in dimensions if name not in DIMENSIONS)
     dataset = dataset.assign_coords({n: dataset[n] for n in others})  # Numbers them, if need be.
     chosen = (dataset[names].isel(dict(zip(dimensions, cell, strict=True))) for cell in cells)
     return [Subject.of(data.compute(), others) for data in chosen]
@@ -126,13 +136,13 @@ def _check(dataset: Any, variable: Any, axis: str) -> None:
     if "method" in dataset.attrs:
         raise InputError("this is a prediction; give it as theory=, beside a dataset of results")
     if axis not in dataset.dims:
-        cure = f"select a range of {axis}" if axis in dataset.coords else "use a grown network"
-        raise InputError(f"the dataset has no axis {axis}; {cure}")
+        hint = f"select a range of {axis}" if axis in dataset.coords else "use a grown network"
+        raise InputError(f"the dataset has no axis {axis}; {hint}")
     if not isinstance(variable, str) or variable not in dataset.data_vars:
-        cure = suggestion(str(variable), variables_along(dataset, axis))
-        raise InputError(f"there is no variable {brief(variable)}; {cure}")
+        hint = suggestion(str(variable), variables_along(dataset, axis))
+        raise InputError(f"there is no variable {brief(variable)}; {hint}")
     if axis not in dataset[variable].dims:
-        cures = {"k": "use plot_spectrum", "s": "use plot_birth_times"}
-        fitting = (cure for name, cure in cures.items() if name in dataset[variable].dims)
-        cure = next(fitting, f"draw it with ds.{variable}.plot()")
-        raise InputError(f"{variable} is not along {axis}; {cure}")
+        hints = {"k": "use plot_spectrum", "s": "use plot_birth_times"}
+        fitting = (hint for name, hint in hints.items() if name in dataset[variable].dims)
+        hint = next(fitting, f"draw it with ds.{variable}.plot()")
+        raise InputError(f"{variable} is not along {axis}; {hint}")

@@ -18,8 +18,9 @@ from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.point import Point
+from ensemble.statistics.grid import DIMENSIONS
+from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.files import replacing, writing_to
-from ensemble.store.reading import Snapshot
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 12
@@ -101,7 +102,9 @@ class _Gallery:
 
     def _subject(self, point: Point) -> Subject:
         if point not in self._subjects:
-            self._subjects[point] = Subject.of(self._dataset.sel(point._asdict()))
+            self._subjects[point] = Subject.of(
+                self._dataset.sel({name: getattr(point, name) for name in DIMENSIONS})
+            )
         return self._subjects[point]
 
     def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
@@ -152,7 +155,9 @@ def draw_overall(lines: Sequence[Sequence[Subject]], variable: str, across: str,
     panel.set_scales(across == "N" or _spans_decades(x, 1.9), _spans_decades(y, 0.9))
     if across == "m" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    symbol = labels.knob_symbol(lines[0][0].knob) if across == "parameter" else across
+    symbol = (
+        labels.parameter_symbol(lines[0][0].parameter_name) if across == "parameter" else across
+    )
     ax.set_xlabel(f"${symbol}$")
     for line, (x, y, error) in zip(lines, tables, strict=True):
         parts = {key: text for key, text in line[0].parts.items() if key != across}

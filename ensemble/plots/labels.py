@@ -18,7 +18,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def knob_symbol(name: str) -> str:
+def parameter_symbol(name: str) -> str:
     if name in _GREEK.split():
         return "\\" + name
     return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"

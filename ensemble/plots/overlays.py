@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from ensemble.arrays import Floats
-from ensemble.errors import InputError, suggestion
+from ensemble.errors import InputError, brief, suggestion
 from ensemble.plots.curves import Curve
 from ensemble.plots.panel import GREY, Panel
-from ensemble.point import Point, brief
+from ensemble.point import Point
 from ensemble.theory.prediction import predict
 from ensemble.theory.scaling import Form, methods
 
@@ -59,8 +59,8 @@ def _choices(theory: Any) -> list[str | xr.Dataset]:
             if choice.attrs.get("method") not in NAMES:
                 raise InputError("theory= takes a dataset of ensemble.predict, not of results")
         elif not isinstance(choice, str) or choice not in (*NAMES, SLOPE):
-            cure = suggestion(str(choice), [*NAMES, SLOPE])
-            raise InputError(f"there is no theory {brief(choice)}; {cure}")
+            hint = suggestion(str(choice), [*NAMES, SLOPE])
+            raise InputError(f"there is no theory {brief(choice)}; {hint}")
     return choices
 
 
@@ -74,8 +74,8 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
     if isinstance(choice, xr.Dataset):
         return f"the prediction has no {curve.variable} where there are data; leave it out"
     others = [repr(other) for other in (*NAMES, SLOPE) if _has(curve, other, axis)]
-    cure = " or ".join([*others, "False"])
-    return f"theory '{choice}' has no {curve.variable} for these curves; use theory={cure}"
+    hint = " or ".join([*others, "False"])
+    return f"theory '{choice}' has no {curve.variable} for these curves; use theory={hint}"
 
 
 def _best_method(curve: Curve, axis: str) -> str | None:
@@ -107,7 +107,7 @@ def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: 
 
 
 def _family(curve: Curve) -> Any:
-    return curve.subject.point and curve.subject.point[:3]
+    return curve.subject.point and curve.subject.point.family
 
 
 def _families_in(panel: Panel) -> int:
@@ -127,7 +127,12 @@ def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, ax
     label = ", ".join([NAMES[about["method"]], *(note for note in notes if notes[note])])
     colour = GREY
     for subject in (curve.subject for curve in curves):
-        point = about["model"], about.get("m"), about.get(subject.knob, 0.0), about["N"]
+        point = (
+            about["model"],
+            about.get("m"),
+            (about.get(subject.parameter_name, 0.0),),
+            about["N"],
+        )
         colour = panel.colour_of(subject.parts) if subject.point == point else colour
     _add_line(panel, line, label, colour)
 
@@ -146,14 +151,14 @@ def _predicted(curve: Curve, method: str, axis: str) -> tuple[Floats, Floats] | 
     point = curve.subject.point
     if point is None or method not in methods(point.model, point.parameter):
         return None
-    prediction = _prediction(point, curve.subject.knob, method)
+    prediction = _prediction(point, curve.subject.parameter_name, method)
     return None if prediction is None else _line(prediction, curve.variable, axis, curve.x)
 
 
 @functools.lru_cache(maxsize=64)
-def _prediction(point: Point, knob: str, method: str) -> xr.Dataset | None:
+def _prediction(point: Point, parameter_name: str, method: str) -> xr.Dataset | None:
     """Kept, because one solution serves the panels of all variables."""
-    options: dict[str, Any] = {knob: point.parameter} if knob else {}
+    options: dict[str, Any] = {parameter_name: point.parameter} if parameter_name else {}
     if method != "master":  # That one's cost grows with k, and it picks its own end.
         options["k"] = np.unique(np.geomspace(point.m, point.N - 1, 300).round())
         options["s"] = np.unique(np.geomspace(1, point.N, 100).round())

@@ -15,7 +15,7 @@ from ensemble.plots.curves import Curve, Subject, subjects_of
 from ensemble.plots.legends import add_legend
 from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory
 from ensemble.plots.panel import Panel
-from ensemble.point import real
+from ensemble.settings.values import real
 from ensemble.theory.scaling import Form
 
 _X_LABELS = {"k": "$k$", "s": "birth time $s$"}

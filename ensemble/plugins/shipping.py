@@ -24,15 +24,15 @@ _lock = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
-class Parcel:
+class Payload:
     """A built-in model by its name, or the user's code by value, frozen when it was packed."""
 
     name: str
     fingerprint: str = ""
-    payload: bytes = dataclasses.field(default=b"", repr=False)
+    code: bytes = dataclasses.field(default=b"", repr=False)
 
     @classmethod
-    def of(cls, item: Model | Observable) -> "Parcel":
+    def of(cls, item: Model | Observable) -> "Payload":
         if isinstance(item, Model):
             if item.built_in:
                 return cls(item.name)
@@ -50,12 +50,12 @@ class Parcel:
 
     def unpack(self) -> Any:
         """The model or the observable. A process unpacks, and so compiles, each version once."""
-        if not self.payload:
+        if not self.code:
             return built_in_models()[self.name]
         with _lock:
-            key = hashlib.sha256(self.payload).digest()
+            key = hashlib.sha256(self.code).digest()
             if key not in _unpacked:
-                _unpacked[key] = pickle.loads(self.payload)
+                _unpacked[key] = pickle.loads(self.code)
             return _unpacked[key]
 
 

@@ -1,1 +1,1 @@
-"""Running a sweep: batches, the one driver loop, and the dask back ends."""
+"""Running a sweep: the plan, the batches, the driver loop, the back ends and the status."""

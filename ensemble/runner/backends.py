@@ -13,7 +13,7 @@ from distributed import Client, Nanny, Scheduler, Security, SpecCluster, Worker
 from distributed.comm import inproc
 
 from ensemble.errors import InputError
-from ensemble.machine import PROCESS_BYTES, usable_memory
+from ensemble.resources import PROCESS_BYTES, usable_memory
 from ensemble.runner.gate import worker_memory
 from ensemble.runner.work import Work
 
@@ -35,7 +35,7 @@ class Backend:
     shared_memory: int | None = None  # What all workers have between them, if they share it.
     worker_memory: dict[str, int] = field(default_factory=dict)
 
-    def tend(self, demand: int, memory: int, done: int) -> str | None:
+    def poll(self, demand: int, memory: int, done: int) -> str | None:
         """Called twice a second with the realizations that could run now, the memory that the
         largest of them needs, and the realizations done.
 

@@ -5,10 +5,10 @@ import heapq
 import math
 from collections.abc import Callable
 
-from ensemble.point import Point
-from ensemble.ranges import Ranges
+from ensemble.point import Point, Ranges
 from ensemble.runner.batch import Batch
 from ensemble.runner.work import Work
+from ensemble.statistics.stopping import next_goal
 from ensemble.store.record import Record
 
 # A batch is longer the more threads one driver feeds. The longest, with its time limit and the
@@ -82,11 +82,12 @@ class Backlog:
         pace = self._pace_of_point.get(point) or self._pace_of_model.get(point.model, 1)
         start, stop = self._waiting[point].pairs[0]
         stop = min(stop, start + math.ceil(seconds / (pace * self._work.rough_seconds(point))))
-        self._waiting[point] -= Ranges([(start, stop)])
+        batch = self._work.batch(point, start, stop, _OVERRUN * full)  # It may stop earlier.
+        self._waiting[point] -= Ranges([(start, batch.stop)])
         if not self._waiting[point]:
             del self._waiting[point]
             heapq.heappop(self._largest_first)
-        return self._work.batch(point, start, stop, _OVERRUN * full)
+        return batch
 
     def give_back(self, point: Point, ranges: Ranges) -> None:
         if ranges:
@@ -94,8 +95,8 @@ class Backlog:
                 heapq.heappush(self._largest_first, (-self._work.rough_seconds(point), point))
             self._waiting[point] = self._waiting.get(point, Ranges()) | ranges
 
-    def finish(self, part: Record, whole: Callable[[Point], Record | None]) -> None:
-        """Note a batch's result. `whole` gives all of a point's results, this one included."""
+    def finish(self, part: Record, record_of: Callable[[Point], Record | None]) -> None:
+        """Note a batch's result. `record_of` gives all of a point's results, this one included."""
         point, count = part.point, len(part.done)
         rough = count * self._work.rough_seconds(point)
         self.done += count
@@ -108,7 +109,7 @@ class Backlog:
         if not self._unfinished[point]:
             del self._unfinished[point], self._pace_of_point[point]
             if self._work.sweep.until:
-                goal = self._work.manifest.goal(self._least[point], whole(point))
+                goal = next_goal(self._work.manifest, self._least[point], record_of(point))
                 more, self._goal[point] = goal - self._goal[point], goal
                 self.total += len(more)
                 self._want(point, more)

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterable
 
 from ensemble.errors import RunError
-from ensemble.machine import usable_memory
 from ensemble.point import Point
+from ensemble.resources import usable_memory
 from ensemble.runner.work import Work
 from ensemble.store.record import Packed
 
@@ -32,18 +32,19 @@ def _representatives(work: Work, points: list[Point]) -> list[Point]:
     """The largest point of each model, then of each (m, parameter), while trials are left."""
     by_size = sorted(points, key=lambda point: (work.rough_seconds(point), point))
     of_model = {point.model: point for point in by_size}
-    of_family = sorted({point[:3]: point for point in by_size}.values())
+    of_family = sorted({point.family: point for point in by_size}.values())
     spread = of_family[:: math.ceil(len(of_family) / _MOST_TRIALS) or 1]
     return list(dict.fromkeys([*of_model.values(), *spread]))
 
 
 def _distance(one: Point, other: Point) -> tuple[float, float]:
-    return abs(math.log(one.m / other.m)), abs(one.parameter - other.parameter)
+    links = abs(math.log(max(one.m, 1) / max(other.m, 1)))
+    return links, math.dist(one.parameters, other.parameters)
 
 
 def _extrapolate(work: Work, point: Point, budget: float) -> float:
     """Time ever larger networks while the budget lasts, and scale the last one up."""
-    small = point._replace(N=min(point.N, point.m + 1000))
+    small = point._replace(N=min(point.N, work.start_size(point) + 999))
     _trial(work, small, 1)  # Compiles.
     deadline, power = time.perf_counter() + budget, 1.0
     seconds = _trial(work, small, 1000)

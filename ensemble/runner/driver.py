@@ -15,13 +15,12 @@ from typing import Any
 from distributed import KilledWorker
 
 from ensemble.errors import RunError
-from ensemble.point import Point
-from ensemble.ranges import Ranges
+from ensemble.point import Point, Ranges
 from ensemble.runner.backends import Backend
 from ensemble.runner.backlog import Backlog
 from ensemble.runner.batch import Batch
 from ensemble.runner.progress import Report, Show
-from ensemble.runner.publisher import Publisher
+from ensemble.runner.refresh import Publisher
 from ensemble.runner.task import Outcome, run_batch
 from ensemble.runner.work import Work
 from ensemble.store.record import Packed
@@ -67,11 +66,11 @@ class Driver:
                 if time.monotonic() >= self._next_tick:
                     self._tick()
                 self._submit()
-                self._collect(patience=_TICK_SECONDS)
+                self._collect(timeout=_TICK_SECONDS)
             self._show(self._report(None))
         except BaseException:
             with contextlib.suppress(RunError):
-                self._collect(patience=0)
+                self._collect(timeout=0)
             raise
         finally:
             try:
@@ -94,7 +93,7 @@ class Driver:
             self._threads = sum(self._client.nthreads().values())
         except Exception as error:
             raise RunError(f"the dask scheduler is gone ({error}); run again to resume") from None
-        note = self._backend.tend(backlog.demand, self._largest_memory(), backlog.done)
+        note = self._backend.poll(backlog.demand, self._largest_memory(), backlog.done)
         report = self._report(note or (None if self._threads else "waiting for workers"))
         self._show(report)
         if saving:
@@ -143,10 +142,10 @@ class Driver:
         except (Exception, asyncio.CancelledError) as error:
             self._arrivals.put((key, error))
 
-    def _collect(self, patience: float) -> None:
+    def _collect(self, timeout: float) -> None:
         arrived = []
         with contextlib.suppress(queue.Empty):
-            arrived.append(self._arrivals.get(timeout=patience))
+            arrived.append(self._arrivals.get(timeout=timeout))
             if self._threads > 32:
                 time.sleep(_GATHER_SECONDS)
             while True:

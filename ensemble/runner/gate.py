@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from distributed import get_worker
 
-from ensemble.machine import check_fits, usable_memory
+from ensemble.resources import check_fits, usable_memory
 
 
 def worker_memory(dask_worker: object = None) -> int:

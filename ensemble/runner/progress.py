@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from ensemble.units import format_duration
+from ensemble.errors import format_duration
 
 _LINE_SECONDS = 60.0
 

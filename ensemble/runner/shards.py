@@ -5,9 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ensemble.errors import InputError
-from ensemble.point import Point, brief
-from ensemble.ranges import Ranges
+from ensemble.errors import InputError, brief
+from ensemble.point import Point, Ranges
 
 MAX_SHARDS = 10_000
 _PIECES_PER_SHARD = 16
@@ -30,7 +29,7 @@ class Shard(NamedTuple):
     def share(
         self, work: Mapping[Point, Ranges], cost: Mapping[Point, float]
     ) -> dict[Point, Ranges]:
-        """This shard's part of the work, given each point's cost a realization.
+        """This shard's part of the work, given each point's cost per realization.
 
         Pieces go, largest first, to the shard with the least so far. A costly point is spread
         over all shards, so a wrong guess at its cost harms little; a cheap one stays whole.

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ensemble.errors import InputError, within
-from ensemble.machine import check_fits
-from ensemble.network import new_seed
-from ensemble.plugins.shipping import Parcel
-from ensemble.point import Point
-from ensemble.ranges import Ranges
+from ensemble.networks.accumulation import Recipe
+from ensemble.networks.growing import new_seed
+from ensemble.plugins.shipping import Payload
+from ensemble.point import Point, Ranges
+from ensemble.resources import check_fits, memory_needed, rough_seconds
 from ensemble.runner.batch import Batch
 from ensemble.runner.shards import Shard
-from ensemble.sizes import memory_needed, rough_seconds
-from ensemble.store.ledger import Ledger
+from ensemble.settings.sweep import Sweep
+from ensemble.statistics.stopping import next_goal
+from ensemble.store.ledger import Ledger, existing
 from ensemble.store.manifest import Event, Manifest, ModelEntry, ObservableEntry
 from ensemble.store.record import Header
-from ensemble.store.writer import existing, extended
-from ensemble.sweep import Sweep
+from ensemble.store.writer import extended
 
 
 @dataclass
@@ -28,8 +28,8 @@ class Work:
     manifest: Manifest
     headers: dict[Point, Header]
     wanted: dict[Point, Ranges]
-    models: dict[str, Parcel]
-    observables: tuple[Parcel, ...]
+    models: dict[str, Payload]
+    observables: tuple[Payload, ...]
 
     @classmethod
     def of(
@@ -37,12 +37,12 @@ class Work:
     ) -> "Work":
         """With a `shard`, only its share is wanted: of the sweep, less what `base` holds."""
         with within(sweep.name):
-            models = {name: Parcel.of(model) for name, model in sweep.models.items()}
-            observables = tuple(Parcel.of(item) for _, item in sorted(sweep.observables.items()))
+            models = {name: Payload.of(model) for name, model in sweep.models.items()}
+            observables = tuple(Payload.of(item) for _, item in sorted(sweep.observables.items()))
         ledger = existing(store)
         seed = ledger.manifest.seed if ledger and sweep.seed is None else sweep.seed
         wanted = {point: Ranges.first(count) for point, count in sweep.counts.items()}
-        whole = [(point, list(ranges)) for point, ranges in wanted.items()]
+        all_shards = [(point, list(ranges)) for point, ranges in wanted.items()]
         base_ledger = Ledger(base) if base else None
         in_base = base_ledger.headers() if base_ledger else {}
         if shard:
@@ -66,17 +66,17 @@ class Work:
                 for name, model in sweep.models.items()
             },
             observables={
-                parcel.name: ObservableEntry(
-                    long_name=sweep.observables[parcel.name].long_name,
-                    fingerprint=parcel.fingerprint,
+                payload.name: ObservableEntry(
+                    long_name=sweep.observables[payload.name].long_name,
+                    fingerprint=payload.fingerprint,
                 )
-                for parcel in observables
+                for payload in observables
             },
             sweeps=[sweep.table] if sweep.table else [],
             history=[Event.now()],
             targets=[(point, list(ranges)) for point, ranges in wanted.items()],
             until=sweep.until,
-            share_of=whole if shard and not base else None,
+            share_of=all_shards if shard and not base else None,
         )
         if base_ledger:  # Better now than at the merge, if the code changed while the job waited.
             with within(str(base)):
@@ -85,7 +85,7 @@ class Work:
         if sweep.until:
             for point, ranges in wanted.items():
                 packed = ledger.record(point) if ledger else None
-                wanted[point] = manifest.goal(ranges, packed.unpack() if packed else None)
+                wanted[point] = next_goal(manifest, ranges, packed.unpack() if packed else None)
         return cls(sweep, store, manifest, headers, wanted, models, observables)
 
     @property
@@ -99,6 +99,10 @@ class Work:
     def memory(self, point: Point) -> int:
         return memory_needed(self.sweep.models[point.model], point, bool(self.observables))
 
+    def start_size(self, point: Point) -> int:
+        """The vertices of the starting graph."""
+        return point.m + 1
+
     def rough_seconds(self, point: Point) -> float:
         return rough_seconds(self.sweep.models[point.model], point)
 
@@ -107,12 +111,15 @@ class Work:
             with within(self.sweep.name):
                 check_fits(self.sweep.label(largest), self.memory(largest), usable, where)
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether `rough_seconds` may be far off, as it knows only the built-in models."""
+        return bool(self.observables) or any(payload.code for payload in self.models.values())
+
     def batch(self, point: Point, start: int, stop: int, time_limit: float) -> Batch:
         model, revision = self.models[point.model], self.sweep.models[point.model].revision
-        seed, memory = self.manifest.seed, self.memory(point)
-        return Batch(
-            point, seed, start, stop, time_limit, memory, model, revision, self.observables
-        )
+        recipe = Recipe(point, self.manifest.seed, model, revision, self.observables)
+        return Batch(recipe, start, stop, time_limit, self.memory(point))
 
 
 def check_shardable(sweep: Sweep) -> None:

@@ -1,1 +1,1 @@
-"""The store: the ledger that is its truth, the estimates made from it, and the Zarr arrays."""
+"""The store's ledger: what is done at each point, kept so that no crash can tear it."""

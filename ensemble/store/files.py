@@ -22,13 +22,13 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         sync(temporary)
-        patiently(lambda: temporary.replace(path))
+        retrying(lambda: temporary.replace(path))
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink(missing_ok=True)
 
 
-def patiently(action: Callable[[], _Result]) -> _Result:
+def retrying(action: Callable[[], _Result]) -> _Result:
     """Outlast a reader and a writer that meet at one file: on NFS the reader's goes stale, and
     Windows turns one of them away.
     """

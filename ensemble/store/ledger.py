@@ -9,17 +9,42 @@ from typing import Any
 
 from ensemble.errors import InputError
 from ensemble.point import Point
-from ensemble.store.files import patiently
+from ensemble.store.files import TEMPORARY, retrying
 from ensemble.store.manifest import FORMAT_VERSION, Manifest
 from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
 
 LEDGER = "ledger"
 MANIFEST = "manifest.json"
+LOCK = "lock"
 _DAMAGE = (ValueError, RecursionError)
 
 
 def is_store(path: Path) -> bool:
     return os.path.isfile(path / LEDGER / MANIFEST)  # noqa: PTH113 (False where it may not look)
+
+
+def existing(path: Path) -> "Ledger | None":
+    """The store at `path`, or None if one may be made there. Anything else is refused."""
+    if is_store(path):
+        return Ledger(path)
+    try:
+        if not path.exists():
+            return None
+        if not path.is_dir():
+            raise InputError(f"{path}: is a file, not a store's folder; choose another path (-o)")
+        inside = [file.name for file in path.glob(f"{LEDGER}/*")]
+        if any(name.endswith(SUFFIX) for name in inside):
+            raise InputError(f"{path}: is damaged ({LEDGER}/{MANIFEST} is missing); restore it")
+        # A writer that died while it made the store leaves no more than this.
+        if {file.name for file in path.iterdir()} <= {LEDGER} and all(
+            name == LOCK or name.endswith(TEMPORARY) for name in inside
+        ):
+            return None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be used ({error.strerror}); choose another path"
+        ) from None
+    raise InputError(f"{path}: is a folder that is not a store; choose another path (-o)")
 
 
 class Ledger:
@@ -63,8 +88,8 @@ class Ledger:
             packed = Packed.from_bytes(content) if whole else Packed(Header.from_line(content), b"")
             self._check(name, packed.header)
         except _DAMAGE as error:
-            cure = "restore that file, or delete it and run the sweep to compute its point again"
-            raise self._damaged(name, error, cure) from None
+            hint = "restore that file, or delete it and run the sweep to compute its point again"
+            raise self._damaged(name, error, hint) from None
         return packed
 
     def _check(self, name: str, header: Header) -> None:
@@ -103,15 +128,15 @@ class Ledger:
                 return bytes(file.read(MAX_BYTES) if whole else file.readline(MAX_BYTES))
 
         try:
-            return patiently(read)
+            return retrying(read)
         except OSError as error:
             raise InputError(f"{self.path}: {name} cannot be read ({error})") from None
 
-    def _damaged(self, name: str, error: Exception, cure: str) -> InputError:
+    def _damaged(self, name: str, error: Exception, hint: str) -> InputError:
         if isinstance(error, InputError):
             return error
         why = str(error).partition("\n")[0][:100]
-        return InputError(f"{self.path}: {LEDGER}/{name} is damaged ({why}); {cure}")
+        return InputError(f"{self.path}: {LEDGER}/{name} is damaged ({why}); {hint}")
 
 
 def _checked_zip(path: Path) -> zipfile.Path:

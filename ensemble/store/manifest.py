@@ -1,8 +1,10 @@
 """What a store is made of: its seed, the code that may add to it, and its history."""
 
 import json
+import math
 import platform
 import zlib
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any, Literal
@@ -11,13 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ensemble.errors import InputError
 from ensemble.observables.variables import Variable, columns, variables_with
-from ensemble.point import Point
-from ensemble.ranges import Ranges
-from ensemble.store.record import Record
-from ensemble.store.until import Until
+from ensemble.point import Point, Ranges
+from ensemble.settings.until import Until
+from ensemble.store.record import Header, StoredPoint
 from ensemble.version import __version__
 
 FORMAT_VERSION = 1
+MAX_CELLS = 10**9
 
 Pairs = list[tuple[int, int]]
 
@@ -27,6 +29,10 @@ class ModelEntry(BaseModel):
     weighted: bool
     revision: int
     fingerprint: str  # Empty for a built-in model.
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (self.parameter,) if self.parameter else ()
 
 
 class ObservableEntry(BaseModel):
@@ -59,9 +65,11 @@ class Manifest(BaseModel):
     sweeps: list[dict[str, Any]] = Field(default_factory=list)
     history: list[Event] = Field(default_factory=list)
     # What the latest sweep asks for.
-    targets: list[tuple[Point, Pairs]] = Field(default_factory=list)
+    targets: list[tuple[StoredPoint, Pairs]] = Field(default_factory=list)
     until: Until | None = None
-    share_of: list[tuple[Point, Pairs]] | None = None  # For a shard: the whole sweep's targets.
+    share_of: list[tuple[StoredPoint, Pairs]] | None = (
+        None  # For a shard: the whole sweep's targets.
+    )
 
     @classmethod
     def from_json(cls, table: Any) -> "Manifest":
@@ -82,17 +90,15 @@ class Manifest(BaseModel):
     def variables(self) -> dict[str, Variable]:
         return variables_with({name: entry.long_name for name, entry in self.observables.items()})
 
-    def goal(self, wanted: Ranges, record: Record | None) -> Ranges:
-        """What a point is to have next: what the sweep names, and what its [until] adds."""
-        if self.until is None:
-            return wanted
-        return Ranges.first(self.until.goal(wanted.stop, record, self.variables))
+    def finished(self, headers: Iterable[Header]) -> Ranges:
+        """The realizations of one point that need no more work, in one store or among several."""
+        return Ranges(pair for header in headers for pair in header.done)
 
     def columns(self, point: Point) -> dict[str, tuple[str, ...]]:
         return columns(self.models[point.model].weighted, tuple(self.observables))
 
     def label(self, point: Point) -> str:
-        return point.label(self.models[point.model].parameter)
+        return point.label(self.models[point.model].parameters)
 
     def followed_by(self, new: "Manifest", with_results: set[str], source: str) -> "Manifest":
         """The manifest once `new` adds to this store, whose models `with_results` have results.
@@ -156,3 +162,12 @@ class Manifest(BaseModel):
 
 def _checksum(table: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(table, sort_keys=True).encode())
+
+
+def check_grid(points: Iterable[Point]) -> None:
+    cells = math.prod(len(set(values)) for values in zip(*points, strict=True))
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"the models, m, parameters and N would span a grid of {cells:.1e} cells, over the "
+            f"limit of {MAX_CELLS:.0e}; use several stores"
+        )

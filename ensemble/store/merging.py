@@ -7,31 +7,19 @@ import numpy as np
 
 from ensemble.errors import InputError, within
 from ensemble.observables.sums import GROUPS
-from ensemble.point import Point
-from ensemble.ranges import Ranges
-from ensemble.store.ledger import Ledger
+from ensemble.point import Point, Ranges
+from ensemble.store.ledger import Ledger, existing
 from ensemble.store.manifest import Event, Manifest
-from ensemble.store.publishing import publish
 from ensemble.store.record import Header, Record
-from ensemble.store.state import RunState
-from ensemble.store.writer import Writer, existing, extended, locked
+from ensemble.store.writer import Writer, extended
 
 Holder = tuple[Ledger, Header]
 Choice = list[list[int]]  # For each group, the holders whose sums are taken.
 
 
-def merge(sources: Sequence[Path], target: Path) -> None:
-    """Add the sources to the target, which may be new. What cannot be pooled is refused whole."""
-    _survey(sources, target)
-    with locked(target):
-        merge_locked(sources, target)
-        with RunState.recording(target):
-            publish(target)
-
-
 def merge_locked(sources: Sequence[Path], target: Path) -> None:
     """The ledger's part of a merge. It can be done again after a crash, to the same end."""
-    manifest, holders = _survey(sources, target)
+    manifest, holders = survey(sources, target)
     writer = Writer(target, manifest)
     for point, held in holders.items():
         if any(ledger.path != target for ledger, _ in held):
@@ -39,7 +27,7 @@ def merge_locked(sources: Sequence[Path], target: Path) -> None:
     writer.save()
 
 
-def _survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point, list[Holder]]]:
+def survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point, list[Holder]]]:
     """The pooled manifest, and who holds each point. Raises if anything cannot be pooled."""
     own = existing(target)
     others = [Ledger(path) for path in sources if path.resolve() != target.resolve()]
@@ -70,7 +58,7 @@ def _survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point
 def _pool_manifests(
     pooled: Manifest, ours: set[str], ledger: Ledger, theirs: set[str], first: Ledger
 ) -> Manifest:
-    """Code without results binds nobody, so it gives way to the code that has them."""
+    """Where two stores record other code under one name, keep that of the one with results."""
     models = {n: e for n, e in ledger.manifest.models.items() if n in theirs or n not in ours}
     observables = ledger.manifest.observables if theirs else pooled.observables
     new = ledger.manifest.model_copy(update={"models": models, "observables": observables})
@@ -81,8 +69,8 @@ def _pool_manifests(
 def _choose(manifest: Manifest, point: Point, held: list[tuple[Path, Ranges]]) -> Choice:
     """Sums are kept by group, so stores that overlap can still be parted group by group."""
     sets = [done for _, done in held]
-    if (whole := _partition(sets)) is not None:
-        return [whole] * GROUPS
+    if (for_all_groups := _partition(sets)) is not None:
+        return [for_all_groups] * GROUPS
     choice = [_partition([done.strided(g, GROUPS) for done in sets]) for g in range(GROUPS)]
     if None in choice:
         one, other = next(

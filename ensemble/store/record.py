@@ -7,16 +7,30 @@ header that it checks. The header holds the CRC-32 of the sums.
 import json
 import zlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
 from ensemble.observables.sums import GROUPS, Sums
-from ensemble.point import Point
-from ensemble.ranges import Ranges
+from ensemble.point import Point, Ranges
 
 SUFFIX = ".sums"
 MAX_BYTES = 64 * 2**20
+
+
+def _point_from_json(stored: Any) -> Any:
+    if not isinstance(stored, list):
+        return stored
+    model, m, first, N, *others = stored
+    return model, m, (first, *others), N
+
+
+def _point_to_json(point: Point) -> list[Any]:
+    return [point.model, point.m, point.parameter, point.N, *point.parameters[1:]]
+
+
+# In JSON a point is [model, m, first parameter, N], followed by any other parameters.
+StoredPoint = Annotated[Point, BeforeValidator(_point_from_json), PlainSerializer(_point_to_json)]
 
 
 def groups_of(done: Ranges) -> list[int]:
@@ -55,7 +69,7 @@ class Record:
 class Header(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    point: Point
+    point: StoredPoint
     seed: int
     ranges: list[tuple[int, int]]
     seconds: float

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from ensemble.store.files import write_atomically
 from ensemble.store.ledger import LEDGER
-from ensemble.store.writer import is_locked
+from ensemble.store.lock import is_locked
 
 STATE = "state.json"
 _SILENCE = 60.0  # Seconds after which a run whose lock cannot be tried counts as dead.

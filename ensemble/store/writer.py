@@ -1,48 +1,17 @@
 """The one writer of a store."""
 
-import contextlib
-import os
-from collections.abc import Iterator
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
-
-from ensemble.errors import InputError, within
+from ensemble.errors import within
 from ensemble.point import Point
 from ensemble.store.files import TEMPORARY, sync, write_atomically, writing_to
-from ensemble.store.grid import check_grid
-from ensemble.store.ledger import LEDGER, MANIFEST, Ledger, is_store
-from ensemble.store.manifest import Manifest
-from ensemble.store.record import SUFFIX, Header, Record, file_name
+from ensemble.store.ledger import LEDGER, MANIFEST, Ledger, existing
+from ensemble.store.manifest import Manifest, check_grid
+from ensemble.store.record import Header, Record, file_name
 
-LOCK = "lock"
 # As an empty group, the ledger draws no warning from a Zarr reader that lists the store.
 _EMPTY_GROUP = b'{"zarr_format": 3, "node_type": "group", "attributes": {}}'
 _MOST_UNSAVED = 32  # Points.
-
-
-def existing(path: Path) -> Ledger | None:
-    """The store at `path`, or None if one may be made there. Anything else is refused."""
-    if is_store(path):
-        return Ledger(path)
-    try:
-        if not path.exists():
-            return None
-        if not path.is_dir():
-            raise InputError(f"{path}: is a file, not a store's folder; choose another path (-o)")
-        inside = [file.name for file in path.glob(f"{LEDGER}/*")]
-        if any(name.endswith(SUFFIX) for name in inside):
-            raise InputError(f"{path}: is damaged ({LEDGER}/{MANIFEST} is missing); restore it")
-        # A writer that died while it made the store leaves no more than this.
-        if {file.name for file in path.iterdir()} <= {LEDGER} and all(
-            name == LOCK or name.endswith(TEMPORARY) for name in inside
-        ):
-            return None
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be used ({error.strerror}); choose another path"
-        ) from None
-    raise InputError(f"{path}: is a folder that is not a store; choose another path (-o)")
 
 
 def extended(path: Path, new: Manifest, source: str) -> tuple[Manifest, dict[Point, Header]]:
@@ -54,49 +23,6 @@ def extended(path: Path, new: Manifest, source: str) -> tuple[Manifest, dict[Poi
             new = ledger.manifest.followed_by(new, {point.model for point in headers}, source)
         check_grid({*headers, *new.wanted})
     return new, headers
-
-
-@contextlib.contextmanager
-def locked(path: Path, patience: float = 1.0) -> Iterator[None]:
-    """Hold the store's lock, which the system releases if the process dies.
-
-    Some patience is needed even when there is no other writer, as `is_locked` takes it briefly.
-    """
-    existing(path)
-    try:
-        (path / LEDGER).mkdir(parents=True, exist_ok=True)
-        lock = _lock(path)
-        lock.acquire(timeout=patience)
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is writing to it; wait for that (ensemble status), "
-            "or choose another store (-o)"
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        why = getattr(error, "strerror", None) or "its file system has no locks"
-        raise InputError(f"{path}: cannot be written ({why}); choose another store (-o)") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def is_locked(path: Path) -> bool | None:
-    """Whether a writer is alive, or None if this user cannot find out."""
-    if not os.access(path / LEDGER, os.W_OK):
-        return None
-    try:
-        with _lock(path).acquire(timeout=0.1):
-            return False
-    except Timeout:
-        return True
-    except (OSError, NotImplementedError):
-        return None
-
-
-def _lock(path: Path) -> BaseFileLock:
-    # A lock made of a file's existence would outlive its holder.
-    return FileLock(path / LEDGER / LOCK, mode=0o664, fallback_to_soft=False)
 
 
 class Writer:

@@ -1,0 +1,1 @@
+"""What the rate equations and the master equation predict."""

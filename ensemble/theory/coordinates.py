@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.errors import InputError
+from ensemble.errors import InputError, brief
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES
-from ensemble.point import brief
 from ensemble.theory.solution import Values, only_where
 
 # A bin up to this wide is averaged over all its integers, and a wider one over this many points.

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ensemble.errors import InputError, suggestion
-from ensemble.models.catalog import built_in_models, find_model, resolve_point
+from ensemble.errors import InputError, brief, suggestion
+from ensemble.models.catalog import built_in_models, find_model
 from ensemble.observables.variables import COORDINATES, VARIABLES
-from ensemble.point import Point, brief, real, whole
-from ensemble.theory import bounds, closed_forms
+from ensemble.point import Point
+from ensemble.settings.points import resolve_point
+from ensemble.settings.values import integer, real
+from ensemble.theory import closed_forms
 from ensemble.theory.coordinates import Coordinate, default_coordinate, read_coordinate
 from ensemble.theory.master import Master
 from ensemble.theory.rate import BBVRate, DMSRate, Rate
 from ensemble.theory.scaling import METHODS, methods, scaling
-from ensemble.theory.solution import Solution
+from ensemble.theory.solution import Solution, only_between, possible_history, possible_spectra
 
 # The two subjects of a prediction that are not models of the catalog.
 KERNEL, UNCORRELATED = "kernel", "uncorrelated"
@@ -91,14 +93,14 @@ def predict(
         raise InputError(f"N must be at most {LARGEST_N:.0e}, not {brief(N)}")
     solution: Solution
     if isinstance(model, str) and model.strip().lower() == UNCORRELATED:
-        point, knob = Point(UNCORRELATED, 1, 0.0, whole(N, "N", least=2)), ""
+        point, parameter_name = Point(UNCORRELATED, 1, (0.0,), integer(N, "N", least=2)), ""
         method = _choose_method(point, method, ("asymptotic",))
         _check_options(point, method, s, boundary, printed)
         solution = closed_forms.Uncorrelated(point.N, *_read_moments(point, moments, m, parameter))
     else:
         if moments is not None:
             raise InputError(f"moments belong to the model '{UNCORRELATED}': leave them out")
-        point, knob, available = _resolve(model, N, m, parameter)
+        point, parameter_name, available = _resolve(model, N, m, parameter)
         method = _choose_method(point, method, available)
         _check_options(point, method, s, boundary, printed)
         solution = _solve(model, point, method, boundary, printed)
@@ -106,7 +108,7 @@ def predict(
     dataset = _tabulate(solution, point, k, s)
     dataset.attrs = {"model": point.model, "method": method, "N": point.N}
     dataset.attrs |= {} if point.model == UNCORRELATED else {"m": point.m}
-    dataset.attrs |= {knob: point.parameter} if knob else {}
+    dataset.attrs |= {parameter_name: point.parameter} if parameter_name else {}
     dataset.attrs |= {"beta": solution.beta, "gamma": solution.gamma}
     # NetCDF has no booleans.
     dataset.attrs |= {"boundary": int(boundary)} if method == "rate" else {}
@@ -144,8 +146,8 @@ def _find(model: object) -> Any:
     try:
         found = find_model(model)
     except InputError:
-        cure = suggestion(str(model), [*METHODS, UNCORRELATED])
-        hint = f" ({cure})" if cure.endswith("?") else ""
+        hint = suggestion(str(model), [*METHODS, UNCORRELATED])
+        hint = f" ({hint})" if hint.endswith("?") else ""
         raise _no_theory(f"the unknown model {brief(model)}{hint}") from None
     # A user's model may share the name of a built-in one, but need not share its rule.
     if found.name not in METHODS or found is not built_in_models()[found.name]:
@@ -209,7 +211,7 @@ def _read_moments(
 
 
 def _solve(model: Any, point: Point, method: str, boundary: bool, printed: bool) -> Solution:
-    name, m, parameter, N = point
+    name, m, parameter, N = point.model, point.m, point.parameter, point.N
     laws = scaling(name, m, parameter)
     if laws is None:
         return Rate(model if name == KERNEL else lambda k: k**parameter, m, N, boundary)
@@ -238,13 +240,11 @@ def _tabulate(solution: Solution, point: Point, k: Any, s: Any) -> xr.Dataset:
     degrees = default_coordinate(m, largest) if k is None else read_coordinate(k, "k")
     births = default_coordinate(1, N) if s is None else read_coordinate(s, "s")
     at_k, at_s = degrees.samples(m, N - 1), births.samples(1, N)
-    along_k = at_k.average(
-        bounds.possible_spectra(solution.along_k(at_k.points), at_k.points, point)
-    )
-    along_s = at_s.average(bounds.possible_history(solution.along_s(at_s.points), point))
+    along_k = at_k.average(possible_spectra(solution.along_k(at_k.points), at_k.points, point))
+    along_s = at_s.average(possible_history(solution.along_s(at_s.points), point))
     scalars = solution.scalars()
     for name in scalars.keys() & {"mean_clustering", "transitivity"}:
-        scalars[name] = float(bounds.only_between(scalars[name], 0, 1))
+        scalars[name] = float(only_between(scalars[name], 0, 1))
 
     tables: dict[tuple[str, ...], Any] = {("k",): along_k, ("s",): along_s, (): scalars}
     variables = {

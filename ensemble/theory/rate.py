@@ -18,8 +18,8 @@ import numpy as np
 from scipy import interpolate, special
 
 from ensemble.arrays import Floats
-from ensemble.theory.attachment import Attachment, Kernel
 from ensemble.theory.closed_forms import bbv_strength
+from ensemble.theory.degree_equation import Attachment, Kernel
 from ensemble.theory.solution import Solution, Values, clustering_of, only_where
 
 # Sums over birth times take this many terms one by one, as they dominate where a < 0.

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import ensemble
-from ensemble.sweep import load_sweep
+from ensemble.settings.sweep import load_sweep
 from tests.support import ROOT, run, small
 
 SWEEP = ROOT / "jobs" / "paper.toml"

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from ensemble.slurm.site import load_site
-from ensemble.sweep import load_sweep
+from ensemble.settings.site import load_site
+from ensemble.settings.sweep import load_sweep
 from tests.support import cli, contents, refused, run, small, status, write
 
 

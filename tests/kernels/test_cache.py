@@ -9,7 +9,7 @@ import pytest
 from tests.support import ROOT, finish, started
 
 PROGRAM = """
-from ensemble.kernels.growth import empty_growth, start
+from ensemble.kernels.table import empty_growth, start
 start(net := empty_growth(3, 2, False), False)
 print(net.targets.tolist(), sum(start.stats.cache_hits.values()))
 """
@@ -42,14 +42,9 @@ def test_an_edit_in_a_file_without_kernels_is_noticed():
 
 
 MEAN_SQUARED_DEGREES = """
-import sys
-from ensemble.models.catalog import find_model
-from ensemble.point import Point
-from ensemble.runner.accumulation import Accumulation
+import sys, ensemble
 for m in sys.argv[1:]:
-    accumulation = Accumulation(find_model("ba"), [], Point("ba", int(m), 0.0, 100), 1, 0)
-    accumulation.advance(1)
-    print(accumulation.sums.totals("point")["k2"].sum())
+    print(float(ensemble.measure(ensemble.grow("ba", N=100, m=int(m), seed=1)).k2))
 """
 
 

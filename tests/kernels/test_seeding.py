@@ -47,7 +47,7 @@ def test_a_drawn_seed_is_kept_and_grows_the_network_again():
 
 
 @pytest.mark.parametrize("m", [4, 34])
-@pytest.mark.parametrize("model", ["ba", "dms", *sampling.KNOBS])
+@pytest.mark.parametrize("model", ["ba", "dms", *sampling.PARAMETERS])
 def test_a_realization_owes_nothing_to_those_grown_before_it(model, m):
     in_a_row = sampling.tables(model, m, 0.5, 400, 4)
     for index in (3, 0, 2):

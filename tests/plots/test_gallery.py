@@ -40,7 +40,7 @@ def test_a_zipped_tree_of_one_realization_without_a_display():
 def test_a_partial_weighted_store(figures):
     block = {"model": "bbv", "m": 2, "delta": 0.5}
     run(small(N=[100, 200, 400], models=[block]), "s.zarr")
-    Path("s.zarr", LEDGER, file_name(Point("bbv", 2, 0.5, 400))).unlink()
+    Path("s.zarr", LEDGER, file_name(Point("bbv", 2, (0.5,), 400))).unlink()
     before = contents("s.zarr")
     output = cli("plot", "s.zarr", "-o", "new/folder")
     assert contents("s.zarr") == before
@@ -78,8 +78,8 @@ def test_own_models_and_observables_are_drawn_without_theory(figures):
 def test_hundreds_of_points_get_few_figures_and_a_note():
     run(small(models=[{"model": "lpa", "m": 2, "a": 1}, {"model": "dms", "m": 2}]), "s.zarr")
     sizes = [100 * n for n in range(1, 9)]
-    points = [Point("lpa", m, a / 2, N) for m in (2, 4) for a in range(27) for N in sizes]
-    points += [Point("dms", 2, 0.0, 150)]
+    points = [Point("lpa", m, (a / 2,), N) for m in (2, 4) for a in range(27) for N in sizes]
+    points += [Point("dms", 2, (0.0,), 150)]
     choice = choosing.choose(points, Ledger("s.zarr").manifest)
     pages = {page.name: page for page in choice.pages}
     assert len(pages) == len(choice.pages) <= 3 + 3 * choosing.MOST_FAMILIES
@@ -105,5 +105,5 @@ def test_bad_input_writes_nothing():
     assert "choose another" in refused("plot", "s.zarr", "-o", "file")
     assert "lies in the store" in refused("plot", "s.zarr", "-o", "s.zarr/plots")
     shutil.copytree("s.zarr", "empty.zarr")
-    Path("empty.zarr", LEDGER, file_name(Point("ba", 2, 0.0, 200))).unlink()
+    Path("empty.zarr", LEDGER, file_name(Point("ba", 2, (0.0,), 200))).unlink()
     assert "no results yet" in refused("plot", "empty.zarr")

@@ -8,7 +8,7 @@ import pytest
 
 import ensemble
 from ensemble.plugins.loading import load_plugin
-from ensemble.plugins.shipping import Parcel
+from ensemble.plugins.shipping import Payload
 
 CASES = {
     "array": "VALUE = np.arange(KNOB)",
@@ -24,10 +24,10 @@ CASES = {
 }
 
 
-def fingerprint(definition, knob):
-    source = f"import ensemble, numpy as np\n{definition}\n".replace("KNOB", str(knob))
+def fingerprint(definition, parameter_name):
+    source = f"import ensemble, numpy as np\n{definition}\n".replace("KNOB", str(parameter_name))
     (item,) = load_plugin(source + "@ensemble.observable\ndef mine(net):\n    return VALUE\n", "p")
-    return Parcel.of(item).fingerprint
+    return Payload.of(item).fingerprint
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -58,8 +58,8 @@ def test_code_in_memory_does_not_pass_for_its_edited_file(importable):
     Path("lab_code.py").write_text(source.format(1))
     module = importlib.import_module("lab_code")
     Path("lab_code.py").write_text(source.format(22))
-    stale = Parcel.of(module.mine).fingerprint
-    assert stale != Parcel.of(importlib.reload(module).mine).fingerprint
+    stale = Payload.of(module.mine).fingerprint
+    assert stale != Payload.of(importlib.reload(module).mine).fingerprint
 
 
 def test_a_model_is_compiled_once_and_again_when_its_settings_change():
@@ -67,7 +67,7 @@ def test_a_model_is_compiled_once_and_again_when_its_settings_change():
         net.targets[2:] = 0
 
     first = ensemble.model(rule)
-    assert Parcel.of(first).unpack() is Parcel.of(first).unpack()
-    assert Parcel.of(ensemble.model(rule, revision=2)).unpack().revision == 2
+    assert Payload.of(first).unpack() is Payload.of(first).unpack()
+    assert Payload.of(ensemble.model(rule, revision=2)).unpack().revision == 2
     with pytest.raises(ensemble.InputError, match="valid must be a function"):
         ensemble.model(rule, valid=lambda p: p > 0)

@@ -13,9 +13,9 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import ensemble
-from ensemble.ranges import Ranges
+from ensemble.point import Ranges
+from ensemble.settings.sweep import load_sweep
 from ensemble.store.ledger import Ledger
-from ensemble.sweep import load_sweep
 from tests.support import ROOT, assert_same_bits, cli, refused, run, small, status, write
 
 UNIFORM = """

@@ -8,7 +8,7 @@ WEIGHTED = ("knn_w", "clustering_w", "strength", "strength_s", "Q_s")
 
 
 def stored_edges(beyond):
-    """Width 1 below 256, then 32 equal bins an octave; from 1 to the first edge past `beyond`."""
+    """Width 1 below 256, then 32 equal bins per octave; from 1 to the first edge past `beyond`."""
     edges = [1]
     while edges[-1] <= beyond:
         low = edges[-1]

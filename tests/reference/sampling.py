@@ -9,35 +9,36 @@ import numba
 import numpy as np
 
 import ensemble
-from ensemble.kernels.growth import MODEL_SIGNATURE, empty_growth, start
 from ensemble.kernels.stream import Stream, initial_states
-from ensemble.models.catalog import resolve_point
+from ensemble.kernels.table import MODEL_SIGNATURE, empty_growth, start
+from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.observables.variables import VARIABLES
-from ensemble.runner.accumulation import Accumulation
-from ensemble.store.estimates import estimate
+from ensemble.plugins.shipping import Payload
+from ensemble.settings.points import resolve_point
+from ensemble.statistics.estimates import estimate
 
 SEED = 2004
-KNOBS = {"lpa": "a", "bbv": "delta", "holme_kim": "p", "nonlinear": "alpha", "copying": "p"}
+PARAMETERS = {"lpa": "a", "bbv": "delta", "holme_kim": "p", "nonlinear": "alpha", "copying": "p"}
 
 
-def knob(model, parameter):
-    return {KNOBS[model]: parameter} if model in KNOBS else {}
+def named(model, parameter):
+    return {PARAMETERS[model]: parameter} if model in PARAMETERS else {}
 
 
 def grow(model, m, parameter, N, realization=0, seed=SEED):
     arguments = {"N": N, "m": m, "seed": seed, "realization": realization}
-    return ensemble.grow(model, **arguments, **knob(model, parameter))
+    return ensemble.grow(model, **arguments, **named(model, parameter))
 
 
 def sweep_of(points, realizations):
     """The sweep of these (model, m, parameter, N)."""
-    blocks = [{"model": name, "m": m, "N": N, **knob(name, x)} for name, m, x, N in points]
+    blocks = [{"model": name, "m": m, "N": N, **named(name, x)} for name, m, x, N in points]
     return {"seed": SEED, "realizations": realizations, "models": blocks}
 
 
 def sums(model, m, parameter, N, realizations, seed=SEED):
-    found, point = resolve_point(model, N, m, knob(model, parameter))
-    work = Accumulation(found, [], point, seed, 0)
+    found, point = resolve_point(model, N, m, named(model, parameter))
+    work = Accumulation(Recipe(point, seed, Payload.of(found), found.revision, ()), 0)
     work.advance(realizations)
     return work.sums
 
@@ -63,7 +64,7 @@ def _compiled_fill():
 
 
 def _grow_many(model, m, parameter, N, count):
-    found, point = resolve_point(model, N, m, knob(model, parameter))
+    found, point = resolve_point(model, N, m, named(model, parameter))
     states = initial_states(point.digest(SEED), 0, count)
     counters, out = states[:, 3].copy(), np.empty((count, N, m), np.int32)
     net = empty_growth(N, m, found.weighted)

@@ -13,17 +13,16 @@ import pytest
 from distributed import KilledWorker
 
 import ensemble
-from ensemble import machine
-from ensemble.point import Point
-from ensemble.ranges import Ranges
+from ensemble import resources
+from ensemble.networks.accumulation import Accumulation
+from ensemble.point import Point, Ranges
 from ensemble.runner import backlog, driver, gate
-from ensemble.runner.accumulation import Accumulation
 from ensemble.runner.backends import Backend
 from ensemble.runner.batch import Batch
 from ensemble.runner.shards import Shard
 from ensemble.runner.task import run_batch
 from ensemble.runner.work import Work
-from ensemble.sweep import load_sweep
+from ensemble.settings.sweep import load_sweep
 from tests.support import cli, refused, run, small, write
 
 
@@ -88,21 +87,25 @@ def test_a_realization_that_cannot_fit_is_refused_with_its_need(monkeypatch):
 
 def test_the_job_s_cores_count_and_not_the_machine_s(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert machine.usable_cores() == 1
+    assert resources.usable_cores() == 1
 
 
 def test_a_worker_with_other_code_gives_no_result():
-    batch = Work.of(load_sweep(small()), Path("new.zarr")).batch(Point("ba", 2, 0.0, 200), 0, 1, 1)
+    batch = Work.of(load_sweep(small()), Path("new.zarr")).batch(
+        Point("ba", 2, (0.0,), 200), 0, 1, 1
+    )
     content, error = run_batch(pickle.dumps(batch), "0.0.0")
     assert content is None
     assert "the driver has 0.0.0" in error
-    content, error = dataclasses.replace(batch, revision=99).run()
+    content, error = dataclasses.replace(
+        batch, recipe=dataclasses.replace(batch.recipe, revision=99)
+    ).run()
     assert content is None
     assert "the driver has 99" in error
 
 
 def test_shards_share_the_cost_evenly_and_cover_the_work_once():
-    points = [Point("ba", 2, 0.0, N) for N in (10**3, 10**4, 10**5, 10**6)]
+    points = [Point("ba", 2, (0.0,), N) for N in (10**3, 10**4, 10**5, 10**6)]
     work = dict.fromkeys(points, Ranges([(5, 40), (60, 400)]))
     cost = {point: point.N * 1e-8 for point in points}
     shares = [Shard(i, 7).share(work, cost) for i in range(7)]
@@ -161,9 +164,9 @@ def test_the_tightest_cgroup_above_the_process_limits_its_memory(monkeypatch):
         Path("groups", group).mkdir(parents=True)
         Path("groups", group, "memory.max").write_text(f"{limit}\n")
     Path("membership").write_text("0::/slurm/job_1/step\n")
-    monkeypatch.setattr(machine, "_CGROUPS", Path("groups"))
-    monkeypatch.setattr(machine, "_MEMBERSHIP", Path("membership"))
-    assert 0 < machine.usable_memory() < 2**32
+    monkeypatch.setattr(resources, "_CGROUPS", Path("groups"))
+    monkeypatch.setattr(resources, "_MEMBERSHIP", Path("membership"))
+    assert 0 < resources.usable_memory() < 2**32
 
 
 def test_the_dashboard_is_opt_in_and_on_loopback():

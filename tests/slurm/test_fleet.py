@@ -6,9 +6,11 @@ from types import SimpleNamespace
 import pytest
 
 from ensemble import RunError
-from ensemble.slurm import backend, fleet, submission
-from ensemble.slurm.commands import Job, Refusal
-from ensemble.slurm.site import load_site
+from ensemble.runner.slurm import fleet
+from ensemble.runner.slurm import jobs as submission
+from ensemble.runner.slurm import worker_jobs as backend
+from ensemble.runner.slurm.commands import Job, Refusal
+from ensemble.settings.site import load_site
 
 
 class Queue:

@@ -7,8 +7,8 @@ from pathlib import Path
 import dask
 import pytest
 
-from ensemble.slurm.commands import Job
-from ensemble.slurm.site import load_site, walltime_seconds
+from ensemble.runner.slurm.commands import Job
+from ensemble.settings.site import load_site, walltime_seconds
 from tests.support import ROOT, cli, contents, refused, small, write
 
 
@@ -107,6 +107,6 @@ def test_unknown_states_live_and_only_lasting_reasons_are_hopeless():
     assert job("A_STATE_OF_THE_FUTURE").lives
     assert not job("OUT_OF_MEMORY").lives
     for reason in ("PartitionTimeLimit", "QOSMaxWallDurationPerJobLimit", "AssocMaxMemPerNode"):
-        assert job("PENDING", reason).is_hopeless
+        assert job("PENDING", reason).can_never_start
     for reason in ("Priority", "QOSMaxCpuPerUserLimit", "AssocMaxJobsLimit", "BadConstraints"):
-        assert not job("PENDING", reason).is_hopeless
+        assert not job("PENDING", reason).can_never_start

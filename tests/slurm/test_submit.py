@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ensemble.slurm import submission
-from ensemble.slurm.commands import NoAnswer, sbatch
+from ensemble.runner.slurm import jobs as submission
+from ensemble.runner.slurm.commands import NoAnswer, sbatch
 from tests.slurm.watching import assert_clean, assert_finished, ended
 from tests.support import MIXED, cli, saved, slow_sweep, small, status, wait_for, write
 

@@ -9,7 +9,7 @@ import pytest
 
 import ensemble
 from ensemble.store.ledger import Ledger
-from ensemble.store.writer import locked
+from ensemble.store.lock import locked
 from tests.support import (
     assert_same_bits,
     cli,

@@ -1,0 +1,16 @@
+from .errors import InputError as InputError
+from .errors import RunError as RunError
+from .models.interface import model as model
+from .networks.growing import grow as grow
+from .networks.measuring import measure as measure
+from .networks.network import Network as Network
+from .observables.custom import observable as observable
+from .plots.spectra import plot_birth_times as plot_birth_times
+from .plots.spectra import plot_collapse as plot_collapse
+from .plots.spectra import plot_spectrum as plot_spectrum
+from .runner.run import run as run
+from .statistics.fits import fit_exponent as fit_exponent
+from .statistics.jackknife import jackknife as jackknife
+from .statistics.snapshot import open as open
+from .theory.prediction import predict as predict
+from .version import __version__ as __version__

@@ -1,0 +1,98 @@
+"""The commands that prepare and run a sweep."""
+
+import shlex
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ensemble.cli.options import PATH, store_option, sweep_argument
+from ensemble.errors import InputError
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", type=PATH, default=".")
+def init(folder: Path) -> None:
+    """Write a commented sweep file and site profile."""
+    paths = [folder / "sweep.toml", folder / "site.toml"]
+    try:
+        for path in paths:
+            if path.exists():
+                raise InputError(f"{path} exists already; move it, or name another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in paths:
+            path.write_bytes((resources.files("ensemble.cli") / path.name).read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}); name another") from None
+    click.echo(f"Wrote {paths[0]} and {paths[1]}. Next: ensemble run {shlex.quote(str(paths[0]))}")
+
+
+@click.command()
+def models() -> None:
+    """List the models, their rules and their parameters' ranges."""
+    from ensemble.cli.tables import print_models
+
+    print_models()
+
+
+@click.command()
+@sweep_argument
+@store_option
+@click.option("--site", type=PATH, metavar="SITE", help="Also estimate the time on this site.")
+def plan(sweep: Path, store: Path | None, site: Path | None) -> None:
+    """Say what is left to do, its core-hours, and the memory it needs."""
+    from ensemble.cli.tables import print_plan
+    from ensemble.runner.plan import make_plan
+    from ensemble.runner.run import default_store
+    from ensemble.settings.site import load_site
+    from ensemble.settings.sweep import load_sweep
+
+    profile = load_site(site) if site else None
+    print_plan(make_plan(load_sweep(sweep), store or default_store(sweep), profile))
+
+
+@click.command()
+@sweep_argument
+@store_option
+@click.option(
+    "--workers",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Threads or processes; one a core by default.",
+)
+@click.option("--processes", is_flag=True, help="Use local processes, not threads.")
+@click.option("--scheduler", "client", metavar="ADDRESS", help="Use an existing dask cluster.")
+@click.option("--site", type=PATH, metavar="SITE", help="Use SLURM jobs, by this site profile.")
+@click.option("--shard", metavar="I/N", help="Run only share I of N, counted from 0.")
+@click.option("--dashboard", is_flag=True, help="Serve dask's dashboard, on loopback.")
+@click.option("--base", type=PATH, hidden=True)
+@click.option("--as-job", is_flag=True, hidden=True)
+def run(sweep: Path, store: Path | None, site: Path | None, shard: str | None, **rest: Any) -> None:
+    """Compute what the store lacks of the sweep.
+
+    The same command resumes a run, adds realizations and widens the grid.
+    """
+    from ensemble.cli.tables import print_summary
+    from ensemble.runner.run import Options, default_store, execute
+    from ensemble.runner.shards import Shard
+    from ensemble.settings.site import load_site
+    from ensemble.settings.sweep import load_sweep
+
+    loaded, store = load_sweep(sweep), store or default_store(sweep)
+    share = None if shard is None else Shard.parse(shard)
+    options = Options(site=load_site(site) if site else None, shard=share, **rest)
+    try:
+        finished = execute(loaded, store, options)
+    except KeyboardInterrupt:
+        click.echo(
+            f"Stopped. Finished work is saved in {store}; the same command resumes.", err=True
+        )
+        raise
+    if not finished:
+        click.echo("This job's walltime is near; the next driver job carries on.")
+    elif not options.base:
+        print_summary(store)
+
+
+COMMANDS = [init, models, plan, run]

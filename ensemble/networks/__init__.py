@@ -1,0 +1,1 @@
+"""Single networks: growing one, measuring one, and summing many."""

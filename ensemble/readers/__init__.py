@@ -1,0 +1,1 @@
+"""Reading users' networks, from files or from objects in memory."""

@@ -1,0 +1,24 @@
+"""From anything that `measure` takes to a simple graph."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ensemble.errors import InputError
+from ensemble.readers.edge_list import read
+from ensemble.readers.edges import Edges, simplified
+from ensemble.readers.objects import edges_of
+from ensemble.readers.request import Request
+
+
+def read_network(network: Any, request: Request) -> Edges:
+    """A file or an object in memory, without its loops and repeats. Notices go to `request`."""
+    if isinstance(network, str | os.PathLike):
+        return simplified(read(Path(network), request), request)
+    check_no_file_options(request)
+    return simplified(edges_of(network, request), request)
+
+
+def check_no_file_options(request: Request) -> None:
+    if request.header is not None or request.names or request.decimal:
+        raise InputError("header, names and decimal describe a file; leave them out")

@@ -1,0 +1,79 @@
+"""What the user said about a network, and the way to answer in the user's own terms."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from ensemble.errors import InputError
+
+REPEATS = ("sum", "mean", "max", "first")
+
+Column = int | str
+
+
+@dataclass
+class Request:
+    """The options of one call of `measure`, and the notices that it has gathered."""
+
+    weight: Column | bool | None = None
+    repeats: str | None = None
+    columns: tuple[Column, Column] | None = None
+    header: bool | None = None
+    names: bool = False
+    decimal: str | None = None
+    command_line: bool = False
+    source: str = "the network"
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        pair = self.columns
+        valid = {
+            "weight": isinstance(self.weight, Integral | str | None),
+            "repeats": self.repeats in (None, *REPEATS),
+            "columns": pair is None or (isinstance(pair, tuple | list) and len(pair) == 2),
+            "header": self.header in (None, True, False),
+            "names": self.names in (True, False),
+            "decimal": self.decimal in (None, ".", ","),
+        }
+        expected = {
+            "weight": "a name, a column number, True or False",
+            "repeats": f"one of {', '.join(REPEATS)}",
+            "columns": "two column names or numbers",
+            "decimal": "'.' or ','",
+        }
+        for name in (name for name, is_valid in valid.items() if not is_valid):
+            hint = expected.get(name, "True or False")
+            raise InputError(f"{name} must be {hint}, not {getattr(self, name)!r}")
+
+    def option(self, name: str, value: Any) -> str:
+        """An option as this user would type it: `--weight 3` or `weight=3`."""
+        if not self.command_line:
+            return f"{name}={value!r}"
+        if isinstance(value, bool):
+            if name == "weight":
+                return "--weight 3" if value else "--unweighted"
+            return f"--{name}" if value else f"--no-{name}"
+        words = value if isinstance(value, tuple) else (value,)
+        return " ".join([f"--{name}", *map(str, words)])
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(self._placed(message, line))
+
+    def notice(self, message: str, line: int | None = None) -> None:
+        self.notices.append(self._placed(message, line))
+
+    def _placed(self, message: str, line: int | None) -> str:
+        place = self.source if line is None else f"{self.source}, line {line}"
+        return f"{place}: {message}"
+
+
+def shown(text: bytes | str) -> str:
+    """A piece of the user's file, short enough and safe to print."""
+    if isinstance(text, bytes):
+        text = text.decode(errors="replace")
+    text = text.replace("\t", " ")
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,50 @@
+"""Keeping the Zarr arrays fresh during a run, without holding the driver up."""
+
+import contextlib
+import threading
+import time
+from pathlib import Path
+
+from ensemble.errors import InputError, RunError
+from ensemble.output.zarr_arrays import publish
+
+FIRST_SECONDS = 10.0
+_INTERVAL_SECONDS = 60.0
+_REST = 20  # Times the last publication's length, so that large stores stay linear in time.
+_PARTING_SECONDS = 3.0
+
+
+class Publisher:
+    """Publishes on a thread of its own, from the files of the ledger, until `stop`."""
+
+    def __init__(self, store: Path) -> None:
+        self._store = store
+        self._stopped, self.news = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_publishing, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def _keep_publishing(self) -> None:
+        pause = FIRST_SECONDS
+        while not self._stopped.wait(pause):
+            if self.news.is_set():
+                self.news.clear()
+                began, published = time.monotonic(), False
+                # A lasting cause will show at the next save, or at the last publication.
+                with contextlib.suppress(RunError, InputError):
+                    published = publish(self._store, self._stopped.is_set)
+                usual = _INTERVAL_SECONDS if published else FIRST_SECONDS
+                pause = max(usual, _REST * (time.monotonic() - began))
+
+    def stop(self) -> None:
+        self._stopped.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+
+def publish_briefly(store: Path) -> None:
+    """On the way out of a run that did not finish: the ledger is safe, so this may give up."""
+    deadline = time.monotonic() + _PARTING_SECONDS
+    with contextlib.suppress(RunError, InputError):
+        publish(store, lambda: time.monotonic() > deadline)

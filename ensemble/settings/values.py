@@ -1,0 +1,46 @@
+"""Checking single numbers that a user has typed."""
+
+import math
+import numbers
+
+from ensemble.errors import InputError, brief
+
+
+def real(value: object, key: str) -> float:
+    """A finite float; -0.0 becomes 0.0."""
+    try:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+            raise ValueError
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    except ValueError:
+        raise InputError(f"{key} must be a number, not {brief(value)}") from None
+    if not math.isfinite(number):
+        raise InputError(f"{key} must be a finite number, not {brief(value)}")
+    return number + 0.0
+
+
+def integer(value: object, key: str, least: int = 1) -> int:
+    """An integer of at least `least`, which may be written as 1e4."""
+    number = real(value, key)
+    if not number.is_integer():
+        raise InputError(f"{key} must be a whole number, not {brief(value)}")
+    if number < least:
+        raise InputError(f"{key} must be at least {least}, not {brief(value)}")
+    exact = isinstance(value, numbers.Integral) or str(value).isdecimal()
+    return int(value if exact else number)  # type: ignore[call-overload]
+
+
+def checked_seed(seed: object) -> int:
+    if (number := integer(seed, "seed", least=0)) >= 2**128:
+        raise InputError(f"seed must be below 2**128, not {brief(seed)}")
+    return number
+
+
+def checked_bins(bins_per_decade: float | None) -> float | None:
+    if bins_per_decade is None:
+        return None
+    if not 0 < (number := real(bins_per_decade, "bins_per_decade")) <= 1e6:
+        raise InputError("bins_per_decade must be above 0, such as 8, or None for the stored bins")
+    return number

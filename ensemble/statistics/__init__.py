@@ -1,0 +1,1 @@
+"""From a store's sums to means, errors, fits and the stopping rule."""

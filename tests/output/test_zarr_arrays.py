@@ -1,0 +1,99 @@
+"""The Zarr arrays, as plain xarray sees them."""
+
+import pickle
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import ensemble
+from ensemble.statistics import dataset
+from tests.support import MIXED, assert_same_bits, run, small
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    run(MIXED, path := tmp_path_factory.mktemp("arrays") / "mixed.zarr")
+    return path
+
+
+def test_plain_xarray_opens_it_with_warnings_as_errors_and_without_this_package(store):
+    program = f"""
+import sys
+sys.modules["ensemble"] = None
+import xarray as xr
+for options in ({{}}, {{"consolidated": False}}):
+    ds = xr.open_zarr({str(store)!r}, **options).load()
+    assert ds.knn.sel(model="lpa", m=4, parameter=-2, N=3000, k=4) > 4
+"""
+    subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
+
+
+def test_the_arrays_are_the_ledger_s(store):
+    plain = xr.open_zarr(store)
+    assert_same_bits(plain, store)
+    assert plain.attrs == ensemble.open(store).attrs
+    assert plain.attrs["format_version"] == 1
+    assert plain.knn.dims == ("model", "m", "parameter", "N", "k")
+    assert plain.parameter_name.values.tolist() == ["delta", "", "a"]
+    assert all(variable.attrs["long_name"] for variable in plain.variables.values())
+
+
+def test_what_was_not_run_is_nan_and_zeros_stay_zeros(store):
+    ds = xr.open_zarr(store).load()
+    assert ds.vertices.dtype == ds.realizations.dtype == np.int64
+    absent, present = ds.sel(model="lpa", m=2), ds.sel(model="lpa", m=4, parameter=1, N=300)
+    for name, values in absent.data_vars.items():
+        assert (values == 0 if name in ("vertices", "realizations") else values.isnull()).all()
+    assert (present.pk.sel(k=[1, 3, 250]) == 0).all()
+    assert present.knn.sel(k=[1, 3, 250]).isnull().all()
+    assert present.knn_w.isnull().all()
+    assert present.k_s.sel(s=slice(304, None)).isnull().all()
+
+
+def test_damaged_arrays_are_repaired_by_the_next_run(store):
+    shutil.copytree(store, "copy.zarr")
+    shutil.rmtree("copy.zarr/knn")
+    Path("copy.zarr/zarr.json").write_text("{")
+    Path("copy.zarr/notes.txt").write_text("mine")
+    run(MIXED, "copy.zarr")
+    assert_same_bits(xr.open_zarr("copy.zarr"), store)
+    assert Path("copy.zarr/notes.txt").read_text() == "mine"
+
+
+def test_a_sparse_grid_costs_what_its_points_cost():
+    count = 150
+    blocks = [{"model": "lpa", "m": i, "a": i, "N": i + 10} for i in range(1, count + 1)]
+    tracemalloc.start()
+    lazy = run(small(realizations=2, models=blocks))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < lazy.nbytes / 200
+    files = list(Path("reference.zarr").rglob("*"))
+    assert len(files) <= 3 * count + 200
+    assert sum(file.stat().st_size for file in files) < count * 100_000
+    plain = xr.open_zarr("reference.zarr", chunks=None)
+    for i in (1, 77, count):
+        alone = run(small(realizations=2, models=blocks[i - 1 : i]), f"{i}.zarr").squeeze()
+        for ds in (lazy, plain):
+            found = ds.knn.sel(model="lpa", m=i, parameter=i, N=i + 10, k=alone.k)
+            assert np.array_equal(found, alone.knn, equal_nan=True)
+            assert ds.k2.sel(model="lpa", m=i, parameter=2, N=i + 10).isnull()
+
+
+def test_a_lazy_dataset_selects_as_a_loaded_one_does(store, monkeypatch):
+    loaded = ensemble.open(store)
+    monkeypatch.setattr(dataset, "_EAGER_BYTES", 0)
+    for where in [
+        {"model": 2, "k": [9, 3, 3]},
+        {"parameter": [3, 0, 0], "N": slice(None, None, -1), "s": 5},
+        {"m": slice(0, 0)},
+        {"model": 0, "m": 0, "parameter": 3, "N": -1, "k": 4},
+    ]:
+        lazy = pickle.loads(pickle.dumps(ensemble.open(store)))
+        xr.testing.assert_identical(lazy.isel(where).load(), loaded.isel(where))

@@ -1,0 +1,145 @@
+"""Seeded fuzzing: any file gives a result or a clear error, and a sound one its own edges."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import random
+import tarfile
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ensemble import InputError
+from ensemble.networks.measuring import measured
+from ensemble.readers import cells, edge_list
+from ensemble.readers.edges import simplified
+from ensemble.readers.request import Request
+
+SAMPLES = [
+    b"# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n2\t0\n2\t3\n",
+    b"% sym posweighted\n% 3 3 3\n1 2 0.5 99\n2 3 2 99\n3 1 1e3\n",
+    b"% bip unweighted\n1 1\n1 2\n2 1\n",
+    b'Title;;\nSource;Target;Weight\n"A; B";C;1,5\nC;D;2\nD;"A; B";1.234,5\n',
+    b"a,b\nb,c\nc,a\n",
+    b"0 1 {'weight': 4}\n1 2 {'weight': 2}\n",
+]
+PIECES = [
+    *(bytes([byte]) for byte in b"\n\n\r\t ,;|\"#%{}.-+e01279a\0\xff\x1a'"),
+    *(text.encode() for text in ["from", "to", "weight", "nan", "\xa0", "\ufeff", "²", "٣", "é"]),
+    *(b"9" * 19, b"1e999", b"1e-320", b"0" * 5000, b"sep=,\n", b'""', b"% sym signed\n"),
+]
+OPTIONS = {
+    "weight": [False, True, 0, 1, 3, 4, "weight"],
+    "repeats": ["sum", "first"],
+    "columns": [(1, 2), (3, 2), (1, 1), ("Source", "Target")],
+    "header": [True, False],
+    "names": [True],
+    "decimal": [",", "."],
+}
+
+
+def zipped(data):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo("edges"), data, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def tarred(data):
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo("out.x")
+        member.size = len(data)
+        archive.addfile(member, io.BytesIO(data))
+    return buffer.getvalue()[:1024]
+
+
+WRAPPERS = [
+    lambda data: gzip.compress(data, mtime=0),
+    lambda data: bz2.compress(data, 1),
+    lambda data: lzma.compress(data, preset=0),
+    lambda data: data.decode("latin-1").encode("utf-16"),
+    lambda data: data.decode("latin-1").encode("utf-32-be"),
+    zipped,
+    tarred,
+]
+
+
+def mutated(data, rng):
+    for _ in range(rng.choice([0, 1, 1, 2, 5, 20])):
+        at = rng.randrange(len(data) + 1)
+        data = data[:at] + rng.choice([b"", *PIECES]) + data[at + rng.choice([0, 0, 1, 1, 9]) :]
+    return data
+
+
+def any_file(rng):
+    data = mutated(rng.choice([*SAMPLES, b""]), rng)
+    return mutated(rng.choice(WRAPPERS)(data), rng) if rng.random() < 0.2 else data
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(3))
+def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
+    rng, path, outcomes = random.Random(seed), tmp_path / "edges", set()
+    for _ in range(500):
+        path.write_bytes(data := any_file(rng))
+        options = {name: rng.choice(OPTIONS[name]) for name in OPTIONS if rng.random() < 0.12}
+        request = Request(**options)
+        try:
+            graph = simplified(edge_list.read(path, request), request)
+        except InputError as error:
+            message = str(error).removeprefix(str(path))
+            assert message[0] in ",:" and message.count("\n") < 2 and len(message) < 900, data
+            message.encode()
+            outcomes.add("refused")
+        else:
+            assert ((graph.ends >= 0) & (graph.ends < graph.N)).all(), data
+            assert graph.weights is None or (graph.weights > 0).all(), data
+            if graph.weights is None or (abs(np.log10(graph.weights)) < 150).all():
+                one = measured(path, Request(**options), None)
+                assert one.vertices.sum() == graph.N, data
+            outcomes.add("read")
+    assert outcomes == {"read", "refused"}
+
+
+def test_splitting_stays_inside_the_text(monkeypatch):
+    """Compiled code checks no index, so the same source runs here as Python, which does."""
+    rng = random.Random(0)
+    texts = [b"".join(rng.choices(PIECES[:16], k=rng.randrange(16))) + b"\n" for _ in range(2000)]
+    cases = [(np.frombuffer(t, np.uint8), rng.choice(b"\t, "), t.count(b"\n")) for t in texts]
+    compiled = [cells._split(*case) for case in cases]
+    for name in ("_after_padding", "_ends_cell", "_closing_quote", "_cell", "_ends_row"):
+        monkeypatch.setattr(cells, name, getattr(cells, name).py_func)
+    for case, expected in zip(cases, compiled, strict=True):
+        assert all(map(np.array_equal, cells._split.py_func(*case), expected)), case
+
+
+def any_edges(rng):
+    def name():
+        return "v" + "".join(rng.choices("abcÉ漢 ,;|\"'#7", k=rng.randrange(6))) + "v"
+
+    label = rng.choice([name, lambda: rng.randrange(10), lambda: rng.randrange(10**20)])
+    weight = rng.choice([lambda: rng.lognormvariate(0, 9), lambda: rng.randint(1, 2000)])
+    return [(label(), label(), weight()) for _ in range(rng.choice([1, 2, 3, 12, 60]))]
+
+
+@pytest.mark.parametrize("separator", "\t;,| ")
+def test_what_the_csv_module_writes_is_read_back(tmp_path, separator):
+    rng, path = random.Random(separator), tmp_path / "edges"
+    for _ in range(100):
+        edges, decimal = any_edges(rng), rng.choice(".,")
+        with path.open("w", newline="", encoding=rng.choice(["utf-8", "utf-16"])) as file:
+            writer = csv.writer(
+                file,
+                delimiter=separator,
+                quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+                lineterminator=rng.choice(["\n", "\r\n", "\r"]),
+            )
+            writer.writerow(["source", "target", "weight"])
+            writer.writerows((u, v, repr(w).replace(".", decimal)) for u, v, w in edges)
+        read = edge_list.read(path, Request(decimal=decimal))
+        labels = np.array([str(label) for edge in edges for label in edge[:2]], object)
+        assert np.array_equal(pd.factorize(read.ends.ravel())[0], pd.factorize(labels)[0]), edges
+        assert read.weights.tolist() == [w for _, _, w in edges]
