@@ -75,7 +75,8 @@ def check_size(model: Model, point: Point, realizations: int) -> None:
         )
     # No total of one realization exceeds N times the total strength. Of a user's weights nothing
     # is known in advance, so the sums check themselves too.
-    weight = 1 + point.parameter if model.weighted and model.built_in else 1
+    bound = model.traits.mean_weight
+    weight = bound(point.m, *point.parameters) if bound else 1
     per_group = LARGEST_SUM / (point.N * 2.0 * point.edges * weight)
     most = min(GROUPS * math.floor(per_group), 2**53 // point.N)
     if realizations > most:
@@ -97,5 +98,6 @@ def memory_needed(model: Model, point: Point, with_observables: bool) -> int:
 def rough_seconds(model: Model, point: Point) -> float:
     """A guess at a realization's time, the same on every machine. Measurements rescale it."""
     beyond_cache = 1 + math.log10(max(point.edges / 4e5, 1))
-    per_edge = (5 + point.m / 2) * (10 if model.weighted else 1) * beyond_cache
+    cost = model.traits.cost or (10 if model.weighted else 1)
+    per_edge = (5 + point.m / 2) * cost * beyond_cache
     return 1e-9 * (point.edges * per_edge + 5000)

@@ -21,7 +21,8 @@ from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.table import Growth, is_taken, stamps_size, take
 from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
-from ensemble.models.interface import model
+from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LinearLaw
 
 _HEADROOM = 2.0  # A new ceiling, over f.
 _TOKENS = 4  # For the weight that one step adds.
@@ -146,6 +147,15 @@ def _grow(state: _State, stamps: Any, m: int, delta: float, rng: Any) -> None:
         _cover(state, uint64(t))
 
 
+@with_traits(
+    cost=10,
+    mean_weight=lambda m, delta: 1 + delta,
+    law=LinearLaw(
+        lambda m, delta: -2 * m * delta / (2 * delta + 1),
+        logarithmic_term=r"\frac{m}{2\delta+1}\ln\frac{(2\delta+1)k}{m}",
+    ),
+    methods=("asymptotic", "rate"),
+)
 @model(
     parameter="delta",
     weighted=True,

@@ -11,7 +11,8 @@ import numpy as np
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
 from ensemble.kernels.table import Growth, Targets, is_taken, stamps_size, take
-from ensemble.models.interface import model
+from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LinearLaw
 
 _BLOCK = 64  # Edges drawn at once. The stream depends on it.
 
@@ -32,6 +33,7 @@ def _is_free(table: Targets, stamps: Any, t: int, m: int, i: int, row: int, entr
     return not (is_taken(table, stamps, t, m, i, row) | is_taken(table, stamps, t, m, i, end))
 
 
+@with_traits(law=LinearLaw(lambda m, _: 0.0, closes_triangles=True), methods=("asymptotic", "rate"))
 @model(requires="an even m", valid=lambda m, _: m % 2 == 0, scratch_bytes=lambda m: 4)
 def dms(net: Growth, parameter: float, rng: Any) -> None:
     """Links to both ends of m/2 uniformly drawn edges that do not touch.

@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numba
@@ -13,6 +13,7 @@ import numba
 from ensemble.errors import InputError
 from ensemble.kernels.jit import kernel
 from ensemble.kernels.table import MODEL_SIGNATURE
+from ensemble.models.traits import Traits
 
 # Keys of a sweep, and arguments of `grow`.
 _TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "until", "models"}
@@ -30,6 +31,7 @@ class Model:
     valid: Callable[[int, float], bool] | None
     scratch_bytes: Callable[[int], float] | None
     revision: int
+    traits: Traits = field(default_factory=Traits)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -51,6 +53,11 @@ class Model:
         dispatcher = jit(self.function)
         dispatcher.compile(MODEL_SIGNATURE)
         return dispatcher
+
+
+def with_traits(**traits: Any) -> Callable[[Model], Model]:
+    """Put above `model`, to declare the fields of `Traits`."""
+    return lambda marked: replace(marked, traits=Traits(**traits))
 
 
 def checked_name(name: str, what: str) -> str:

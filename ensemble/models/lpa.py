@@ -16,7 +16,8 @@ from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline, inline_source
 from ensemble.kernels.stream import Stream, fill
 from ensemble.kernels.table import Growth, is_taken, stamps_size, take
-from ensemble.models.interface import model
+from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LinearLaw
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
 _AHEAD = 64  # Draws between a prefetch and its use.
@@ -98,6 +99,7 @@ def _attach(net: Growth, a: float, rng: Any) -> None:
             _carry_out(table, sources, stamps, first, last, m, a, rng)
 
 
+@with_traits(law=LinearLaw(lambda m, a: a), methods=("asymptotic", "rate", "master"))
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)
 def lpa(net: Growth, a: float, rng: Stream) -> None:
     """Links to vertices with probability proportional to k + a.
@@ -108,6 +110,7 @@ def lpa(net: Growth, a: float, rng: Stream) -> None:
     _attach(net, min(a, 1e100), rng)
 
 
+@with_traits(law=LinearLaw(lambda m, _: 0.0), methods=("asymptotic", "rate", "master"))
 @model(scratch_bytes=lambda m: 4)
 def ba(net: Growth, parameter: float, rng: Stream) -> None:
     """Links to vertices with probability proportional to k.

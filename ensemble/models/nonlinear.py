@@ -28,7 +28,7 @@ from ensemble.kernels.urn import (
     put,
     token_at,
 )
-from ensemble.models.interface import model
+from ensemble.models.interface import model, with_traits
 
 _TOKENS = 3  # For the mean weight, at a refill.
 _MOST_TOKENS = 10  # A vertex, on average.
@@ -165,9 +165,11 @@ def _grow(net: Growth, m: int, alpha: float, state: _State, rng: Any) -> None:
             if vertex[uint64(u), _CHOSEN] != _HUB:
                 u = _promote(state, u, m) if vertex[uint64(u), _DEGREE] > least_hub else u
                 fits &= _cover(state, u, worth, t)
-        refill_at *= fits
+        if not fits:
+            refill_at = 0
 
 
+@with_traits(methods=("rate",), methods_hold=lambda m, alpha: alpha <= 1)
 @model(
     parameter="alpha",
     requires="alpha >= 0",

@@ -81,7 +81,7 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
 def _best_method(curve: Curve, axis: str) -> str | None:
     """What holds best for a curve; the tables of docs/theory.md are the evidence."""
     point, laws = curve.subject.point, curve.subject.laws
-    available = methods(point.model, point.parameter) if point else ()
+    available = methods(point.model, point.m, *point.parameters) if point else ()
     if not available:
         return None
     if axis == "s" or laws is None:
@@ -149,7 +149,7 @@ def _add_line(panel: Panel, line: tuple[Floats, Floats], label: str, colour: str
 
 def _predicted(curve: Curve, method: str, axis: str) -> tuple[Floats, Floats] | None:
     point = curve.subject.point
-    if point is None or method not in methods(point.model, point.parameter):
+    if point is None or method not in methods(point.model, point.m, *point.parameters):
         return None
     prediction = _prediction(point, curve.subject.parameter_name, method)
     return None if prediction is None else _line(prediction, curve.variable, axis, curve.x)

@@ -16,7 +16,7 @@ from ensemble.theory import closed_forms
 from ensemble.theory.coordinates import Coordinate, default_coordinate, read_coordinate
 from ensemble.theory.master import Master
 from ensemble.theory.rate import BBVRate, DMSRate, Rate
-from ensemble.theory.scaling import METHODS, methods, scaling
+from ensemble.theory.scaling import methods, scaling
 from ensemble.theory.solution import Solution, only_between, possible_history, possible_spectra
 
 # The two subjects of a prediction that are not models of the catalog.
@@ -138,7 +138,7 @@ def _resolve(
         raise InputError(
             f"{found.parameter} must be at most {LARGEST_PARAMETER:.0e}, not {point.parameter:g}"
         )
-    return point, found.parameter, methods(point.model, point.parameter)
+    return point, found.parameter, methods(point.model, point.m, *point.parameters)
 
 
 def _find(model: object) -> Any:
@@ -146,17 +146,20 @@ def _find(model: object) -> Any:
     try:
         found = find_model(model)
     except InputError:
-        hint = suggestion(str(model), [*METHODS, UNCORRELATED])
+        hint = suggestion(str(model), [*_offers(), UNCORRELATED])
         hint = f" ({hint})" if hint.endswith("?") else ""
         raise _no_theory(f"the unknown model {brief(model)}{hint}") from None
-    # A user's model may share the name of a built-in one, but need not share its rule.
-    if found.name not in METHODS or found is not built_in_models()[found.name]:
+    if not found.traits.methods:
         raise _no_theory(found.name)
     return found
 
 
+def _offers() -> dict[str, tuple[str, ...]]:
+    return {name: m.traits.methods for name, m in built_in_models().items() if m.traits.methods}
+
+
 def _no_theory(subject: str) -> InputError:
-    offers = "; ".join(f"{name}: {', '.join(offer)}" for name, offer in METHODS.items())
+    offers = "; ".join(f"{name}: {', '.join(offer)}" for name, offer in _offers().items())
     return InputError(
         f"there is no theory for {subject}.\nThere is {offers} (alpha ≤ 1); "
         f"a kernel f(k) as the model: rate; {UNCORRELATED}: asymptotic"

@@ -10,24 +10,21 @@ from typing import Any
 
 import numpy as np
 
-METHODS = {
-    "lpa": ("asymptotic", "rate", "master"),
-    "ba": ("asymptotic", "rate", "master"),
-    "dms": ("asymptotic", "rate"),
-    "bbv": ("asymptotic", "rate"),
-    "nonlinear": ("rate",),
-}
+from ensemble.models.catalog import built_in_models
+from ensemble.models.traits import LinearLaw
 
 _KNN = r"\bar{k}_{nn}"
 _KNN_W = r"\bar{k}_{nn}^{w}"
 _CLUSTERING = r"\bar{c}"
 
 
-def methods(model: str, parameter: float = 0.0) -> tuple[str, ...]:
-    """The methods that `predict` has for a model at this value of its parameter; may be none."""
-    if model == "nonlinear" and parameter > 1:
+def methods(model: str, m: int, *parameters: float) -> tuple[str, ...]:
+    """The methods that `predict` has for a built-in model at these values; may be none."""
+    if model not in built_in_models():
         return ()
-    return METHODS.get(model, ())
+    traits = built_in_models()[model].traits
+    holds = traits.methods_hold is None or traits.methods_hold(m, *parameters)
+    return traits.methods if holds else ()
 
 
 @dataclass(frozen=True)
@@ -66,9 +63,10 @@ class Form:
 class Scaling:
     """The exponents and scaling laws of a model whose vertices attract links as k + a."""
 
-    model: str
     m: int
     a: float
+    law: LinearLaw
+    weighted: bool
 
     @property
     def beta(self) -> float:
@@ -104,13 +102,8 @@ class Scaling:
             return [Form("knn", f"${_KNN}$", r"$(m+a)\,\ln[k/(m+a)]$", None)]
         if self.a == 0:
             return [Form("knn", rf"${_KNN}\,/\ln N$", "$k^0$", 0.0, log_power=1)]
-        correction = (
-            r"\frac{m}{2\delta+1}\ln\frac{(2\delta+1)k}{m}"
-            if self.model == "bbv"
-            else r"(m+a)\ln\frac{k}{m+a}"
-        )
         law = (r"$k^{-2+1/\beta}$", -2 + 1 / self.beta, 2 * self.beta - 1)
-        corrected = rf"$N^{{1-2\beta}}\,[{_KNN}-{correction}]$"
+        corrected = rf"$N^{{1-2\beta}}\,[{_KNN}-{self.law.logarithmic_term}]$"
         return [
             Form("knn", rf"$N^{{1-2\beta}}\,{_KNN}$", *law),
             Form("knn", corrected, *law, log_scale=self.m + self.a),
@@ -120,7 +113,7 @@ class Scaling:
         name, power, k_label = "clustering", -2 + 1 / self.beta, r"$k^{-2+1/\beta}$"
         if self.m == 1:  # a tree
             return []
-        if self.model == "dms":
+        if self.law.closes_triangles:
             return [Form(name, f"${_CLUSTERING}$", "$k^{-1}$", -1.0)]
         if self.a > 0:
             return [Form(name, rf"$N\,{_CLUSTERING}$", k_label, power, -1.0)]
@@ -135,7 +128,7 @@ class Scaling:
         ]
 
     def _weighted(self) -> list[Form]:
-        if self.model != "bbv":
+        if not self.weighted:
             return []
         strength = Form("strength", r"$\sigma$", "$k$", 1.0, regime="large k")
         if self.a == 0:
@@ -153,10 +146,7 @@ def scaling(model: str, m: int, parameter: float = 0.0) -> Scaling | None:
     >>> laws.gamma, [(form.regime, form.k_power) for form in laws.forms("clustering")]
     (2.5, [('large k', -0.5), ('small k', -1.0)])
     """
-    if model == "lpa":
-        return Scaling(model, m, parameter)
-    if model == "bbv":
-        return Scaling(model, m, -2 * m * parameter / (2 * parameter + 1))
-    if model in ("ba", "dms"):
-        return Scaling(model, m, 0.0)
-    return None
+    found = built_in_models().get(model)
+    if found is None or found.traits.law is None:
+        return None
+    return Scaling(m, found.traits.law.shift(m, parameter), found.traits.law, found.weighted)

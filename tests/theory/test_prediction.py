@@ -25,7 +25,7 @@ POINTS = [
 @pytest.mark.parametrize("N", [9, 1000])
 @pytest.mark.parametrize(("model", "m", "parameter"), POINTS)
 def test_values_are_possible_or_nan(model, m, parameter, N):
-    for method in methods(model, *parameter.values()):
+    for method in methods(model, 4, *parameter.values()):
         along_s = {} if method == "master" else {"s": range(N + 2)}
         theory = predict(model, N=N, m=m, k=range(N + 2), method=method, **along_s, **parameter)
         for name, values in theory.data_vars.items():

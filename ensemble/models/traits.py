@@ -1,0 +1,27 @@
+"""What a built-in model declares in its own file, beside its rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LinearLaw:
+    """A model whose degrees grow as if vertices attracted links in proportion to k + a.
+
+    This fixes its exponents and its scaling forms, which `theory.scaling` writes out.
+    """
+
+    shift: Callable[..., float]  # a, as a function of m and the model's parameters.
+    logarithmic_term: str = r"(m+a)\ln\frac{k}{m+a}"  # That of knn, in the model's own symbols.
+    closes_triangles: bool = False  # Each link that a vertex gains brings it a triangle.
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Each function takes m and the model's parameters. A user's model has the defaults."""
+
+    cost: float | None = None  # The time per edge, over that of `lpa`.
+    mean_weight: Callable[..., float] | None = None  # A bound on the edges' mean weight.
+    law: LinearLaw | None = None
+    methods: tuple[str, ...] = ()  # Those of `predict`, the default first.
+    methods_hold: Callable[..., bool] | None = None  # Where they do, if not everywhere.
