@@ -9,7 +9,13 @@ from typing import Any
 
 import click
 
-from ensemble.cli import cluster_commands, network_commands, store_commands, sweep_commands
+from ensemble.cli import (
+    cluster_commands,
+    first_commands,
+    network_commands,
+    store_commands,
+    sweep_commands,
+)
 from ensemble.errors import InputError, RunError
 from ensemble.version import __version__
 
@@ -37,7 +43,7 @@ def ensemble() -> None:
     """
 
 
-for _module in (sweep_commands, cluster_commands, store_commands, network_commands):
+for _module in (first_commands, sweep_commands, cluster_commands, store_commands, network_commands):
     for _command in _module.COMMANDS:
         ensemble.add_command(_command)
 

@@ -1,4 +1,4 @@
-"""The commands that hand a run to SLURM and watch it."""
+"""The commands that hand a run to SLURM, watch it, and pool its shards."""
 
 import dataclasses
 import json
@@ -76,4 +76,27 @@ def cancel(store: Path) -> None:
         click.echo(f"Logs: {submission.logs}")
 
 
-COMMANDS = [submit, status, cancel]
+@click.command()
+@click.argument("sources", metavar="STORE...", type=PATH, nargs=-1)
+@click.option(
+    "-o", "--output", "store", type=PATH, metavar="STORE", required=True, help="New, or added to."
+)
+@click.option("--shards", is_flag=True, hidden=True)
+def merge(sources: tuple[Path, ...], store: Path, shards: bool) -> None:
+    """Pool stores of one seed, counting each realization once."""
+    from ensemble.cli.tables import print_summary
+    from ensemble.runner import merge as merging
+    from ensemble.runner.slurm.job_arrays import finish_array
+    from ensemble.runner.slurm.jobs import check_not_submitted
+
+    if shards:
+        finish_array(store)
+    elif sources:
+        check_not_submitted(store)
+        merging.merge(sources, store)
+    else:
+        raise click.UsageError("Name the stores to pool.")
+    print_summary(store)
+
+
+COMMANDS = [submit, status, cancel, merge]

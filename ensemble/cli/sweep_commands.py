@@ -1,39 +1,11 @@
-"""The commands that prepare and run a sweep."""
+"""The commands that plan and run a sweep."""
 
-import shlex
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ensemble.cli.options import PATH, store_option, sweep_argument
-from ensemble.errors import InputError
-
-
-@click.command()
-@click.argument("folder", metavar="[DIR]", type=PATH, default=".")
-def init(folder: Path) -> None:
-    """Write a commented sweep file and site profile."""
-    paths = [folder / "sweep.toml", folder / "site.toml"]
-    try:
-        for path in paths:
-            if path.exists():
-                raise InputError(f"{path} exists already; move it, or name another folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in paths:
-            path.write_bytes((resources.files("ensemble.cli") / path.name).read_bytes())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}); name another") from None
-    click.echo(f"Wrote {paths[0]} and {paths[1]}. Next: ensemble run {shlex.quote(str(paths[0]))}")
-
-
-@click.command()
-def models() -> None:
-    """List the models, their rules and their parameters' ranges."""
-    from ensemble.cli.tables import print_models
-
-    print_models()
 
 
 @click.command()
@@ -95,4 +67,4 @@ def run(sweep: Path, store: Path | None, site: Path | None, shard: str | None, *
         print_summary(store)
 
 
-COMMANDS = [init, models, plan, run]
+COMMANDS = [plan, run]

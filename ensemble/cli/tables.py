@@ -24,7 +24,9 @@ _MOST_ROWS = 30
 _SUMMARIZED = ("k_max", "mean_clustering", "assortativity")
 
 
-def _table(headings: list[str], rows: Sequence[Sequence[str]], of: int = 0, left: int = 1) -> None:
+def print_table(
+    headings: list[str], rows: Sequence[Sequence[str]], of: int = 0, left: int = 1
+) -> None:
     """Print rows, which may be the first of `of`. The first `left` columns hold text."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for number, heading in enumerate(headings):
@@ -47,17 +49,6 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
 
 
-def print_models() -> None:
-    from ensemble.models.catalog import built_in_models
-
-    models = sorted(built_in_models().items())
-    rows = [(name, m.parameter or "none", m.requires or "", m.rule) for name, m in models]
-    _table(["model", "parameter", "needs", "rule of a new vertex"], rows, left=4)
-    print(
-        "\nGrowth starts from the complete graph on m + 1 vertices; each new vertex makes m links."
-    )
-
-
 def print_summary(store: Path) -> None:
     """The closing table of a run or a merge."""
     status, ledger = read_status(store, ask_slurm=False), Ledger(store)
@@ -69,7 +60,7 @@ def print_summary(store: Path) -> None:
             rows.append(
                 [ledger.manifest.label(entry.point), f"{found['realizations'][0]:,}", *means]
             )
-    _table(
+    print_table(
         ["point", "realizations", "k_max", "clustering", "assortativity"], rows, len(status.points)
     )
     _print_capped(status, ledger.manifest)
@@ -91,13 +82,13 @@ def print_status(store: Path, status: Status) -> None:
         (manifest.label(p.point), f"{p.done:,}", f"{p.total:,}", format_duration(p.core_seconds))
         for p in unfinished_first[:_MOST_ROWS]
     ]
-    _table(["point", "done", "total", "core time"], rows, len(status.points))
+    print_table(["point", "done", "total", "core time"], rows, len(status.points))
     _print_capped(status, manifest)
     if status.jobs:
         print()
         living_first = sorted(status.jobs, key=lambda job: job.state not in ("RUNNING", "PENDING"))
         jobs = [(j.id, j.role, j.state, j.reason or "") for j in living_first[:_MOST_ROWS]]
-        _table(["job", "role", "state", "waits for"], jobs, len(status.jobs), left=4)
+        print_table(["job", "role", "state", "waits for"], jobs, len(status.jobs), left=4)
 
 
 def _headline(store: Path, status: Status) -> str:
@@ -133,7 +124,7 @@ def print_plan(plan: "Plan") -> None:
         )
         for point in sorted(costs, key=costs.__getitem__, reverse=True)[:_MOST_ROWS]
     ]
-    _table(["point", "to do", "each", "core time", "memory each"], rows, len(costs))
+    print_table(["point", "to do", "each", "core time", "memory each"], rows, len(costs))
     least, most = map(format_bytes, plan.worker_memory)
     print(f"\nTo do:  {sum(plan.missing.values()):,} realizations at {len(costs):,} points")
     print(f"Cost:   {plan.core_seconds / 3600:.3g} core-hours, timed on this machine")
