@@ -1,13 +1,14 @@
 """Reading an edge-list file."""
 
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from ensemble.readers.cells import BLANKS, COMMENT, OPEN_QUOTE, ROW, Cells, Indices
-from ensemble.readers.edges import MAX_EDGES, Edges
+from ensemble.readers.edges import MAX_EDGES, Edges, numbered
 from ensemble.readers.labels import Codes, Labels
 from ensemble.readers.layout import SEPARATORS, Layout, layout_of
 from ensemble.readers.preamble import Preamble
@@ -30,7 +31,7 @@ def read(path: Path, request: Request) -> Edges:
             reader.add(Cells.of(text, line, reader.layout.separator))
     edges = reader.edges(preamble.bipartite)
     preamble.check_counts(edges.N, len(edges.ends), request)
-    return edges
+    return replace(edges, directed=preamble.directed)
 
 
 class _Reader:
@@ -78,7 +79,8 @@ class _Reader:
             ends[:, 1] += 1
         weights = None if self.layout.weight is None else self._weights.values()
         how = f"{self.layout}{', bipartite' if bipartite else ''}"
-        return Edges.labelled(ends, weights, lines=lines, read_as=how)
+        N, pairs = numbered(ends, self._request, are_names=bool(ends.min() < 0))
+        return Edges(N, pairs, weights, lines=lines, read_as=how)
 
     def _rows_of(self, cells: Cells) -> Indices:
         """The lines of a block that hold an edge. The first faulty one is refused."""

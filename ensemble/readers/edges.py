@@ -14,33 +14,50 @@ MAX_EDGES = 10**9  # So that the vertices that they name can be numbered in 32 b
 
 @dataclass(frozen=True)
 class Edges:
-    """Edges between the vertices 0 to N - 1."""
+    """Edges between the vertices 0 to N - 1. If `directed`, each is (source, target)."""
 
     N: int
     ends: NDArray[np.int32]
     weights: NDArray[np.float64] | None = None
+    directed: bool = True
     lines: NDArray[np.integer] | None = None  # Where a file lists each.
     read_as: str = ""
     loops_dropped: int = 0
     repeats_dropped: int = 0
 
-    @classmethod
-    def labelled(cls, labels: NDArray[Any], weights: Any, **details: Any) -> "Edges":
-        """From pairs of labels of any kind. The vertices are the labels that occur."""
-        reach = max(int(labels.max()), -int(labels.min())) if labels.dtype.kind in "iu" else None
-        if reach is not None and reach < labels.size:
+
+def numbered(
+    labels: NDArray[Any], request: Request, *, are_names: bool = False
+) -> tuple[int, NDArray[np.int32]]:
+    """The number of vertices, and the pairs of `labels` as vertices numbered from 0.
+
+    Whole numbers are taken in ascending order, and names in the order of their first appearance.
+    `are_names` says that integers are only codes for names.
+    """
+    if labels.dtype.kind in "iu":
+        lowest, highest = int(labels.min()), int(labels.max())
+        reach = max(highest, -lowest)
+        in_order = not request.birth_order or (lowest >= 0 and not are_names)
+        if reach < labels.size and in_order:
             # A table is several times faster than hashing. Negative labels index it from its end.
             occurs = np.zeros(2 * reach + 1, bool)
             occurs[labels] = True
             number = np.cumsum(occurs, dtype=np.int32) - 1
-            return cls(int(number[-1]) + 1, number[labels], weights, **details)
-        codes, distinct = pd.factorize(labels.ravel())
-        return cls(len(distinct), codes.astype(np.int32).reshape(-1, 2), weights, **details)
+            return int(number[-1]) + 1, number[labels]
+    codes, distinct = pd.factorize(labels.ravel())
+    if request.birth_order and not are_names and _are_numbers(distinct):
+        codes = np.argsort(np.argsort(distinct))[codes]
+    return len(distinct), codes.astype(np.int32).reshape(-1, 2)
+
+
+def _are_numbers(labels: NDArray[Any]) -> bool:
+    return pd.api.types.infer_dtype(labels) in ("integer", "floating", "mixed-integer-float")
 
 
 def simplified(edges: Edges, request: Request) -> Edges:
-    """The edges without loops, each pair of vertices once. What is dropped goes in a notice."""
-    keys = _keys(edges.ends)
+    """The edges without loops and repeats, sorted. What is dropped goes in a notice."""
+    edges = replace(edges, directed=edges.directed and request.directed)
+    keys = _keys(edges.ends, edges.directed)
     proper = edges.ends[:, 0] != edges.ends[:, 1]
     if edges.weights is None:
         keys, weights = keys[proper], None
@@ -54,15 +71,17 @@ def simplified(edges: Edges, request: Request) -> Edges:
         weights = _merged(edges.weights, order, np.flatnonzero(starts), edges.lines, request)
     loops, repeats = len(proper) - len(keys), len(keys) - int(starts.sum())
     if loops or repeats:
-        request.notice(_dropped(loops, repeats, weights is not None, request))
+        request.notice(_dropped(loops, repeats, edges, request))
     ends = keys[starts].view(np.int32).reshape(-1, 2)
     return replace(
         edges, ends=ends, weights=weights, lines=None, loops_dropped=loops, repeats_dropped=repeats
     )
 
 
-def _keys(ends: NDArray[np.int32]) -> NDArray[np.int64]:
-    """One integer for each unordered pair, whose two halves are its vertices."""
+def _keys(ends: NDArray[np.int32], directed: bool) -> NDArray[np.int64]:
+    """One integer for each pair. Its halves are (source, target), or else (higher, lower)."""
+    if directed:
+        return np.array(ends, np.int32, order="C").view(np.int64).ravel()
     keys = np.minimum(ends[:, 0], ends[:, 1]).astype(np.int64)
     keys <<= 32
     keys |= np.maximum(ends[:, 0], ends[:, 1])
@@ -116,10 +135,11 @@ def _clash(
     )
 
 
-def _dropped(loops: int, repeats: int, weighted: bool, request: Request) -> str:
-    counts = {"loop": loops, "repeated or reversed edge": repeats}
+def _dropped(loops: int, repeats: int, edges: Edges, request: Request) -> str:
+    repeat = "repeated edge" if edges.directed else "repeated or reversed edge"
+    counts = {"loop": loops, repeat: repeats}
     message = "dropped " + " and ".join(counted(n, noun) for noun, n in counts.items() if n)
-    if not (weighted and repeats):
+    if edges.weights is None or not repeats:
         return message
     if request.repeats:
         return f"{message}; each pair has the {request.repeats} of its weights"

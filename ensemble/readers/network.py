@@ -12,7 +12,12 @@ from ensemble.readers.request import Request
 
 
 def read_network(network: Any, request: Request) -> Edges:
-    """A file or an object in memory, without its loops and repeats. Notices go to `request`."""
+    """A file or an object in memory, without its loops and repeats. Notices go to `request`.
+
+    The vertices are numbered in their order of birth: a graph's or a matrix's own order, ascending
+    for labels that are whole numbers, and by first appearance for names. The result is directed if
+    `request.directed` asks for it and the input does not declare itself undirected.
+    """
     if isinstance(network, str | os.PathLike):
         return simplified(read(Path(network), request), request)
     check_no_file_options(request)

@@ -1,6 +1,7 @@
 """The edges of a network that is held in memory: a graph, a sparse matrix, an array or a table."""
 
 import sys
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ from scipy import sparse
 
 from ensemble.errors import InputError
 from ensemble.readers.columns import Table, choose
-from ensemble.readers.edges import MAX_EDGES, Edges
+from ensemble.readers.edges import MAX_EDGES, Edges, numbered
 from ensemble.readers.request import Request
 from ensemble.readers.weights import bad_weight
 
 
 def edges_of(network: Any, request: Request) -> Edges:
-    # Whoever holds a networkx graph has imported networkx, which we do not depend on.
-    networkx = sys.modules.get("networkx")
+    # Whoever holds such a graph has imported its library, which we do not depend on.
+    networkx, igraph = sys.modules.get("networkx"), sys.modules.get("igraph")
     if networkx and isinstance(network, networkx.Graph):
         request.source = "the graph"
-        return _of_graph(network, request)
+        return _of_networkx(network, request)
+    if igraph and isinstance(network, igraph.Graph):
+        request.source = "the graph"
+        return _of_igraph(network, request)
     if sparse.issparse(network):
         request.source = "the matrix"
         return _of_matrix(network, request)
@@ -29,27 +33,60 @@ def edges_of(network: Any, request: Request) -> Edges:
         return _of_table(network, request)
     if isinstance(network, np.ndarray | list | tuple):
         request.source = "the array"
+        if (pairs := _integer_pairs(network, request)) is not None:
+            return Edges(*numbered(pairs, request))
         return _of_table(_as_table(network, request), request)
     raise InputError(
         f"cannot measure a {type(network).__name__}; give a path, a grown network, a networkx "
-        "graph, a scipy sparse matrix, or an array, list or DataFrame of edges"
+        "or igraph graph, a scipy sparse matrix, or an array, list or DataFrame of edges"
     )
 
 
-def _of_graph(graph: Any, request: Request) -> Edges:
+def _of_networkx(graph: Any, request: Request) -> Edges:
     refuse_columns(request)
     number = {node: i for i, node in enumerate(graph)}
-    key = request.weight if isinstance(request.weight, str) else "weight"
-    listed = list(graph.edges(data=key))
-    ends = np.array([(number[u], number[v]) for u, v, _ in listed], np.int32).reshape(-1, 2)
-    lacking = [(u, v) for u, v, weight in listed if weight is None]
-    if request.weight is False or (request.weight is None and len(lacking) == len(listed)):
-        return Edges(len(number), ends)
-    if lacking:
+    listed = list(graph.edges(data=_weight_attribute(request)))
+    ends = np.array([number[node] for edge in listed for node in edge[:2]], np.int32)
+    weights = _attribute_weights([weight for _, _, weight in listed], listed, request)
+    return Edges(len(number), ends.reshape(-1, 2), weights, graph.is_directed())
+
+
+def _of_igraph(graph: Any, request: Request) -> Edges:
+    refuse_columns(request)
+    listed, key = graph.get_edgelist(), _weight_attribute(request)
+    ends = np.fromiter(chain.from_iterable(listed), np.int32, 2 * len(listed))
+    values = graph.es[key] if key in graph.edge_attributes() else [None] * len(listed)
+    weights = _attribute_weights(values, listed, request)
+    return Edges(graph.vcount(), ends.reshape(-1, 2), weights, graph.is_directed())
+
+
+def _weight_attribute(request: Request) -> str:
+    return request.weight if isinstance(request.weight, str) else "weight"
+
+
+def _attribute_weights(
+    values: list[Any], edges: list[tuple[Any, ...]], request: Request
+) -> NDArray[np.float64] | None:
+    """The weights of a graph whose edges have these values, or None, as their attribute."""
+    lacking = [value is None for value in values]
+    if request.weight is False or (request.weight is None and all(lacking)):
+        return None
+    if any(lacking):
+        edge, key = edges[lacking.index(True)][:2], _weight_attribute(request)
         hint = f"give every edge one, or pass {request.option('weight', False)}"
-        raise request.error(f"the edge {lacking[0]} has no attribute {key!r}; {hint}")
-    weights = pd.Series([weight for _, _, weight in listed], dtype=object)
-    return Edges(len(number), ends, _checked(weights, request))
+        raise request.error(f"the edge {edge} has no attribute {key!r}; {hint}")
+    return _checked(pd.Series(values, dtype=object), request)
+
+
+def _integer_pairs(edges: Any, request: Request) -> NDArray[np.integer] | None:
+    """Plain pairs of integers as an array. They need none of the slow checks of a table."""
+    if request.columns is not None or request.weight not in (None, False):
+        return None
+    try:
+        pairs = np.asarray(edges)
+    except ValueError:  # Rows of unequal length.
+        return None
+    return pairs if pairs.dtype.kind in "iu" and pairs.shape[1:] == (2,) and len(pairs) else None
 
 
 def _of_matrix(matrix: Any, request: Request) -> Edges:
@@ -62,7 +99,8 @@ def _of_matrix(matrix: Any, request: Request) -> Edges:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     # A symmetric matrix holds each edge twice by its nature: those are not repeats.
-    entries = sparse.triu(matrix) if (matrix != matrix.T).nnz == 0 else matrix.tocoo()
+    one_triangle = not request.directed and (matrix != matrix.T).nnz == 0
+    entries = sparse.triu(matrix) if one_triangle else matrix.tocoo()
     ends = np.column_stack(entries.coords).astype(np.int32)
     if request.weight is False or (request.weight is None and (entries.data == 1).all()):
         return Edges(matrix.shape[0], ends)
@@ -110,7 +148,7 @@ def _of_table(frame: pd.DataFrame, request: Request) -> Edges:
         raise request.error(f"a vertex is a whole number or a name, not a fraction; {hint}")
     weights = None if weight is None else _checked(frame.iloc[:, weight], request)
     try:
-        return Edges.labelled(labels, weights)
+        return Edges(*numbered(labels, request), weights)
     except TypeError as error:
         raise request.error(f"a vertex is a whole number or a name ({error})") from None
 

@@ -24,6 +24,7 @@ class Preamble:
     bipartite: bool = False
     vertices: int | None = None
     edges: int | None = None
+    directed: bool = True
 
     @classmethod
     def of(cls, head: bytes, request: Request) -> "Preamble":
@@ -31,10 +32,11 @@ class Preamble:
         _refuse_foreign(head.lstrip(), request)
         if kind := _KONECT.match(head):
             meaning, bipartite = kind[2].decode().lower(), kind[1].lower() == b"bip"
+            directed = kind[1].lower() == b"asym"
             if counts := _KONECT_COUNTS.match(head, kind.end()):
                 edges, left, right = map(int, counts.groups())
-                return cls(meaning, bipartite, left + right if bipartite else left, edges)
-            return cls(meaning, bipartite)
+                return cls(meaning, bipartite, left + right if bipartite else left, edges, directed)
+            return cls(meaning, bipartite, directed=directed)
         if counts := _SNAP_COUNTS.search(head):
             return cls(vertices=int(counts[1]), edges=int(counts[2]))
         return cls()

@@ -13,7 +13,12 @@ Column = int | str
 
 @dataclass
 class Request:
-    """The options of one call of `measure`, and the notices that it has gathered."""
+    """The options for reading one network, and the notices that reading has gathered.
+
+    The first six are those of `measure`. With `directed`, u → v and v → u are two edges.
+    `birth_order=False` numbers labelled vertices in whatever order is quickest, which is also the
+    order that fixes the last bits of `measure`'s sums of weights.
+    """
 
     weight: Column | bool | None = None
     repeats: str | None = None
@@ -21,6 +26,8 @@ class Request:
     header: bool | None = None
     names: bool = False
     decimal: str | None = None
+    directed: bool = False
+    birth_order: bool = True
     command_line: bool = False
     source: str = "the network"
     notices: list[str] = field(default_factory=list)
