@@ -4,7 +4,7 @@ from .models.interface import model as model
 from .networks.attachment import attachment as attachment
 from .networks.growing import grow as grow
 from .networks.measuring import measure as measure
-from .networks.network import Network as Network
+from .networks.realization import Network as Network
 from .observables.custom import observable as observable
 from .output.export import export as export
 from .plots.spectra import plot_birth_times as plot_birth_times

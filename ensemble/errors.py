@@ -23,7 +23,7 @@ def within(place: str) -> Iterator[None]:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The hint for an unknown name: the nearest known one, or else all of them."""
+    """What to suggest for an unknown name: the nearest known one, or else all of them."""
     by_lower = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word[:100].lower(), by_lower, n=1)
     if nearest:

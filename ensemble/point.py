@@ -101,8 +101,13 @@ class Ranges:
 
     def strided(self, offset: int, step: int) -> "Ranges":
         """The j for which offset + j * step is a member."""
-        return Ranges((-((offset - a) // step), -((offset - b) // step)) for a, b in self.pairs)
+
+        def first_at(index: int) -> int:
+            return (index - offset + step - 1) // step
+
+        return Ranges((first_at(start), first_at(stop)) for start, stop in self.pairs)
 
     def __repr__(self) -> str:
         parts = [str(a) if b == a + 1 else f"{a}-{b - 1}" for a, b in self.pairs]
-        return ", ".join(parts[:4] + ["..."] * (len(parts) > 4)) or "none"
+        shown = parts if len(parts) <= 4 else [*parts[:4], "..."]
+        return ", ".join(shown) or "none"

@@ -1,7 +1,9 @@
 """The layout of the package, and the direction of its imports."""
 
 import ast
+import itertools
 import json
+import re
 import subprocess
 import sys
 
@@ -39,12 +41,21 @@ def test_imports_run_one_way():
     assert not backwards
 
 
+def test_few_modules_lie_loose_and_no_two_names_differ_by_an_ending():
+    loose = [path for path in (ROOT / "ensemble").glob("*.py") if not path.name.startswith("_")]
+    assert len(loose) <= 5
+    names = {path.stem for path in MODULES}
+    for one, other in itertools.permutations(names, 2):
+        stem = re.escape(one.removesuffix("e"))
+        assert not re.fullmatch(stem + "e?(s|.?ing)", other), (one, other)
+
+
 def test_kernels_know_arrays_only():
     for path in MODULES:
         if part_of(path) in ("kernels", "models", "observables"):
             used = {name[0] for name in imports(path)}
             assert not used & {"dask", "distributed", "xarray", "zarr"}, path
-            assert "pathlib" not in used or path.name == "jit.py", path
+            assert "pathlib" not in used or path.name == "cache.py", path
 
 
 def test_opening_a_store_loads_no_compiler():

@@ -12,7 +12,7 @@ from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time,
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.table import empty_growth, start
+from ensemble.kernels.targets import empty_growth, start
 from ensemble.models.catalog import find_model
 from ensemble.observables.sums import Sums
 from ensemble.observables.tally import tables_of, tally

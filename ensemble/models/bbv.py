@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
-from ensemble.kernels.table import Growth, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, is_taken, stamps_size, take
 from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
@@ -154,7 +154,7 @@ def _grow(state: _State, stamps: Any, m: int, delta: float, rng: Any) -> None:
         lambda m, delta: -2 * m * delta / (2 * delta + 1),
         logarithmic_term=r"\frac{m}{2\delta+1}\ln\frac{(2\delta+1)k}{m}",
     ),
-    methods=("asymptotic", "rate"),
+    methods=("asymptotic", "rate", "master"),
 )
 @model(
     parameter="delta",

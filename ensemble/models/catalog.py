@@ -25,6 +25,4 @@ def find_model(name: object, own: Mapping[str, Model] | None = None) -> Model:
     for model in known.values():
         if isinstance(name, str) and model.name.lower() == name.strip().lower():
             return model
-    raise InputError(
-        f"unknown model {brief(name)}; {suggestion(brief(name).strip(chr(39)), known)}"
-    )
+    raise InputError(f"unknown model {brief(name)}; {suggestion(str(name), known)}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
-from ensemble.kernels.table import Growth, Targets, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
-from ensemble.kernels.table import Growth, Targets, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 from ensemble.models.lpa import draw
 

@@ -12,7 +12,7 @@ import numba
 
 from ensemble.errors import InputError
 from ensemble.kernels.jit import kernel
-from ensemble.kernels.table import MODEL_SIGNATURE
+from ensemble.kernels.targets import MODEL_SIGNATURE
 from ensemble.models.traits import Traits
 
 # Keys of a sweep, and arguments of `grow`.

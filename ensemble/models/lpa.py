@@ -15,7 +15,7 @@ from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline, inline_source
 from ensemble.kernels.stream import Stream, fill
-from ensemble.kernels.table import Growth, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, is_taken, stamps_size, take
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 

@@ -16,7 +16,7 @@ from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.stream import fill
-from ensemble.kernels.table import Growth, Targets
+from ensemble.kernels.targets import Growth, Targets
 from ensemble.kernels.urn import (
     BLOCK,
     RANGE,

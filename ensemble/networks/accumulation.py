@@ -11,10 +11,10 @@ import numpy as np
 from ensemble.errors import RunError
 from ensemble.kernels.jit import kernel
 from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.table import MODEL_SIGNATURE, Growth, empty_growth, first_fault, start
+from ensemble.kernels.targets import MODEL_SIGNATURE, Growth, empty_growth, first_fault, start
 from ensemble.models.interface import Model
 from ensemble.networks.growing import compiled, crash_text, failure, fault_text, realize
-from ensemble.networks.network import Network
+from ensemble.networks.realization import Network
 from ensemble.observables.bins import bin_of
 from ensemble.observables.custom import Observable
 from ensemble.observables.sums import GROUPS, OVERFLOW, Sums

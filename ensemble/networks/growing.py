@@ -5,9 +5,9 @@ from typing import Any
 
 from ensemble.errors import InputError, RunError, brief
 from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.table import FAULTS, Growth, empty_growth, first_fault, start
+from ensemble.kernels.targets import FAULTS, Growth, empty_growth, first_fault, start
 from ensemble.models.interface import Model
-from ensemble.networks.network import Network
+from ensemble.networks.realization import Network
 from ensemble.plugins.shipping import Payload
 from ensemble.point import Point
 from ensemble.resources import check_fits, check_size, memory_needed, usable_memory

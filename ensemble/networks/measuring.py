@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ensemble.networks.network import Network
+from ensemble.networks.realization import Network
 from ensemble.observables.any_graph import vertices_of
 from ensemble.observables.sums import FRACTION_BITS, LARGEST_SUM
 from ensemble.observables.tally import sums_of

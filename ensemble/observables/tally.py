@@ -121,8 +121,8 @@ def add_exactly(table: Table, group: int, totals: Floats) -> bool:
     for i in range(len(values)):
         size = abs(values[i]) * 2.0 ** (FRACTION_BITS - 64)
         fits &= size < HIGH_LIMIT
-        whole = np.floor(size)
-        low, high = uint64((size - whole) * 2.0**64), uint64(whole)
+        upper = np.floor(size)
+        low, high = uint64((size - upper) * 2.0**64), uint64(upper)
         negative = uint64(0) - uint64(values[i] < 0)  # All ones, or none.
         low, high = (
             (low ^ negative) - negative,

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import LANES, count_bits, prefetch, shared_entries
 from ensemble.kernels.jit import constant, inline, kernel
-from ensemble.kernels.table import Targets
+from ensemble.kernels.targets import Targets
 
 # k < N < 2**31 and R <= 2 E < 2**33.
 DEGREE_BITS = uint64(31)

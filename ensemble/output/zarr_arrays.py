@@ -14,7 +14,7 @@ from ensemble.output.zarr_chunks import ZSTD_LEVEL, ShardFile, Tiling, block_of,
 from ensemble.point import Point
 from ensemble.statistics.estimates import Estimates, estimate
 from ensemble.statistics.grid import DIMENSIONS, Cell, Grid
-from ensemble.store.files import TEMPORARY, sync, writing_to
+from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
 
 STAGING = f".arrays{TEMPORARY}"
@@ -127,11 +127,15 @@ def _install(staging: Path, store: Path, grid: Grid) -> None:
     So the store is no Zarr group while they move: a crash here leaves one that plain xarray
     refuses, until the next run.
     """
-    (store / _METADATA).unlink(missing_ok=True)
+    retrying(lambda: (store / _METADATA).unlink(missing_ok=True))
     sync(store)
     for name in [*grid.coordinates, *(field.name for field in grid.fields)]:
         if (store / name).exists():
-            (store / name).rename(staging / f".old-{name}")
-        (staging / name).rename(store / name)
+            _move(store / name, staging / f".old-{name}")
+        _move(staging / name, store / name)
     sync(store)
-    (staging / _METADATA).replace(store / _METADATA)
+    _move(staging / _METADATA, store / _METADATA)
+
+
+def _move(source: Path, target: Path) -> None:
+    retrying(lambda: source.rename(target))

@@ -139,7 +139,8 @@ def _title(subjects: Sequence[Subject]) -> str:
     counts = sorted({int(subject.data.realizations) for subject in subjects})
     amount = f"{counts[0]:,}" + (f" to {counts[-1]:,}" if len(counts) > 1 else "")
     shared = labels.shared_parts([subject.parts for subject in subjects])
-    return ", ".join([*shared.values(), f"{amount} realization{'s' * (counts[-1] > 1)}"])
+    noun = "realization" if counts == [1] else "realizations"
+    return ", ".join([*shared.values(), f"{amount} {noun}"])
 
 
 def draw_overall(lines: Sequence[Sequence[Subject]], variable: str, across: str, ax: Axes) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import string
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,6 +53,9 @@ class Sheet:
         self.figure.suptitle(title, y=1 - 0.4 * _LINE / height, fontsize="medium")
         for key in self.figure.legends:
             key.set_bbox_to_anchor((0.5, 1 - 1.2 * _LINE / height))
+        if len(self.axes) > 1:
+            for letter, ax in zip(string.ascii_lowercase, self.axes, strict=False):
+                ax.annotate(f"({letter})", (0, 1), (-40, 6), "axes fraction", "offset points")
         for panel in panels:
             if notes := notes_of(panel):
                 put_inside(panel.ax, notes)
@@ -70,7 +74,8 @@ class Sheet:
         return rows
 
     def _arrange(self, width: float, top: float) -> float:
-        above = _LINE * any(ax.get_title() for ax in self.axes)
+        has_headings = len(self.axes) > 1 or any(ax.get_title() for ax in self.axes)
+        above = _LINE if has_headings else 0
         step = above + self._height + _BELOW
         height = top + self._rows * step
         self.figure.set_figheight(height)

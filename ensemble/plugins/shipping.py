@@ -11,9 +11,10 @@ from typing import Any
 
 import cloudpickle
 import numba
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from ensemble.errors import InputError
+from ensemble.kernels.numba_internals import options_of
 from ensemble.models.catalog import built_in_models
 from ensemble.models.interface import Model
 from ensemble.observables.custom import Observable
@@ -66,8 +67,8 @@ def _jit_again(function: Any, options: dict[str, Any]) -> Any:
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         # Numba would hand back the compiled original, with the globals that it saw then.
-        if isinstance(value, Dispatcher):
-            return _jit_again, (value.py_func, value.targetoptions)
+        if is_jitted(value):
+            return _jit_again, (value.py_func, options_of(value))
         if isinstance(value, CodeType):  # cloudpickle would drop the file's name from messages.
             return marshal.loads, (marshal.dumps(value, 2),)
         return super().reducer_override(value)

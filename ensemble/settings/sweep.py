@@ -132,13 +132,13 @@ def _load_plugins(sweep: Sweep, entries: list[Any], folder: Path) -> dict[str, M
                     f"plugins: {brief(item)} is neither a file's path nor a function marked "
                     "@ensemble.model or @ensemble.observable"
                 )
-            _enlist(item, own if isinstance(item, Model) else sweep.observables)
+            _add_named(item, own if isinstance(item, Model) else sweep.observables)
     return own
 
 
-def _enlist(item: Model | Observable, known: dict[str, Any]) -> None:
-    rivals = [*known.values(), *(built_in_models().values() if isinstance(item, Model) else ())]
-    if any(rival.name.lower() == item.name.lower() and rival is not item for rival in rivals):
+def _add_named(item: Model | Observable, known: dict[str, Any]) -> None:
+    others = [*known.values(), *(built_in_models().values() if isinstance(item, Model) else ())]
+    if any(other.name.lower() == item.name.lower() and other is not item for other in others):
         raise InputError(f"two plugins or models have the name '{item.name}'; rename one")
     known[item.name] = item
 
@@ -157,7 +157,7 @@ def _add_block(sweep: Sweep, block: _Block, file: _File, own: dict[str, Model]) 
     links = {integer(m, "m") for m in _values(block.m, "m")}
     named = 0
     for model in {find_model(name, own): None for name in _values(block.model, "model")}:
-        _enlist(model, sweep.models)
+        _add_named(model, sweep.models)
         values = _parameter_values(model, block.model_extra or {})
         named += len(links) * len(values) * len(sizes)
         if named > MAX_POINTS:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from ensemble.observables.sums import Sums
 from ensemble.observables.variables import VARIABLES
@@ -23,22 +21,19 @@ from ensemble.statistics.grid import (
     bin_coordinates,
     fields_of,
 )
+from ensemble.statistics.xarray_internals import lazy_array
 
 _EAGER_BYTES = 256 * 2**20
 
 
-class _SparseArray(BackendArray):
+class _SparseArray:
     """A field that fills only the cells that are asked for: the whole grid may not fit."""
 
     def __init__(self, grid: Grid, field: Field, estimates: Callable[[Point], Estimates]) -> None:
         self.grid, self.field, self.estimates = grid, field, estimates
         self.shape, self.dtype = grid.shape + grid.tail(field), field.dtype
 
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._select)
-
-    def _select(self, key: tuple[Any, ...]) -> Any:
+    def select(self, key: tuple[Any, ...]) -> Any:
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         wanted = [np.unique(indices) for indices in picked[:4]]
         places = [{int(index): i for i, index in enumerate(axis)} for axis in wanted]
@@ -56,18 +51,15 @@ class _SparseArray(BackendArray):
                 out = out.take(np.searchsorted(unique, indices), axis)
         return out.reshape([len(indices) for indices in picked if np.ndim(indices)])
 
-    def __deepcopy__(self, memo: Any) -> "_SparseArray":
-        return self
-
 
 def lazy_dataset(grid: Grid, estimates: Callable[[Point], Estimates]) -> xr.Dataset:
     """The dataset, whose points are estimated when they are read."""
     variables = {}
     for field in grid.fields:
-        data: Any = indexing.LazilyIndexedArray(_SparseArray(grid, field, estimates))
+        array = _SparseArray(grid, field, estimates)
         variables[field.name] = xr.Variable(
             DIMENSIONS + field.dimensions,
-            indexing.MemoryCachedArray(indexing.CopyOnWriteArray(data)),
+            lazy_array(array.shape, array.dtype, array.select),
             {"long_name": field.long_name},
         )
     return xr.Dataset(variables, grid.coordinates, grid.attributes)

@@ -1,6 +1,6 @@
 """Means and jackknife errors of one point, from its sums."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,21 +8,25 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.observables.bins import EDGES, coarse_starts
-from ensemble.observables.sums import Sums
+from ensemble.observables.sums import GROUPS, Sums
 from ensemble.observables.variables import AXES, COUNTS, Variable
 
 Estimates = dict[str, NDArray[Any]]  # By variable, along its bins from bin 0.
+
+
+def all_but(group: int) -> list[int]:
+    return [other for other in range(GROUPS) if other != group]
 
 
 def estimate(
     sums: Sums,
     variables: Mapping[str, Variable],
     bins_per_decade: float | None = None,
-    without: int | None = None,
+    groups: Sequence[int] = range(GROUPS),
 ) -> Estimates:
     """Each variable that the sums hold, and its error.
 
-    The means leave out the group `without`; the errors never do.
+    The means are over these groups of realizations; the errors are always over all.
     """
     estimates: Estimates = {}
     for axis in AXES:
@@ -34,15 +38,12 @@ def estimate(
         for variable in on_axis:
             if variable.name == "pk" or variable.name in totals:
                 top, bottom = _ratio(variable, totals, starts)
-                mean = _divide(_total(top), _total(bottom))
-                if without is not None:
-                    mean = _leave_out(variable, mean, top, bottom, without)
-                estimates[variable.name] = mean
+                estimates[variable.name] = _divide(_total(top[groups]), _total(bottom[groups]))
                 seen = top > 0 if variable.name == "pk" else bottom > 0
                 estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
         for name, (count_axis, _) in COUNTS.items():
             if count_axis == axis:
-                estimates[name] = _total(_pool(totals[name], starts), without).astype(np.int64)
+                estimates[name] = _total(_pool(totals[name], starts)[groups]).astype(np.int64)
     return estimates
 
 
@@ -55,28 +56,16 @@ def _ratio(variable: Variable, totals: dict[str, Floats], starts: Any) -> tuple[
     return _pool(totals[variable.name], starts), _pool(bottom * defined, starts)
 
 
-def _leave_out(variable: Variable, mean: Floats, top: Floats, bottom: Floats, group: int) -> Floats:
-    """The mean without a group. It differs from the full one wherever the group has data.
-
-    That is how `jackknife` knows which groups count. So a group that lies exactly on the mean
-    moves it by a hair, except that of the degree, by which a statistic may select its bins.
-    """
-    rest = _divide(_total(top, group), _total(bottom, group))
-    tied = (rest == mean) & (bottom[group] > 0) & (variable.name != "k_mean")
-    return np.where(tied, rest * (1 + 2.0**-44), rest)
-
-
 def _pool(column: Floats, starts: Any) -> Floats:
     fine = len(starts) == column.shape[1] + 1
     return column if fine else np.add.reduceat(column, starts[:-1], axis=1)
 
 
-def _total(by_group: Floats, without: int | None = None) -> Floats:
+def _total(by_group: Floats) -> Floats:
     """The sum over groups in their order: numpy's own order depends on the array's shape."""
     total = np.zeros(by_group.shape[1])
-    for group, row in enumerate(by_group):
-        if group != without:
-            total += row
+    for row in by_group:
+        total += row
     return total
 
 

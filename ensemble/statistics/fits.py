@@ -15,7 +15,7 @@ from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.variables import Variable
 from ensemble.point import Point
 from ensemble.settings.values import checked_bins, real
-from ensemble.statistics.estimates import estimate, jackknife_error
+from ensemble.statistics.estimates import all_but, estimate, jackknife_error
 from ensemble.store.ledger import Ledger
 from ensemble.store.record import groups_of
 
@@ -145,10 +145,10 @@ def _line_weights(x: Floats) -> Floats:
         weights[part] = centred / (centred @ centred)
         return weights
 
-    whole, drift = slope(slice(None)), np.full(len(x), np.nan)
+    overall, drift = slope(slice(None)), np.full(len(x), np.nan)
     if len(x) > 2:
         drift = slope(slice(len(x) // 2, None)) - slope(slice((len(x) + 1) // 2))
-    return np.array([whole, drift, 1 / len(x) - x.mean() * whole])
+    return np.array([overall, drift, 1 / len(x) - x.mean() * overall])
 
 
 def _errors(replicates: Floats) -> Floats:
@@ -193,8 +193,8 @@ def _replicates(
         raise InputError("its results have just been removed; run its sweep")
     sums, groups = packed.unpack().sums, groups_of(packed.header.done)
     needed = {name: ledger.manifest.variables[name] for name in (variable.name, "k_mean")}
-    left_out = [None, *groups] if len(groups) > 1 else [None]
-    tables = [estimate(sums, needed, per_decade, group) for group in left_out]
+    replicates = [groups, *map(all_but, groups)] if len(groups) > 1 else [groups]
+    tables = [estimate(sums, needed, per_decade, kept) for kept in replicates]
     if variable.name not in tables[0]:
         raise InputError(f"{variable.name} needs a weighted model; choose another variable")
     y = np.array([table[variable.name] for table in tables])

@@ -1,14 +1,17 @@
 """Errors for any statistic of a store."""
 
+import contextlib
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.statistics.estimates import jackknife_error
+from ensemble.statistics.estimates import all_but, jackknife_error
 from ensemble.statistics.snapshot import Snapshot
 
 
@@ -53,19 +56,33 @@ def jackknife(
         raise InputError("the statistic returned a Dataset; return one variable of it")
     full, groups = np.asarray(value, float), snapshot.groups()
     replicates = np.empty((len(groups), full.size))
-    for row, group in zip(replicates, groups, strict=True):
-        replicate = np.asarray(statistic(snapshot.dataset(without=group)), float)
+    counted = np.empty(replicates.shape, bool)
+    for i, group in enumerate(groups):
+        replicate = np.asarray(statistic(snapshot.dataset(all_but(group))), float)
         if replicate.shape != full.shape:
             raise InputError(
                 f"the statistic has the shape {full.shape}, but {replicate.shape} with a group "
                 "left out; select its bins by k, not by their content"
             )
-        row[:] = replicate.reshape(-1)
-    # A group that holds none of the data behind a value leaves it as it is, and does not count.
-    moved = replicates != full.reshape(-1)
-    error = jackknife_error(replicates, moved | (moved.sum(axis=0) < 2)).reshape(full.shape)
+        replicates[i] = replicate.reshape(-1)
+        # A group counts if it holds data behind the value. Then the value moves without the
+        # group, unless the group lies exactly on the mean.
+        counted[i] = replicates[i] != full.reshape(-1)
+        if not counted[i].all():
+            counted[i] |= _has_values(statistic, snapshot.dataset([group]), full.shape)
+    error = jackknife_error(replicates, counted | (counted.sum(axis=0) < 2)).reshape(full.shape)
     if len(groups) < 2:
         error[...] = np.nan
     if isinstance(value, xr.DataArray):
         return value.compute(), value.copy(data=error)
     return (float(full), float(error)) if full.ndim == 0 else (full, error)
+
+
+def _has_values(
+    statistic: Callable[[xr.Dataset], Any], one_group: xr.Dataset, shape: tuple[int, ...]
+) -> NDArray[np.bool_] | bool:
+    """For which of the statistic's values a group has data. Its empty bins may make it fail."""
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        values = np.asarray(statistic(one_group), float)
+        return values.shape == shape and ~np.isnan(values).reshape(-1)
+    return False

@@ -2,9 +2,11 @@
 
 import functools
 import os
+from collections.abc import Sequence
 
 import xarray as xr
 
+from ensemble.observables.sums import GROUPS
 from ensemble.point import Point, Ranges
 from ensemble.settings.values import checked_bins
 from ensemble.statistics.dataset import is_small, lazy_dataset
@@ -25,12 +27,12 @@ class Snapshot:
         headers = {point: packed.header for point, packed in self.records.items()}
         self.grid = Grid(self.manifest, headers, self.bins_per_decade)
 
-    def estimates(self, point: Point, without: int | None = None) -> Estimates:
+    def estimates(self, point: Point, groups: Sequence[int] = range(GROUPS)) -> Estimates:
         sums = self.records[point].unpack().sums
-        return estimate(sums, self._variables, self.bins_per_decade, without)
+        return estimate(sums, self._variables, self.bins_per_decade, groups)
 
-    def dataset(self, without: int | None = None) -> xr.Dataset:
-        return lazy_dataset(self.grid, _Estimator(self, without))
+    def dataset(self, groups: Sequence[int] = range(GROUPS)) -> xr.Dataset:
+        return lazy_dataset(self.grid, _Estimator(self, groups))
 
     def groups(self) -> list[int]:
         """The groups that hold a realization at some point."""
@@ -41,8 +43,8 @@ class Snapshot:
 class _Estimator:
     """Estimates each point once. A class, so that a dataset can be pickled."""
 
-    def __init__(self, snapshot: Snapshot, without: int | None) -> None:
-        self._estimate = functools.partial(snapshot.estimates, without=without)
+    def __init__(self, snapshot: Snapshot, groups: Sequence[int]) -> None:
+        self._estimate = functools.partial(snapshot.estimates, groups=groups)
         self._known: dict[Point, Estimates] = {}
 
     def __call__(self, point: Point) -> Estimates:

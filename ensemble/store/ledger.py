@@ -1,4 +1,4 @@
-"""Reading a store's ledger. It takes no lock and writes nothing: each file is replaced whole."""
+"""Reading a store's ledger. It needs no lock, since each file is replaced in one step."""
 
 import json
 import os
@@ -72,20 +72,22 @@ class Ledger:
 
     def headers(self) -> dict[Point, Header]:
         """What is done, without reading the sums."""
-        found = (self._read(name, whole=False) for name in self._names)
+        found = (self._read(name, with_sums=False) for name in self._names)
         return {packed.header.point: packed.header for packed in found}
 
     def records(self) -> Iterator[Packed]:
-        return (self._read(name, whole=True) for name in self._names)
+        return (self._read(name, with_sums=True) for name in self._names)
 
     def record(self, point: Point) -> Packed | None:
         name = file_name(point)
-        return self._read(name, whole=True) if (self._root / LEDGER / name).is_file() else None
+        return self._read(name, with_sums=True) if (self._root / LEDGER / name).is_file() else None
 
-    def _read(self, name: str, whole: bool) -> Packed:
+    def _read(self, name: str, with_sums: bool) -> Packed:
         try:
-            content = self._bytes(f"{LEDGER}/{name}", whole)
-            packed = Packed.from_bytes(content) if whole else Packed(Header.from_line(content), b"")
+            content = self._bytes(f"{LEDGER}/{name}", first_line=not with_sums)
+            packed = (
+                Packed.from_bytes(content) if with_sums else Packed(Header.from_line(content), b"")
+            )
             self._check(name, packed.header)
         except _DAMAGE as error:
             hint = "restore that file, or delete it and run the sweep to compute its point again"
@@ -121,11 +123,11 @@ class Ledger:
         except _DAMAGE:  # The arrays are made from the ledger, and the next run repairs them.
             return None
 
-    def _bytes(self, name: str, whole: bool = True) -> bytes:
+    def _bytes(self, name: str, first_line: bool = False) -> bytes:
         def read() -> bytes:
             with (self._root / name).open("rb") as file:
                 # What is cut off at the limit then fails its check.
-                return bytes(file.read(MAX_BYTES) if whole else file.readline(MAX_BYTES))
+                return bytes(file.readline(MAX_BYTES) if first_line else file.read(MAX_BYTES))
 
         try:
             return retrying(read)

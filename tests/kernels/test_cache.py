@@ -1,4 +1,4 @@
-"""Kernels are cached on the node, and work without the cache."""
+"""Kernels are cached from run to run, and work without the cache."""
 
 import os
 import shutil
@@ -9,14 +9,18 @@ import pytest
 from tests.support import ROOT, finish, started
 
 PROGRAM = """
-from ensemble.kernels.table import empty_growth, start
+from ensemble.kernels.targets import empty_growth, start
 start(net := empty_growth(3, 2, False), False)
 print(net.targets.tolist(), sum(start.stats.cache_hits.values()))
 """
 
 
-def cache_hits():
-    with started(python=("-c", PROGRAM), TMPDIR=Path.cwd()) as process:
+def folders():
+    return {"XDG_CACHE_HOME": Path("cache").resolve(), "TMPDIR": Path.cwd()}
+
+
+def cache_hits(**variables):
+    with started(python=("-c", PROGRAM), **{**folders(), **variables}) as process:
         table, _, hits = finish(process).strip().rpartition(" ")
     assert table == "[[-1, -1], [0, -1], [0, 1]]"
     return int(hits)
@@ -24,20 +28,29 @@ def cache_hits():
 
 @pytest.mark.skipif(os.name != "posix", reason="folders have no modes")
 def test_the_cache_is_used_unless_it_is_damaged_or_others_can_write_it():
-    assert [cache_hits(), cache_hits()] == [0, 1]
-    (root,) = Path().glob("network-ensemble-*")
+    Path("other").mkdir()
+    assert [cache_hits(), cache_hits(TMPDIR="other")] == [0, 1]
+    root = Path("cache/network-ensemble")
+    (kernel,) = root.rglob("*.kernel")
+    kernel.write_bytes(kernel.read_bytes()[:-9] + b"rubbish..")
+    assert cache_hits() == 0
     root.chmod(0o777)
+    assert [cache_hits(), cache_hits()] == [0, 1]  # The temporary folder serves instead.
+
+
+def test_another_processor_gets_kernels_of_its_own_and_unused_ones_go():
     assert cache_hits() == 0
-    root.chmod(0o700)
-    next(root.rglob("*.nbc")).write_bytes(b"rubbish")
-    assert cache_hits() == 0
+    (first,) = Path("cache/network-ensemble").iterdir()
+    os.utime(first, (0, 0))
+    assert cache_hits(NUMBA_CPU_NAME="generic") == 0
+    assert not first.exists()
 
 
 def test_an_edit_in_a_file_without_kernels_is_noticed():
     shutil.copytree(ROOT / "ensemble", "ensemble")  # The working folder comes first on the path.
     assert [cache_hits(), cache_hits()] == [0, 1]
-    with Path("ensemble/observables/bins.py").open("a") as file:
-        file.write("UNIT_BINS = 128\n")
+    with Path("ensemble/kernels/__init__.py").open("a") as file:
+        file.write("SOME_CONSTANT = 128\n")
     assert cache_hits() == 0
 
 
@@ -49,7 +62,7 @@ for m in sys.argv[1:]:
 
 
 def mean_squared_degrees(*ms):
-    with started(python=("-c", MEAN_SQUARED_DEGREES, *map(str, ms)), TMPDIR=Path.cwd()) as process:
+    with started(python=("-c", MEAN_SQUARED_DEGREES, *map(str, ms)), **folders()) as process:
         return finish(process).split()
 
 

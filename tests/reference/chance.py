@@ -1,7 +1,7 @@
 """Statistical checks. Correct code fails each with a chance of about ALARM or less.
 
 That holds for any random stream, so a failure after a change to a kernel is a finding, and a new
-seed is no hint.
+seed is no remedy.
 """
 
 import numpy as np

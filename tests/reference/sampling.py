@@ -10,7 +10,7 @@ import numpy as np
 
 import ensemble
 from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.table import MODEL_SIGNATURE, empty_growth, start
+from ensemble.kernels.targets import MODEL_SIGNATURE, empty_growth, start
 from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.observables.variables import VARIABLES
 from ensemble.plugins.shipping import Payload

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.table import Growth
+from ensemble.kernels.targets import Growth
 
 
 @dataclass(frozen=True, eq=False)
