@@ -1,14 +1,16 @@
-"""Time the numerical methods of `ensemble.predict`, on one core.
+"""Time the numerical methods of `ensemble.predict`, in CPU seconds.
 
 Run it as ``python analysis/benchmarks/theory.py [--quick]``.
 """
 
 import argparse
+import time
 import timeit
 from collections.abc import Sequence
 from typing import Any
 
 import ensemble
+from ensemble.theory import master
 
 Cases = list[tuple[str, dict[str, float]]]
 
@@ -19,14 +21,15 @@ RATE: Cases = [
     ("dms", {}),
     ("bbv", {"delta": 2}),
 ]
-MASTER: Cases = [("lpa", {"a": -3}), ("ba", {}), ("lpa", {"a": 2}), ("lpa", {"a": 5})]
+MASTER: Cases = [("lpa", {"a": -3}), ("ba", {}), ("lpa", {"a": 5}), ("bbv", {"delta": 2})]
 
 
 def report(model: str, parameter: dict[str, float], repeat: int, **arguments: Any) -> None:
     def call() -> None:
+        master.grow.cache_clear()  # Or else a repeat would only look its result up.
         ensemble.predict(model, m=4, **parameter, **arguments)
 
-    seconds = min(timeit.repeat(call, number=1, repeat=repeat))
+    seconds = min(timeit.repeat(call, timer=time.process_time, number=1, repeat=repeat))
     label = ", ".join([model, *(f"{name} = {value}" for name, value in parameter.items())])
     print(f"| {arguments['method']} | {label} | {arguments['N']:.0e} | {seconds:.2f} |", flush=True)
 
@@ -43,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         for model, parameter in RATE:
             report(model, parameter, repeat, N=N, method="rate")
         for model, parameter in MASTER:
-            report(model, parameter, repeat, N=N, method="master", k=range(4, 1001))
+            report(model, parameter, repeat, N=N, method="master")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from ensemble.theory.solution import Solution, Values, only_where
 
 
 def degree_distribution(laws: Scaling, k: Floats) -> Floats:
-    """The exact P(k) of an infinite network, as a ratio of beta functions, lest Γ overflow."""
+    """The exact P(k) of an infinite network, in beta functions, since Γ would overflow."""
     b = laws.m + laws.a
     return np.exp(special.betaln(k + laws.a, laws.gamma) - special.betaln(b, laws.gamma - 1))
 
@@ -134,9 +134,9 @@ class Assortative(Linear):
         return (at_birth + beta * b * b * age) * np.exp(beta * age) - a * a * np.expm1(beta * age)
 
     def M(self, s: Floats) -> Floats:
-        lack = 1 - 2 * self.beta
-        late = (s / self.N) ** lack
-        return self.A / (lack * s) * ((2 - late) / lack - late * np.log(self.N / s))
+        deficit = 1 - 2 * self.beta
+        late = (s / self.N) ** deficit
+        return self.A / (deficit * s) * ((2 - late) / deficit - late * np.log(self.N / s))
 
 
 class TooNearZero(Linear):
@@ -150,7 +150,11 @@ class TooNearZero(Linear):
     def R(self, s: Floats) -> Floats:
         return np.full_like(s, np.nan)
 
-    clustering, M = knn, R
+    def clustering(self, k: Floats) -> Floats:
+        return np.full_like(k, np.nan)
+
+    def M(self, s: Floats) -> Floats:
+        return np.full_like(s, np.nan)
 
 
 def linear(laws: Scaling, N: int) -> Linear:
@@ -192,7 +196,8 @@ class DMS(Neutral):
         return {"mean_clustering": dms_mean_clustering(self.m)}
 
     def _logarithms(self, s: Floats) -> Floats:
-        return math.log(self.N) ** 2 + self.printed * np.log(s) ** 2
+        counted_twice = np.log(s) ** 2 if self.printed else np.zeros_like(s)
+        return math.log(self.N) ** 2 + counted_twice
 
 
 class BBV(Solution):

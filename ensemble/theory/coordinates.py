@@ -27,12 +27,13 @@ class Coordinate:
         widths = np.ones(len(self.values)) if self.widths is None else self.widths
         start = self.values.astype(float)
         if self.widths is None:
-            span = 1.0 * ((start >= lowest) & (start <= highest))
+            span = np.where((start >= lowest) & (start <= highest), 1.0, 0.0)
         else:
             start, stop = np.maximum(start, lowest), np.minimum(start + widths, highest + 1)
             span = np.maximum(stop - start, 0)
         counts = np.minimum(span, SAMPLES).astype(np.intp)
         owner = np.repeat(np.arange(len(counts)), counts)
+        # A bin's points stand at the middles of equal parts of it.
         rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
         stride = span[owner] / counts[owner]
         points = start[owner] + (rank * stride + (stride - 1) / 2)
@@ -47,6 +48,9 @@ class Samples:
     owner: NDArray[np.intp]
     share: Floats
     bins: int
+
+    def only(self, kept: NDArray[np.bool_]) -> "Samples":
+        return Samples(self.points[kept], self.owner[kept], self.share[kept], self.bins)
 
     def average(self, values: Values) -> Values:
         """Each bin's mean over its vertices, as in a simulation; pk stays a density."""

@@ -8,16 +8,17 @@ import xarray as xr
 
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import built_in_models, find_model
-from ensemble.observables.variables import COORDINATES, VARIABLES
 from ensemble.point import Point
 from ensemble.settings.points import resolve_point
 from ensemble.settings.values import integer, real
 from ensemble.theory import closed_forms
-from ensemble.theory.coordinates import Coordinate, default_coordinate, read_coordinate
+from ensemble.theory.expected_step import LinearGrowth, WeightedGrowth
 from ensemble.theory.master import Master
 from ensemble.theory.rate import BBVRate, DMSRate, Rate
 from ensemble.theory.scaling import methods, scaling
-from ensemble.theory.solution import Solution, only_between, possible_history, possible_spectra
+from ensemble.theory.solution import Solution
+from ensemble.theory.starting_graph import StartingGraph
+from ensemble.theory.tabulation import tabulate
 
 # The two subjects of a prediction that are not models of the catalog.
 KERNEL, UNCORRELATED = "kernel", "uncorrelated"
@@ -57,7 +58,7 @@ def predict(
         over its bins. The default is the values at which a store's bins start.
     method : {"asymptotic", "rate", "master"}, optional
         The closed forms; the rate equations solved numerically; or the master equation, which has
-        lpa and ba along k. The default is the first of these that the model has.
+        lpa, ba and bbv along k. The default is the first of these that the model has.
     boundary : bool
         With method "rate", False drops the triangles that a vertex is born with, M_s(s).
     printed : bool
@@ -105,15 +106,20 @@ def predict(
         _check_options(point, method, s, boundary, printed)
         solution = _solve(model, point, method, boundary, printed)
 
-    dataset = _tabulate(solution, point, k, s)
+    dataset = tabulate(solution, point, k, s, point.m)
     dataset.attrs = {"model": point.model, "method": method, "N": point.N}
-    dataset.attrs |= {} if point.model == UNCORRELATED else {"m": point.m}
-    dataset.attrs |= {parameter_name: point.parameter} if parameter_name else {}
+    if point.model != UNCORRELATED:
+        dataset.attrs["m"] = point.m
+    if parameter_name:
+        dataset.attrs[parameter_name] = point.parameter
     dataset.attrs |= {"beta": solution.beta, "gamma": solution.gamma}
     # NetCDF has no booleans.
-    dataset.attrs |= {"boundary": int(boundary)} if method == "rate" else {}
-    dataset.attrs |= {"printed": int(printed)} if point.model == "dms" else {}
-    dataset.attrs |= {"note": solution.note} if solution.note else {}
+    if method == "rate":
+        dataset.attrs["boundary"] = int(boundary)
+    if point.model == "dms":
+        dataset.attrs["printed"] = int(printed)
+    if solution.note:
+        dataset.attrs["note"] = solution.note
     return dataset
 
 
@@ -218,51 +224,25 @@ def _solve(model: Any, point: Point, method: str, boundary: bool, printed: bool)
     laws = scaling(name, m, parameter)
     if laws is None:
         return Rate(model if name == KERNEL else lambda k: k**parameter, m, N, boundary)
-    if method == "master":
-        return Master(laws, N)
     if method == "asymptotic":
         if name == "dms":
             return closed_forms.DMS(laws, N, printed)
         if name == "bbv":
             return closed_forms.BBV(laws, N, parameter)
         return closed_forms.linear(laws, N)
-    if name == "dms":
-        solution: Solution = DMSRate(m, N, boundary, printed)
+    solution: Solution
+    if method == "master":
+        graph = StartingGraph.complete(m)
+        if name == "bbv":
+            solution = Master(WeightedGrowth(m, laws.a, graph, parameter), N)
+        else:
+            solution = Master(LinearGrowth(m, laws.a, graph), N)
+    elif name == "dms":
+        solution = DMSRate(m, N, boundary, printed)
     elif name == "bbv":
         solution = BBVRate(m, laws.a, parameter, N, boundary)
     else:
         solution = Rate(lambda k: k + laws.a, m, N, boundary)
-    # The solver's own exponents differ from these in the last digits.
+    # The rate equations find their own exponents, which differ from these in the last digits.
     solution.beta, solution.gamma = laws.beta, laws.gamma
     return solution
-
-
-def _tabulate(solution: Solution, point: Point, k: Any, s: Any) -> xr.Dataset:
-    m, N = point.m, point.N
-    largest = min(solution.largest_degree, N - 1)
-    degrees = default_coordinate(m, largest) if k is None else read_coordinate(k, "k")
-    births = default_coordinate(1, N) if s is None else read_coordinate(s, "s")
-    at_k, at_s = degrees.samples(m, N - 1), births.samples(1, N)
-    along_k = at_k.average(possible_spectra(solution.along_k(at_k.points), at_k.points, point))
-    along_s = at_s.average(possible_history(solution.along_s(at_s.points), point))
-    scalars = solution.scalars()
-    for name in scalars.keys() & {"mean_clustering", "transitivity"}:
-        scalars[name] = float(only_between(scalars[name], 0, 1))
-
-    tables: dict[tuple[str, ...], Any] = {("k",): along_k, ("s",): along_s, (): scalars}
-    variables = {
-        name: (dimension, values, {"long_name": VARIABLES[name].long_name})
-        for dimension, table in tables.items()
-        for name, values in table.items()
-    }
-    coordinates = _labels("k", degrees) | (_labels("s", births) if along_s else {})
-    return xr.Dataset(variables, coordinates)
-
-
-def _labels(name: str, coordinate: Coordinate) -> dict[str, Any]:
-    labels = {name: coordinate.values, f"{name}_width": coordinate.widths}
-    return {
-        label: (name, values, {"long_name": COORDINATES[label]})
-        for label, values in labels.items()
-        if values is not None
-    }

@@ -44,9 +44,11 @@ def _births(last: Any) -> tuple[Floats, Floats]:
     log_j, weights = _quadrature(np.log(np.maximum(last / OLDEST, 1)))
     j = OLDEST * np.exp(log_j)
     last = last[..., None]
-    end = 0.5 * (last > OLDEST)
-    nodes = np.concatenate([first + 0 * last, j, last], axis=-1)
-    weights = np.concatenate([(first <= last) - end * (first == OLDEST), weights * j, end], axis=-1)
+    end_weight = np.where(last > OLDEST, 0.5, 0.0)
+    first_weights = np.where(first <= last, 1.0, 0.0)
+    first_weights[..., -1:] -= end_weight
+    nodes = np.concatenate([np.broadcast_to(first, first_weights.shape), j, last], axis=-1)
+    weights = np.concatenate([first_weights, weights * j, end_weight], axis=-1)
     return np.clip(nodes, 1, np.maximum(last, 1)), weights
 
 

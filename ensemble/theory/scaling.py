@@ -47,7 +47,7 @@ class Form:
 
     def size_factor(self, N: Any) -> Any:
         """All that depends on N."""
-        size = N * 1.0
+        size = N * 1.0  # An array of integers has no negative powers.
         return size**self.N_power * np.log(size) ** self.log_power
 
     def correction(self, k: Any) -> Any:
@@ -72,6 +72,12 @@ class Scaling:
     def beta(self) -> float:
         """Degrees grow as (t/s)^β."""
         return self.m / (2 * self.m + self.a)
+
+    @property
+    def beta_label(self) -> str:
+        """The definition of β and its value, in mathtext."""
+        formula = r"(2\delta+1)/(2\delta+2)" if self.weighted else "m/(2m+a)"
+        return rf"$\beta = {formula} = {self.beta:.3g}$"
 
     @property
     def gamma(self) -> float:
@@ -102,11 +108,11 @@ class Scaling:
             return [Form("knn", f"${_KNN}$", r"$(m+a)\,\ln[k/(m+a)]$", None)]
         if self.a == 0:
             return [Form("knn", rf"${_KNN}\,/\ln N$", "$k^0$", 0.0, log_power=1)]
-        law = (r"$k^{-2+1/\beta}$", -2 + 1 / self.beta, 2 * self.beta - 1)
+        k_label, k_power, N_power = r"$k^{-2+1/\beta}$", -2 + 1 / self.beta, 2 * self.beta - 1
         corrected = rf"$N^{{1-2\beta}}\,[{_KNN}-{self.law.logarithmic_term}]$"
         return [
-            Form("knn", rf"$N^{{1-2\beta}}\,{_KNN}$", *law),
-            Form("knn", corrected, *law, log_scale=self.m + self.a),
+            Form("knn", rf"$N^{{1-2\beta}}\,{_KNN}$", k_label, k_power, N_power),
+            Form("knn", corrected, k_label, k_power, N_power, log_scale=self.m + self.a),
         ]
 
     def _clustering(self) -> list[Form]:
@@ -116,14 +122,24 @@ class Scaling:
         if self.law.closes_triangles:
             return [Form(name, f"${_CLUSTERING}$", "$k^{-1}$", -1.0)]
         if self.a > 0:
-            return [Form(name, rf"$N\,{_CLUSTERING}$", k_label, power, -1.0)]
+            return [Form(name, rf"$N\,{_CLUSTERING}$", k_label, power, N_power=-1.0)]
         if self.a == 0:
-            return [Form(name, rf"$N\,{_CLUSTERING}\,/\ln^2 N$", "$k^0$", 0.0, -1.0, 2)]
+            return [
+                Form(
+                    name, rf"$N\,{_CLUSTERING}\,/\ln^2 N$", "$k^0$", 0.0, N_power=-1.0, log_power=2
+                )
+            ]
         scaled, N_power = rf"N^{{2-2\beta}}\,{_CLUSTERING}", 2 * self.beta - 2
         return [
-            Form(name, f"${scaled}$", k_label, power, N_power, 0, "large k"),
+            Form(name, f"${scaled}$", k_label, power, N_power, regime="large k"),
             Form(
-                name, rf"${scaled}\,/\ln N$", r"$k^{-4+2/\beta}$", 2 * power, N_power, 1, "small k"
+                name,
+                rf"${scaled}\,/\ln N$",
+                r"$k^{-4+2/\beta}$",
+                2 * power,
+                N_power,
+                log_power=1,
+                regime="small k",
             ),
         ]
 

@@ -13,11 +13,11 @@ import ensemble
 from ensemble.theory.scaling import scaling
 
 FALSE_ALARM = 1e-4
-SMALL, LARGE = 10**4, 10**5
+TINY, SMALL, LARGE = 10**3, 10**4, 10**5
 # Corrections to scaling may shift an effective exponent of N by this much. It is half of what one
 # factor of ln N does between the two sizes, so a wrong power of the logarithm shows.
 DRIFT = 0.05
-TREES = 20_000  # large enough for the master equation to go on from steps to its flow
+TREES = 20_000  # large enough for the master equation to go on from steps to leaps
 
 
 def allowed(comparisons):
@@ -35,6 +35,9 @@ def store(tmp_path_factory):
         {"model": "nonlinear", "m": 4, "alpha": 0.5, "N": SMALL},
         {"model": "dms", "m": 8, "N": LARGE, "realizations": 32},
         {"model": "bbv", "m": 4, "delta": 2, "realizations": 32},
+        {"model": "lpa", "m": 4, "a": [-3, -2], "N": TINY, "realizations": 4096},
+        {"model": "lpa", "m": 2, "a": -1.5, "N": TINY, "realizations": 4096},
+        {"model": "bbv", "m": [2, 4], "delta": [2, 5], "N": TINY, "realizations": 1024},
     ]
     sweep = {"seed": 2005, "realizations": 256, "N": [SMALL, LARGE], "models": blocks}
     ensemble.run(sweep, path, workers=1)
@@ -86,6 +89,35 @@ def test_master_equation_is_close_for_four_links(store, fine, a):
         store, lambda dataset: (small_degrees(dataset).clustering / theory.clustering).mean("k")
     )
     assert abs(mean - 1) < 0.03 + allowed(35) * error < 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "m", "parameter", "N"),
+    [
+        ("lpa", 4, {"a": -3}, TINY),
+        ("lpa", 4, {"a": -2}, TINY),
+        ("lpa", 2, {"a": -1.5}, TINY),
+        ("lpa", 4, {"a": -2}, LARGE),
+        ("bbv", 4, {"delta": 2}, LARGE),
+        *(("bbv", m, {"delta": delta}, TINY) for m in (2, 4) for delta in (2, 5)),
+    ],
+)
+def test_master_equation_has_the_prefactors_where_hubs_dominate(coarse, model, m, parameter, N):
+    """The closed forms, which are off by 20% or more, show that the test has the power."""
+    allowances = {
+        "lpa": {"pk": 0.03, "knn": 0.03, "clustering": 0.08},
+        "bbv": {"pk": 0.12, "knn": 0.12, "clustering": 0.12, "knn_w": 0.08, "strength": 0.04},
+    }[model]
+    data = select(coarse, model, m, parameter, N).sel(k=slice(m, 40))
+    theory, closed_form = (
+        ensemble.predict(model, N=N, m=m, k=data.k, method=method, **parameter)
+        for method in ("master", "asymptotic")
+    )
+    limit = allowed(len(allowances) * data.k.size)
+    for name, allowance in allowances.items():
+        assert excess(data, theory, name, allowance) < limit, name
+    lowest = {"k": [0]}
+    assert excess(data[lowest], closed_form[lowest], "knn", allowances["knn"]) > limit
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ def test_mean_degrees_are_not_taken_for_bins():
         ("uncorrelated", {"m": None, "moments": (8, 60)}, "no network"),
     ],
 )
-def test_bad_input_is_refused_with_its_cure(model, arguments, message):
+def test_bad_input_is_refused_with_a_hint(model, arguments, message):
     with pytest.raises(InputError, match=message) as refusal:
         predict(model, **{"N": 1000, "m": 4} | arguments)
     assert str(refusal.value).count("\n") < 2
