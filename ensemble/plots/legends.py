@@ -1,10 +1,11 @@
-"""Legends that cover no data."""
+"""Legends that cover no data, and whose keys look like the lines."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
+from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
@@ -14,17 +15,27 @@ from ensemble.plots.panel import Panel
 LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
 _CORNERS: tuple[Any, ...] = ("upper right", "lower left", "upper left", "lower right")
 _CLEARANCE = 4  # Points, which is more than a symbol's radius.
-_STEPS, _STEP = 10, 0.1  # The y axis may grow by this share, so many times.
+# To make room, the y axis may grow by this share of its height, so many times.
+_GROWTH, _MOST_GROWTHS = 0.1, 10
+_KEY_LENGTH = 2.8  # In font sizes, enough to show a pattern of dashes.
+_MOST_KEY_COLOURS = 4
 
 
 def notes_of(panel: Panel) -> list[Any]:
     """The entries that are no data: theory, the user's own lines, and what is not shown."""
     data = [id(series.artist) for series in panel.series]
     notes = [h for h in panel.ax.get_legend_handles_labels()[0] if id(h) not in data]
+    notes.sort(key=_is_text)
     if panel.hidden:
-        text = f"{panel.hidden} value{'s' * (panel.hidden > 1)} $\\leq 0$ not shown"
+        values = "value" if panel.hidden == 1 else "values"
+        text = rf"{panel.hidden} {values} $\leq 0$ not shown"
         notes.append(Line2D([], [], linestyle="none", label=text))
     return notes
+
+
+def _is_text(entry: Any) -> bool:
+    """Whether an entry has neither line nor symbol, as a definition has not."""
+    return isinstance(entry, Line2D) and entry.get_linestyle() == entry.get_marker() == "None"
 
 
 def add_legend(panel: Panel) -> None:
@@ -47,8 +58,8 @@ def put_inside(ax: Axes, entries: list[Any]) -> bool:
         boxes[corner] = legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform(np.array(limits))
-    for step in range(_STEPS + 1):
-        raised = np.array([bottom, top + step * _STEP * (top - bottom)])
+    for step in range(_MOST_GROWTHS + 1):
+        raised = np.array([bottom, top + step * _GROWTH * (top - bottom)])
         ax.set_ylim(*scale.inverted().transform(raised), auto=None)
         for corner, box in boxes.items():
             if not covers(ax, box):
@@ -77,4 +88,27 @@ def _crosses(points: Any, box: Bbox) -> bool:
 
 
 def _legend(ax: Axes, entries: list[Any], **place: Any) -> Legend:
-    return ax.legend(entries, [entry.get_label() for entry in entries], **LOOK, **place)
+    texts, handlers = [entry.get_label() for entry in entries], {}
+    for entry, text in zip(entries, texts, strict=True):
+        colours = list(dict.fromkeys(ln.get_color() for ln in ax.lines if ln.get_gid() == text))
+        if len(colours) > 1:
+            handlers[entry] = _ParallelLines(colours[:_MOST_KEY_COLOURS])
+    look = {**LOOK, "handlelength": _KEY_LENGTH, "handler_map": handlers}
+    return ax.legend(entries, texts, **look, **place)
+
+
+class _ParallelLines(HandlerBase):
+    """The key of a theory that is drawn for several curves: its line, in each of their colours."""
+
+    def __init__(self, colours: list[Any]) -> None:
+        super().__init__()
+        self.colours = colours
+
+    def legend_artist(self, legend: Any, orig_handle: Any, fontsize: float, handlebox: Any) -> Any:
+        heights = np.linspace(handlebox.height, 0, len(self.colours))
+        for colour, height in zip(self.colours, heights, strict=True):
+            line = Line2D([0, handlebox.width], [height, height])
+            line.update_from(orig_handle)
+            line.set(color=colour, clip_on=False, transform=handlebox.get_transform())
+            handlebox.add_artist(line)
+        return line

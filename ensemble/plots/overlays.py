@@ -11,7 +11,8 @@ import xarray as xr
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.plots.curves import Curve
+from ensemble.plots import labels
+from ensemble.plots.curves import Curve, Subject
 from ensemble.plots.panel import GREY, Panel
 from ensemble.point import Point
 from ensemble.theory.prediction import predict
@@ -22,12 +23,26 @@ NAMES = {"asymptotic": "closed form", "rate": "rate equations", "master": "maste
 
 Theory = bool | str | xr.Dataset | Sequence[str | xr.Dataset] | None
 
-# Of the methods, in order of use. Plain dashes and dash-dots are kept for slopes.
-_DASHES = ("-", ":", (0, (9, 2, 1, 2, 1, 2)), (0, (1, 4)), (0, (12, 3)))
+# A style means the same in every figure. A method's variants have its dots or dashes, rearranged.
+STYLES: dict[str, Any] = {
+    "master equation": "-",
+    "closed form": (0, (6, 1.5, 1, 1.5)),
+    "closed form, as printed": (0, (4, 1.5, 1, 1.5, 1, 1.5, 1, 1.5)),
+    "closed form, uncorrelated": (0, (4, 1.5, 4, 1.5, 1, 1.5)),
+    "rate equations": (0, (1, 1.5)),
+    "rate equations, as printed": (0, (1, 1, 1, 4)),
+    "rate equations, no boundary term": (0, (1, 4)),
+    "slope only": (0, (4, 2.5)),
+}
+# The master equation is drawn only on request beyond this m, where it is slow, and beyond this
+# δ/m of bbv, where it is 10% off or more.
+_LARGEST_DEFAULT_M, _LARGEST_DEFAULT_DELTA = 200, 5
 # The part of the logarithmic range of k over which a slope is drawn.
 _STRETCH = {"small k": (0.0, 0.3), "all k": (0.15, 0.65), "large k": (0.3, 0.7)}
 _RISING = (0.5, 0.95)  # A rising law takes over late.
 _GAP = 0.07  # Between a slope and the data, as a share of their logarithmic height.
+
+Line = tuple[Floats, Floats]
 
 
 def check_theory(curves: Sequence[Curve], theory: Theory, axis: str) -> None:
@@ -42,9 +57,7 @@ def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str)
     if theory is True:
         for method in (*NAMES, SLOPE):
             suited = [curve for curve in curves if _best_method(curve, axis) == method]
-            # One model's slope would run through another's data, and pass for a fit to them.
-            if method != SLOPE or len(set(map(_family, suited))) == 1:
-                _add(panel, suited, method, axis)
+            _add(panel, suited, method, axis)
     else:
         for choice in _choices(theory):
             _add(panel, curves, choice, axis)
@@ -78,17 +91,23 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
     return f"theory '{choice}' has no {curve.variable} for these curves; use theory={hint}"
 
 
+def _methods(subject: Subject) -> tuple[str, ...]:
+    """Those of `predict` that hold for a subject."""
+    point = subject.point
+    return methods(point.model, point.m, *point.parameters) if point else ()
+
+
 def _best_method(curve: Curve, axis: str) -> str | None:
-    """What holds best for a curve; the tables of docs/theory.md are the evidence."""
-    point, laws = curve.subject.point, curve.subject.laws
-    available = methods(point.model, point.m, *point.parameters) if point else ()
-    if not available:
-        return None
-    if axis == "s" or laws is None:
-        return "rate"
-    if "master" in available and (laws.a >= 0 or laws.m == 1):
+    """What holds best for a curve. The evidence is in docs/theory-evidence.md."""
+    available, point, laws = _methods(curve.subject), curve.subject.point, curve.subject.laws
+    if axis == "s" or point is None or laws is None:
+        return "rate" if "rate" in available else None
+    needs_hubs = laws.a < 0 and curve.variable not in ("pk", "strength")
+    if needs_hubs and laws.weighted and point.parameter > _LARGEST_DEFAULT_DELTA * laws.m:
+        return SLOPE
+    if "master" in available and laws.m <= _LARGEST_DEFAULT_M:
         return "master"
-    return SLOPE if laws.a < 0 and curve.variable not in ("pk", "strength") else "asymptotic"
+    return "asymptotic" if "asymptotic" in available and not needs_hubs else SLOPE
 
 
 def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: str) -> None:
@@ -115,41 +134,40 @@ def _families_in(panel: Panel) -> int:
 
 
 def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, axis: str) -> None:
+    """Draw a user's prediction, in the colour of the curve that it is for, if there is one."""
     line = _line(prediction, curves[0].variable, axis, np.concatenate([c.x for c in curves]))
     if line is None:
         return
     about = prediction.attrs
-    notes = {
-        "uncorrelated": about["model"] == "uncorrelated",
-        "as printed": about.get("printed"),
-        "no boundary term": not about.get("boundary", True),
-    }
-    label = ", ".join([NAMES[about["method"]], *(note for note in notes if notes[note])])
+    name = NAMES[about["method"]]
+    if about["model"] == "uncorrelated":
+        name += ", uncorrelated"
+    elif about.get("printed"):
+        name += ", as printed"
+    elif not about.get("boundary", True):
+        name += ", no boundary term"
     colour = GREY
     for subject in (curve.subject for curve in curves):
-        point = (
-            about["model"],
-            about.get("m"),
-            (about.get(subject.parameter_name, 0.0),),
-            about["N"],
-        )
-        colour = panel.colour_of(subject.parts) if subject.point == point else colour
-    _add_line(panel, line, label, colour)
+        parameter = about.get(subject.parameter_name, 0.0)
+        if subject.point == (about["model"], about.get("m"), (parameter,), about["N"]):
+            colour = panel.colour_of(subject.parts)
+    _add_line(panel, line, name, colour)
 
 
-def _add_line(panel: Panel, line: tuple[Floats, Floats], label: str, colour: str) -> None:
-    used = [str(drawn.get_gid()) for drawn in panel.ax.lines if drawn.get_gid()]
-    used = list(dict.fromkeys([*(gid for gid in used if gid != SLOPE), label]))
-    style: dict[str, Any] = {"linestyle": _DASHES[used.index(label) % len(_DASHES)], "lw": 1.0}
+def _add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "") -> None:
+    """Draw a line in the style of its name. Its gid is its key's label, which ties them."""
+    label = f"{name}: {detail}" if detail else name
+    style: dict[str, Any] = {"linestyle": STYLES[name], "linewidth": 1.0, "color": colour}
     x, y = line
-    y = np.where(y > 0, y, np.nan) if panel.ax.get_yscale() == "log" else y
-    panel.ax.plot(x, y, color=colour, gid=label, zorder=1.5, **style)
-    panel.add_key(label, color=GREY, **style)
+    if panel.ax.get_yscale() == "log":
+        y = np.where(y > 0, y, np.nan)
+    panel.ax.plot(x, y, gid=label, zorder=1.5, **style)
+    panel.add_key(label, **style)
 
 
-def _predicted(curve: Curve, method: str, axis: str) -> tuple[Floats, Floats] | None:
+def _predicted(curve: Curve, method: str, axis: str) -> Line | None:
     point = curve.subject.point
-    if point is None or method not in methods(point.model, point.m, *point.parameters):
+    if point is None or method not in _methods(curve.subject):
         return None
     prediction = _prediction(point, curve.subject.parameter_name, method)
     return None if prediction is None else _line(prediction, curve.variable, axis, curve.x)
@@ -159,8 +177,8 @@ def _predicted(curve: Curve, method: str, axis: str) -> tuple[Floats, Floats] | 
 def _prediction(point: Point, parameter_name: str, method: str) -> xr.Dataset | None:
     """Kept, because one solution serves the panels of all variables."""
     options: dict[str, Any] = {parameter_name: point.parameter} if parameter_name else {}
-    if method != "master":  # That one's cost grows with k, and it picks its own end.
-        options["k"] = np.unique(np.geomspace(point.m, point.N - 1, 300).round())
+    options["k"] = np.unique(np.geomspace(1, point.N - 1, 400).round())
+    if method != "master":
         options["s"] = np.unique(np.geomspace(1, point.N, 100).round())
     try:
         return predict(point.model, N=point.N, m=point.m, method=method, **options)
@@ -168,9 +186,7 @@ def _prediction(point: Point, parameter_name: str, method: str) -> xr.Dataset | 
         return None
 
 
-def _line(
-    prediction: xr.Dataset, variable: str, axis: str, data: Floats
-) -> tuple[Floats, Floats] | None:
+def _line(prediction: xr.Dataset, variable: str, axis: str, data: Floats) -> Line | None:
     """The part of a prediction that lies where there are data."""
     if variable not in prediction or axis not in prediction.dims or not len(data):
         return None
@@ -193,25 +209,46 @@ def add_form(panel: Panel, curves: Sequence[Curve], form: Form) -> None:
         # Small sizes leave a falling law upwards, so below it lies next to the largest.
         _add_slope(panel, curves, form, below=form.k_power < 0)
     elif line := _predicted(curves[-1], "asymptotic", "k"):  # Such a law does not depend on N.
-        _add_line(panel, line, f"{NAMES['asymptotic']}: {form.k_label}", GREY)
+        _add_line(panel, line, NAMES["asymptotic"], GREY, form.k_label)
+    define_beta(panel, curves[0].subject, form.label)
+
+
+def define_beta(panel: Panel, subject: Subject, text: str) -> None:
+    """Say in the legend what β is, if a text of the panel uses it."""
+    if subject.laws and r"\beta" in text:
+        panel.add_key(subject.laws.beta_label, linestyle="none")
 
 
 def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -> None:
-    """A power of k, clear of the data so that nobody takes it for a fit."""
-    x, y = (np.concatenate([getattr(curve, name) for curve in curves]) for name in "xy")
+    """A power of k, clear of all data in the panel, so that nobody takes it for a fit."""
+    x, y = np.concatenate([[curve.x, curve.y] for curve in curves], axis=1)
     x, y = np.log(x[y > 0]), np.log(y[y > 0])
     if form.k_power is None or len(set(x)) < 2:
         return
     stretch = _RISING if form.k_power > 0 else _STRETCH[form.regime]
     ends = x.min() + np.ptp(x) * np.array(stretch)
-    near = np.abs(x - ends.mean()) <= max(0.55 * np.ptp(ends), np.abs(x - ends.mean()).min())
-    heights = y[near] - form.k_power * x[near]
-    gap = max(_GAP * np.ptp(y), math.log(1.05))
-    height = heights.min() - gap if below or form.k_power > 0 else heights.max() + gap
-    style: dict[str, Any] = {"linestyle": "-." if form.regime == "large k" else "--", "lw": 1.1}
+    height = _clear_height(panel, ends, form.k_power, below or form.k_power > 0)
     line = np.exp(ends), np.exp(height + form.k_power * ends)
-    alone = _families_in(panel) == 1
-    colour = GREY if alone else panel.colour_of(curves[-1].subject.parts)
-    panel.ax.plot(*line, color=colour, gid=SLOPE, **style)
-    value = f" = k^{{{form.k_power:.3g}}}" if alone and "\\" in form.k_label else ""
-    panel.add_key(f"slope only: {form.k_label[:-1]}{value}$", color=GREY, **style)
+
+    subject, law = curves[-1].subject, f"$k^{{{form.k_power:.3g}}}$"
+    regime = "" if form.regime == "all k" else f" at {form.regime.replace('k', '$k$')}"
+    if _families_in(panel) > 1:
+        shared = labels.shared_parts(panel.subjects) | {"N": ""}
+        detail = f"{law}{regime} for {labels.own_parts(subject.parts, shared)}"
+        _add_line(panel, line, "slope only", panel.colour_of(subject.parts), detail)
+    else:
+        is_formula = "\\" in form.k_label
+        law = f"{form.k_label} = {law}" if is_formula else form.k_label
+        _add_line(panel, line, "slope only", GREY, law + regime)
+        define_beta(panel, subject, law)
+
+
+def _clear_height(panel: Panel, ends: Floats, power: float, below: bool) -> float:
+    """The ln y at k = 1 of a power law that passes above or below all that is drawn near it."""
+    x, y = np.concatenate([np.asarray(line.get_xydata()) for line in panel.ax.lines]).T
+    x, y = np.log(x[y > 0]), np.log(y[y > 0])
+    distance = np.abs(x - ends.mean())
+    near = distance <= max(0.55 * np.ptp(ends), distance.min())
+    heights = y[near] - power * x[near]
+    gap = max(_GAP * np.ptp(y), math.log(1.05))
+    return float(heights.min() - gap if below else heights.max() + gap)

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 import ensemble
 from ensemble import InputError, plot_birth_times, plot_collapse, plot_spectrum
@@ -90,7 +91,7 @@ def test_plain_xarray_gives_the_same_picture(store):
     plot_spectrum(ensemble.open(store).sel(model="bbv"), "knn_w", ax=other)
     assert symbols(one).tolist() == symbols(other).tolist()
     assert legend(one) == legend(other)
-    assert legend(one)[-1] == "slope only: $k^0$"
+    assert legend(one)[-1] == "master equation"
 
 
 @pytest.mark.parametrize(
@@ -120,20 +121,73 @@ def test_a_prediction_is_drawn_as_it_is_and_named(lpa, ax, method, name):
     assert legend(ax) == ["simulation", name]
 
 
+@pytest.mark.parametrize(
+    ("model", "variable"),
+    [("lpa", "knn"), ("lpa", "clustering"), ("bbv", "knn_w"), ("bbv", "strength")],
+)
+def test_the_default_line_is_the_master_equation_and_meets_the_data(ds, ax, model, variable):
+    plot_spectrum(ds.sel(model=model, N=1100), variable, ax=ax)
+    assert legend(ax)[-1] == "master equation"
+    (k, value), (line_k, line) = symbols(ax)[:, 0], theory_lines(ax)[-1]
+    assert 0.5 < line[line_k == k].item() / value < 2
+
+
+def test_only_a_slope_is_drawn_where_the_master_equation_is_far_off(ax):
+    ds = run(small(N=100, models=[{"model": "bbv", "m": 2, "delta": 20}]))
+    plot_spectrum(ds, "knn_w", ax=ax)
+    assert legend(ax)[1:] == ["slope only: $k^0$"]
+
+
 def test_slopes_have_the_predicted_powers_and_say_that_they_are_only_slopes(lpa, ax):
-    plot_spectrum(lpa, "clustering", ax=ax)
+    plot_spectrum(lpa, "clustering", theory="slope", ax=ax)
     slopes = [np.diff(np.log(y)) / np.diff(np.log(k)) for k, y in theory_lines(ax)]
     assert np.ravel(slopes) == pytest.approx([-0.5, -1])
-    assert [text[:10] for text in legend(ax)[2:]] == ["slope only"] * 2
+    assert [text[:10] for text in legend(ax)[2:4]] == ["slope only"] * 2
+    assert legend(ax)[4:] == [r"$\beta = m/(2m+a) = 0.667$"]
 
 
-def test_each_theory_has_a_line_style_of_its_own(lpa, ax):
+def test_a_slope_among_other_models_names_its_own_and_meets_no_data(ds, ax):
+    plot_spectrum(ds.sel(N=1100, m=[2, 4]), theory="slope", ax=ax)
+    keys = [text for text in legend(ax) if text.startswith("slope only")]
+    assert sorted(key.split(" for ")[1][:3] for key in keys) == ["bbv", "lpa"]
+    k, knn = np.log(np.hstack([symbols(ax, number) for number in range(len(ax.containers))]))
+    for ends, heights in np.log(theory_lines(ax)):
+        beside = (k >= ends[0]) & (k <= ends[1])
+        assert (knn[beside] < np.interp(k[beside], ends, heights)).all()
+
+
+def dashes(ax):
+    lines = (line for line in ax.lines if line.get_gid())
+    return {line.get_gid().split(":")[0]: line._unscaled_dash_pattern for line in lines}
+
+
+def test_each_theory_has_a_line_style_of_its_own_in_every_figure(lpa):
     bare = ensemble.predict("lpa", N=300, m=4, a=-2, method="rate", boundary=False)
     theory = ["asymptotic", "rate", "master", "slope", bare]
-    plot_spectrum(lpa.sel(N=300), "clustering", theory=theory, ax=ax)
-    keys = [line for line in ax.lines if not len(line.get_xdata())]
-    assert len({str(line._unscaled_dash_pattern) for line in keys}) == 6
-    assert legend(ax)[-1] == "rate equations, no boundary term"
+    one, other = Figure().subplots(2)
+    plot_spectrum(lpa.sel(N=300), "clustering", theory=theory, ax=one)
+    plot_spectrum(lpa.sel(N=300), "knn", theory=theory[::-1], ax=other)
+    assert dashes(one) == dashes(other)
+    assert len(set(map(str, dashes(one).values()))) == 5
+    assert "rate equations, no boundary term" in legend(one)
+
+
+@pytest.mark.parametrize("sizes", [SIZES[:1], SIZES])
+def test_a_key_has_the_colours_and_dashes_of_its_lines(lpa, ax, sizes):
+    plot_spectrum(lpa.sel(N=sizes), theory="rate", ax=ax)
+
+    def looks(lines):
+        return {(line.get_color(), str(line._unscaled_dash_pattern)) for line in lines}
+
+    keys = [line for line in ax.get_legend().findobj(Line2D) if line.get_linestyle() != "None"]
+    assert looks(keys) == looks(line for line in ax.lines if line.get_gid())
+    assert len(keys) == len(sizes)
+
+
+def test_a_collapse_defines_beta(ds, ax):
+    plot_collapse(ds.sel(model="bbv"), "knn_w", ax=ax)
+    assert r"\beta" in ax.get_ylabel()
+    assert legend(ax)[-1] == r"$\beta = (2\delta+1)/(2\delta+2) = 0.833$"
 
 
 def test_collapses_rescale_values_and_errors_as_the_paper_does(lpa):
@@ -232,7 +286,10 @@ def test_the_first_colours_stay_apart_in_grey():
         (lambda ds: plot_spectrum(ds.sel(model="lpa", m=2)), "no point"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa"), "knn_w"), "needs weights"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa"), theory="rates"), "did you mean 'rate'"),
-        (lambda ds: plot_spectrum(ds.sel(model="bbv"), theory="master"), "'asymptotic' or 'rate'"),
+        (
+            lambda ds: plot_birth_times(ds.sel(model="bbv"), theory="master"),
+            "'asymptotic' or 'rate'",
+        ),
         (lambda ds: plot_spectrum(ds.sel(model="copying"), theory="slope"), "theory=False"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa"), theory=ds), "ensemble.predict"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa"), ax=Figure()), "one matplotlib Axes"),
@@ -245,7 +302,7 @@ def test_the_first_colours_stay_apart_in_grey():
         (lambda ds: plot_collapse(ds.sel(model="bbv"), y_power=1e9), "between"),
     ],
 )
-def test_bad_input_is_refused_with_its_cure_and_leaves_no_figure(ds, call, words):
+def test_bad_input_is_refused_with_a_hint_and_leaves_no_figure(ds, call, words):
     before = plt.get_fignums()
     with pytest.raises(InputError) as error:
         call(ds)
