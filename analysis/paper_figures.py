@@ -1,4 +1,4 @@
-"""Draw the five figures of the paper, and print the tables of docs/paper.md.
+"""Draw the five figures of the paper, and print their tables in docs/theory-evidence.md.
 
     ensemble run jobs/paper.toml
     python analysis/paper_figures.py paper.zarr [-o FOLDER]
@@ -21,13 +21,15 @@ from PIL import Image
 
 import ensemble
 from ensemble.plots.labels import equation, parameter_symbol, size_symbol
-from ensemble.plots.panel import COLOURS, GREY
+from ensemble.plots.overlays import STYLES, add_line
+from ensemble.plots.panel import COLOURS, GREY, Panel
 from ensemble.plots.sheets import Sheet, house_style
-from ensemble.theory.scaling import scaling
+from ensemble.theory.scaling import methods, scaling
 
 BINS_PER_DECADE = 8
 PANEL_HEIGHT = 2.1
-KNOBS = {"lpa": "a", "bbv": "delta"}
+PREFACTORS = ("knn", "clustering", "knn_w")
+PARAMETER_NAMES = {"lpa": "a", "bbv": "delta"}
 
 
 class Family(NamedTuple):
@@ -48,12 +50,16 @@ class Family(NamedTuple):
         raise ensemble.InputError(f"the store lacks {self}; run jobs/paper.toml into it")
 
     def predict(self, N: int, **options: Any) -> xr.Dataset:
-        parameter_name = {KNOBS[self.model]: self.parameter} if self.model in KNOBS else {}
-        return ensemble.predict(self.model, N=N, m=self.m, **parameter_name, **options)
+        return ensemble.predict(self.model, N=N, m=self.m, **self.by_name(), **options)
+
+    def by_name(self) -> dict[str, Any]:
+        """The parameter under its own name, if the model has one."""
+        name = PARAMETER_NAMES.get(self.model)
+        return {name: self.parameter} if name else {}
 
     def __str__(self) -> str:
-        parameter_name = f", {KNOBS[self.model]} {self.parameter}" if self.model in KNOBS else ""
-        return f"{self.model}, m {self.m}{parameter_name}"
+        values = {"m": self.m} | self.by_name()
+        return ", ".join([self.model, *(f"{name} {value}" for name, value in values.items())])
 
 
 NEGATIVE = [Family("lpa", 4, a) for a in (-2, -3)]
@@ -68,17 +74,17 @@ def three_rows(ds: xr.Dataset, families: Sequence[Family], variable: str) -> She
     sheet = Sheet(6, columns=2, height=PANEL_HEIGHT)
     for column, family in enumerate(families):
         data, (top, middle, bottom) = family.of(ds), sheet.axes[column::2]
-        ensemble.plot_spectrum(data, variable, theory="slope", ax=top)
+        ensemble.plot_spectrum(data, variable, theory="master", ax=top)
         ensemble.plot_collapse(data, variable, ax=middle)
         ensemble.plot_collapse(data, variable, logarithmic=True, ax=bottom)
-        top.set_title(f"({'ab'[column]}) {knob_text(family)}", fontsize="medium")
+        top.set_title(parameter_text(family), fontsize="medium")
         for ax in (middle, bottom):
             ax.sharex(top)
     return sheet
 
 
-def knob_text(family: Family) -> str:
-    return equation(parameter_symbol(KNOBS[family.model]), family.parameter)
+def parameter_text(family: Family) -> str:
+    return equation(parameter_symbol(PARAMETER_NAMES[family.model]), family.parameter)
 
 
 def figure_1(ds: xr.Dataset) -> Figure:
@@ -86,21 +92,28 @@ def figure_1(ds: xr.Dataset) -> Figure:
 
 
 def figure_2(ds: xr.Dataset) -> Figure:
-    sheet = three_rows(ds, NEGATIVE, "clustering")
-    for line in (line for ax in sheet.axes for line in ax.lines if line.get_linestyle() == "-."):
-        line.set_linestyle("-")  # The caption has a full line for the law at large k.
-    return sheet.finish("Figure 2: lpa, $m = 4$")
+    return three_rows(ds, NEGATIVE, "clustering").finish("Figure 2: lpa, $m = 4$")
 
 
 def figure_3(ds: xr.Dataset) -> Figure:
     sheet = Sheet(6, columns=2, height=PANEL_HEIGHT)
     for row, family in enumerate(POSITIVE):
         left, right = sheet.axes[2 * row : 2 * row + 2]
-        ensemble.plot_collapse(family.of(ds), "knn", ax=left).set_yscale("linear")
-        ensemble.plot_collapse(family.of(ds), "clustering", ax=right)
-        for letter, ax in zip("ab", (left, right), strict=True):
-            ax.set_title(f"({letter}) {knob_text(family)}", fontsize="medium")
+        for variable, ax in {"knn": left, "clustering": right}.items():
+            ensemble.plot_collapse(family.of(ds), variable, ax=ax)
+            draw_rescaled_master(family.of(ds), family, variable, ax)
+            ax.set_title(parameter_text(family), fontsize="medium")
+        left.set_yscale("linear")
     return sheet.finish("Figure 3: lpa, $m = 4$")
+
+
+def draw_rescaled_master(data: xr.Dataset, family: Family, variable: str, ax: Axes) -> None:
+    """The master equation of each size, rescaled as the symbols of a collapse are."""
+    form = scaling(*family).forms(variable)[0]
+    for N, symbols, colour in zip(data.N.values, ax.containers, COLOURS, strict=False):
+        k = np.arange(family.m, symbols[0].get_xdata().max())
+        values = family.predict(N, k=k, method="master")[variable].values
+        add_line(Panel.of(ax), (k, form.rescale(values, k, N)), "master equation", colour)
 
 
 def figure_4(ds: xr.Dataset) -> Figure:
@@ -110,7 +123,7 @@ def figure_4(ds: xr.Dataset) -> Figure:
             data, k = family.of(ds).sel(N=N), np.geomspace(family.m, N - 1, 400)
             printed = family.predict(N, k=k, printed=True)
             ensemble.plot_spectrum(data, "clustering", theory=["asymptotic", printed], ax=ax)
-        ax.set_title(f"(a) {equation('N', size_symbol(N))}", fontsize="medium")
+        ax.set_title(equation("N", size_symbol(N)), fontsize="medium")
     draw_mean_clustering(ds, sheet.axes[2])
     return sheet.finish("Figure 4: dms")
 
@@ -133,13 +146,13 @@ def draw_mean_clustering(ds: xr.Dataset, ax: Axes) -> None:
     ax.errorbar(
         data.m, data.mean_clustering, data.mean_clustering_err, fmt="o", color=COLOURS[3], ms=4
     )
-    ax.plot(m, continuum_clustering(m), color=GREY, lw=1, label="closed form")
     ax.plot(
-        m[[0, -1]], [exact, exact], "--", color=GREY, lw=1, label=r"exact: $C(2) = 2\pi^2 - 19$"
+        m, continuum_clustering(m), ls=STYLES["closed form"], color=GREY, lw=1, label="closed form"
     )
-    ax.set(xlabel="$m$", ylabel="$C(m)$", xticks=data.m.values)
+    ax.plot(2, exact, "s", color=GREY, mfc="none", ms=9, label=r"exact: $C(2) = 2\pi^2 - 19$")
+    ax.set(xlabel="$m$", ylabel="$C(m)$", xticks=data.m.values, ylim=(0, 0.8))
     ax.tick_params(direction="in", top=True, right=True)
-    ax.set_title(f"(b) {equation('N', size_symbol(int(data.N)))}", fontsize="medium")
+    ax.set_title(equation("N", size_symbol(int(data.N))), fontsize="medium")
 
 
 def figure_5(ds: xr.Dataset, m: int) -> Figure:
@@ -264,9 +277,13 @@ def ratio(data: xr.Dataset, variable: str, predicted: Any) -> str:
 def prefactor_rows(ds: xr.Dataset) -> Iterator[list[str]]:
     for family in [*NEGATIVE, BA, *POSITIVE, DMS[1], *WEIGHTED]:
         data = family.of(ds).isel(N=-1).sel(k=[50], method="ffill")
-        theory = family.predict(int(data.N), k=data.k).squeeze()
-        names = ("knn", "clustering", "knn_w")
-        cells = [ratio(data.squeeze(), n, theory[n]) if n in theory else "–" for n in names]
+        cells = []
+        for method in ("asymptotic", "master"):
+            theory = xr.Dataset()
+            if method in methods(*family):
+                theory = family.predict(int(data.N), k=data.k, method=method).squeeze()
+            for name in PREFACTORS:
+                cells.append(ratio(data.squeeze(), name, theory[name]) if name in theory else "–")
         yield [str(family), *cells]
 
 
@@ -300,8 +317,8 @@ def print_tables(store: Path, ds: xr.Dataset) -> None:
     ]
     header = ["m", *map(str, data.m.values)]
     print_table("Mean clustering of dms", header, [["C over C(m)", *cells]])
-    header = ["Point", "knn", "clustering", "knn_w"]
-    print_table("Simulation over closed form, at k ≈ 50", header, prefactor_rows(ds))
+    header = ["Point", *(f"{name}, {by}" for by in ("closed", "master") for name in PREFACTORS)]
+    print_table("Simulation over theory, at k ≈ 50", header, prefactor_rows(ds))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

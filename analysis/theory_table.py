@@ -1,4 +1,4 @@
-"""Print the tables of simulation over prediction in docs/theory.md.
+"""Print the tables of simulation over prediction in docs/theory-evidence.md.
 
 Run it as ``python analysis/theory_table.py [STORE] [--quick]``. The store keeps the simulations,
 so a second run only prints.
@@ -7,7 +7,7 @@ so a second run only prints.
 import argparse
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,18 +21,23 @@ ABOVE_M = (0, 4, 16)
 LARGE_K = 100
 BIRTHS = (10, 1000)
 SPECTRA = {"knn": "R_s", "clustering": "M_s", "knn_w": "Q_s", "pk": "k_s", "strength": "strength_s"}
+SMALL, MIDDLE, LARGE = 10**3, 10**5, 10**7
+QUICK_N = 1000
 
 
 class Case(NamedTuple):
-    """A point, and the variables along k that each method's table shows of it."""
+    """A point, its realizations by size, and the variables that each method's table shows of it.
+
+    The master equation's table has every size, and the others have the middle one.
+    """
 
     model: str
     m: int
     parameter: dict[str, float]
-    asymptotic: str = "knn clustering"
-    rate: str = "knn clustering"
+    realizations: dict[int, int]
+    asymptotic: str = ""
+    rate: str = ""
     master: str = ""
-    realizations: int = 1024
 
     @property
     def label(self) -> str:
@@ -40,86 +45,109 @@ class Case(NamedTuple):
         return ", ".join([self.model, *(f"{name} {value}" for name, value in values.items())])
 
 
-ALL, WEIGHTED = "pk knn clustering", "knn clustering knn_w strength"
+BOTH, ALL = "knn clustering", "pk knn clustering"
+KNN_W, WEIGHTED = "knn knn_w", "knn clustering knn_w strength"
+FIVE = f"pk {WEIGHTED}"
 CASES = [
-    Case("lpa", 4, {"a": -3}, master="knn clustering"),
-    Case("lpa", 4, {"a": -2}, ALL, ALL, ALL),
-    Case("ba", 4, {}, master="knn clustering"),
-    Case("lpa", 4, {"a": 2}, "", "", "knn clustering", realizations=4096),
-    Case("lpa", 4, {"a": 5}, ALL, ALL, ALL, realizations=4096),
-    Case("lpa", 4, {"a": 10}, "", "", "knn clustering", realizations=4096),
-    Case("lpa", 1, {"a": -0.5}, "", "", "pk knn", realizations=4096),
-    Case("nonlinear", 4, {"alpha": 0.5}, "", ALL),
-    Case("dms", 8, {}, realizations=256),
-    Case("bbv", 4, {"delta": 2}, WEIGHTED, WEIGHTED, realizations=256),
-    Case("bbv", 2, {"delta": 5}, "knn knn_w", "knn knn_w", realizations=256),
+    Case("lpa", 4, {"a": -3.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
+    Case("lpa", 4, {"a": -3}, {SMALL: 8192, MIDDLE: 1024, LARGE: 32}, BOTH, BOTH, BOTH),
+    Case("lpa", 4, {"a": -2}, {SMALL: 8192, MIDDLE: 1024, LARGE: 32}, ALL, ALL, ALL),
+    Case("ba", 4, {}, {SMALL: 8192, MIDDLE: 1024}, BOTH, BOTH, BOTH),
+    Case("lpa", 4, {"a": 2}, {MIDDLE: 4096}, master=BOTH),
+    Case("lpa", 4, {"a": 5}, {MIDDLE: 4096}, ALL, ALL, ALL),
+    Case("lpa", 4, {"a": 10}, {MIDDLE: 4096}, master=BOTH),
+    Case("lpa", 2, {"a": -1.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
+    Case("lpa", 2, {"a": -1.5}, {SMALL: 8192, MIDDLE: 1024, LARGE: 64}, master=BOTH),
+    Case("lpa", 1, {"a": -0.5}, {MIDDLE: 4096}, master="pk knn"),
+    Case("nonlinear", 4, {"alpha": 0.5}, {MIDDLE: 1024}, rate=ALL),
+    Case("dms", 8, {}, {MIDDLE: 256}, BOTH, BOTH),
+    Case("bbv", 4, {"delta": 2}, {SMALL: 4096, MIDDLE: 256, LARGE: 8}, WEIGHTED, WEIGHTED, FIVE),
+    Case("bbv", 4, {"delta": 5}, {SMALL: 4096, MIDDLE: 256}, master=KNN_W),
+    Case("bbv", 2, {"delta": 2}, {SMALL: 4096, MIDDLE: 256}, master=KNN_W),
+    Case("bbv", 2, {"delta": 5}, {SMALL: 4096, MIDDLE: 256, LARGE: 12}, KNN_W, KNN_W, FIVE),
+    Case("bbv", 2, {"delta": 20}, {SMALL: 4096}, master=KNN_W),
+    Case("bbv", 1, {"delta": 2}, {SMALL: 8192}, master=KNN_W),
 ]
 
 
-def simulate(store: Path, N: int, quick: bool) -> None:
-    blocks = [
-        {"model": case.model, "m": case.m, "realizations": 2 if quick else case.realizations}
-        | case.parameter
-        for case in CASES
-    ]
-    ensemble.run({"seed": SEED, "realizations": 2, "N": N, "models": blocks}, store, workers=1)
+class Results:
+    """The simulations of all cases, in the store's own bins and in coarse ones."""
+
+    def __init__(self, cases: Sequence[Case], store: Path) -> None:
+        blocks = [
+            {"model": case.model, "m": case.m, "N": N, "realizations": count} | case.parameter
+            for case in cases
+            for N, count in case.realizations.items()
+        ]
+        ensemble.run({"seed": SEED, "realizations": 2, "models": blocks}, store, workers=1)
+        self.fine = ensemble.open(store)
+        self.coarse = ensemble.open(store, bins_per_decade=BINS_PER_DECADE)
+
+    def of(self, case: Case, N: int) -> tuple[xr.Dataset, xr.Dataset]:
+        parameter = next(iter(case.parameter.values()), 0)
+        point = {"model": case.model, "m": case.m, "parameter": parameter, "N": N}
+        return self.fine.sel(point), self.coarse.sel(point)
+
+    def bin_label(self, name: str, value: int) -> str:
+        width = self.coarse[f"{name}_width"].sel({name: value}, method="ffill")
+        return f"{name} = {int(width[name])}–{int(width[name] + width) - 1}"
 
 
-def select(dataset: xr.Dataset, case: Case, N: int) -> xr.Dataset:
-    parameter = next(iter(case.parameter.values()), 0)
-    return dataset.sel(model=case.model, m=case.m, parameter=parameter, N=N)
-
-
-def ratio(data: xr.Dataset, theory: xr.Dataset, name: str, **where: int) -> str:
+def ratio(data: xr.Dataset, theory: xr.Dataset, name: str, **where: float) -> str:
     """Simulation over prediction in the bin that holds `where`, with the last digits' error."""
     data, predicted = data.sel(where, method="ffill"), theory[name].sel(where, method="ffill")
     value, error = (float(data[key] / predicted) for key in (name, f"{name}_err"))
-    if not math.isfinite(value + error):
+    if not (math.isfinite(value + error) and value):
         return "–"
     decimals = min(3, max(0, -math.floor(math.log10(max(error, 1e-9)))))
     return f"{value:.{decimals}f}({math.ceil(error * 10**decimals)})"
 
 
-def rows(case: Case, method: str, N: int, fine: xr.Dataset, coarse: xr.Dataset) -> list[list[str]]:
+def rows(case: Case, method: str, N: int, results: Results) -> Iterator[list[str]]:
+    fine, coarse = results.of(case, N)
     point: dict[str, Any] = {"N": N, "m": case.m, "method": method, **case.parameter}
     degrees = [case.m + above for above in ABOVE_M]
-    bins = {"k": coarse.k.sel(k=[LARGE_K], method="ffill")}
-    bins |= {"s": coarse.s} if method == "rate" else {}
+    bins = {"k": coarse.k, "s": coarse.s} if method == "rate" else {"k": coarse.k}
     single = ensemble.predict(case.model, **point, k=degrees)
     binned = ensemble.predict(case.model, **point, **bins)
-    table: list[list[str]] = []
-    for name in getattr(case, method).split():
-        row = ["" if table else case.label, f"`{name}`"]
-        row += [ratio(fine, single, name, k=k) for k in degrees]
+    for number, name in enumerate(getattr(case, method).split()):
+        row = [case.label if number == 0 else ""]
+        if method == "master":
+            row += [f"{N:,}" if number == 0 else ""]
+        row += [f"`{name}`", *(ratio(fine, single, name, k=k) for k in degrees)]
         row += [ratio(coarse, binned, name, k=LARGE_K)]
+        if method == "master":
+            row += [ratio(coarse, binned, name, k=float(coarse.k_max))]
         if method == "rate":
             row += [f"`{SPECTRA[name]}`"]
             row += [ratio(coarse, binned, SPECTRA[name], s=s) for s in BIRTHS]
-        table.append(row)
-    return table
+        yield row
 
 
-def bin_label(dataset: xr.Dataset, name: str, value: int) -> str:
-    width = dataset[f"{name}_width"].sel({name: value}, method="ffill")
-    return f"{name} = {int(width[name])}–{int(width[name] + width) - 1}"
+def print_table(title: str, header: list[str], body: list[list[str]]) -> None:
+    print(f"\n{title}\n")
+    for row in [header, ["---"] * len(header), *body]:
+        print("|", " | ".join(row), "|")
 
 
-def print_table(method: str, N: int, fine: xr.Dataset, coarse: xr.Dataset) -> None:
-    header = ["Point", "Along k", *(f"k = m+{d}" if d else "k = m" for d in ABOVE_M)]
-    header += [bin_label(coarse, "k", LARGE_K)]
-    header += ["Along s", *(bin_label(coarse, "s", s) for s in BIRTHS)] if method == "rate" else []
-    table = [header, ["---"] * len(header)]
-    for case in CASES:
-        if getattr(case, method):
-            table += rows(case, method, N, select(fine, case, N), select(coarse, case, N))
-    print(f"\n{method}, N = {N}\n")
-    print("\n".join(f"| {' | '.join(row)} |" for row in table))
+def print_methods(cases: Sequence[Case], middle: int, results: Results) -> None:
+    along_k = ["Along k", *(f"k = m+{above}" if above else "k = m" for above in ABOVE_M)]
+    along_k += [results.bin_label("k", LARGE_K)]
+    along_s = ["Along s", *(results.bin_label("s", s) for s in BIRTHS)]
+    for method, header in {"asymptotic": along_k, "rate": along_k + along_s}.items():
+        shown = [case for case in cases if getattr(case, method)]
+        body = [row for case in shown for row in rows(case, method, middle, results)]
+        print_table(f"{method}, N = {middle}", ["Point", *header], body)
+    for title, models in {"master": ("lpa", "ba"), "master, bbv": ("bbv",)}.items():
+        shown = [case for case in cases if case.model in models]
+        points = [(case, N) for case in shown for N in case.realizations]
+        body = [row for case, N in points for row in rows(case, "master", N, results)]
+        print_table(title, ["Point", "N", *along_k, "k ≈ k_max"], body)
 
 
-def print_dms(N: int, fine: xr.Dataset) -> None:
+def print_dms(case: Case, N: int, results: Results) -> None:
     """The finite-size term of the clustering, printed and corrected, and C(m)."""
-    case = next(case for case in CASES if case.model == "dms")
-    m, data = case.m, select(fine, case, N)
+    m, data = case.m, results.of(case, N)[0]
     near = data.sel(k=slice(50, 70))
     limit = (2 * near.k - m) / (near.k * (near.k - 1))
 
@@ -140,14 +168,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("store", nargs="?", type=Path, help="default: a temporary one")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     options = parser.parse_args(argv)
-    N = 2000 if options.quick else 10**5
+    cases, middle = CASES, MIDDLE
+    if options.quick:
+        cases, middle = [case._replace(realizations={QUICK_N: 2}) for case in CASES], QUICK_N
     with tempfile.TemporaryDirectory() as folder:
-        store = options.store or Path(folder) / "theory.zarr"
-        simulate(store, N, options.quick)
-        fine, coarse = ensemble.open(store), ensemble.open(store, bins_per_decade=BINS_PER_DECADE)
-        for method in ("asymptotic", "rate", "master"):
-            print_table(method, N, fine, coarse)
-        print_dms(N, fine)
+        results = Results(cases, options.store or Path(folder) / "theory.zarr")
+        print_methods(cases, middle, results)
+        print_dms(next(case for case in cases if case.model == "dms"), middle, results)
 
 
 if __name__ == "__main__":

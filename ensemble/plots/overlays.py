@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,8 @@ def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str)
     if theory is True:
         for method in (*NAMES, SLOPE):
             suited = [curve for curve in curves if _best_method(curve, axis) == method]
+            if method == "master":
+                suited = [_where_master_holds(curve) for curve in suited]
             _add(panel, suited, method, axis)
     else:
         for choice in _choices(theory):
@@ -110,6 +113,14 @@ def _best_method(curve: Curve, axis: str) -> str | None:
     return "asymptotic" if "asymptotic" in available and not needs_hubs else SLOPE
 
 
+def _where_master_holds(curve: Curve) -> Curve:
+    """The master equation's knn_w is too low for the largest hubs, so its line ends before them."""
+    if curve.variable != "knn_w":
+        return curve
+    kept = curve.x <= curve.x.max() / 5
+    return replace(curve, x=curve.x[kept], y=curve.y[kept], error=curve.error[kept])
+
+
 def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: str) -> None:
     """Draw one theory for each curve that has it."""
     if isinstance(choice, xr.Dataset):
@@ -122,7 +133,7 @@ def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: 
     else:
         for curve in curves:
             if line := _predicted(curve, choice, axis):
-                _add_line(panel, line, NAMES[choice], panel.colour_of(curve.subject.parts))
+                add_line(panel, line, NAMES[choice], panel.colour_of(curve.subject.parts))
 
 
 def _family(curve: Curve) -> Any:
@@ -151,10 +162,10 @@ def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, ax
         parameter = about.get(subject.parameter_name, 0.0)
         if subject.point == (about["model"], about.get("m"), (parameter,), about["N"]):
             colour = panel.colour_of(subject.parts)
-    _add_line(panel, line, name, colour)
+    add_line(panel, line, name, colour)
 
 
-def _add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "") -> None:
+def add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "") -> None:
     """Draw a line in the style of its name. Its gid is its key's label, which ties them."""
     label = f"{name}: {detail}" if detail else name
     style: dict[str, Any] = {"linestyle": STYLES[name], "linewidth": 1.0, "color": colour}
@@ -209,7 +220,7 @@ def add_form(panel: Panel, curves: Sequence[Curve], form: Form) -> None:
         # Small sizes leave a falling law upwards, so below it lies next to the largest.
         _add_slope(panel, curves, form, below=form.k_power < 0)
     elif line := _predicted(curves[-1], "asymptotic", "k"):  # Such a law does not depend on N.
-        _add_line(panel, line, NAMES["asymptotic"], GREY, form.k_label)
+        add_line(panel, line, NAMES["asymptotic"], GREY, form.k_label)
     define_beta(panel, curves[0].subject, form.label)
 
 
@@ -235,11 +246,11 @@ def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -
     if _families_in(panel) > 1:
         shared = labels.shared_parts(panel.subjects) | {"N": ""}
         detail = f"{law}{regime} for {labels.own_parts(subject.parts, shared)}"
-        _add_line(panel, line, "slope only", panel.colour_of(subject.parts), detail)
+        add_line(panel, line, "slope only", panel.colour_of(subject.parts), detail)
     else:
         is_formula = "\\" in form.k_label
         law = f"{form.k_label} = {law}" if is_formula else form.k_label
-        _add_line(panel, line, "slope only", GREY, law + regime)
+        add_line(panel, line, "slope only", GREY, law + regime)
         define_beta(panel, subject, law)
 
 

@@ -39,7 +39,11 @@ def test_the_sweep_has_the_points_of_the_captions():
 
 def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):
     script["main"]([str(store)])
-    page, lines = (ROOT / "docs" / "paper.md").read_text(), capsys.readouterr().out.splitlines()
+    lines = capsys.readouterr().out.splitlines()
+    page, evidence = (
+        (ROOT / "docs" / name).read_text(encoding="utf-8")
+        for name in ("paper.md", "theory-evidence.md")
+    )
     pictures = sorted(Path("paper-plots").iterdir())
     assert len(pictures) == 6
     for path in pictures:
@@ -47,11 +51,11 @@ def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):
         assert f"(figures/{path.name})" in page
         assert Image.open(path).size == Image.open(committed).size
         assert committed.stat().st_size < 120_000
-    # Up to the measurement, each row of an exponent is on the page: range, point and claim.
+    # Up to the measurement, each row of an exponent is in the evidence: range, point and claim.
     fits = [line.split(" | ") for line in lines if " | k | " in line or " | N | " in line]
     fits = [cells for cells in fits if "–" in cells[2]]
     assert len(fits) == sum(len(law.families) for laws in script["LAWS"].values() for law in laws)
-    assert all(" | ".join(cells[:5]) in page for cells in fits)
+    assert all(" | ".join(cells[:5]) in evidence for cells in fits)
     assert any(line.startswith("| 2 | 100 | both | 1.000(1) |") for line in lines)  # c = 2/k
 
 
@@ -69,6 +73,14 @@ def test_the_panels_of_figure_5_hold_what_the_caption_says(store):
     for ax, curve, value in expected:
         assert ax.containers[curve][0].get_xydata()[0] == pytest.approx([2, float(value)])
     assert [middle.containers[i][0].get_mfc() == "none" for i in (3, 7)] == [True, False]
+
+
+def test_figure_3_rescales_the_master_equation_as_it_does_the_data(store):
+    ax = script["figure_3"](ensemble.open(store, bins_per_decade=8)).axes[3]
+    lines = [line for line in ax.lines if line.get_gid() == "master equation"]
+    theory = ensemble.predict("lpa", N=10**4, m=4, a=5, k=4, method="master")
+    assert lines[-1].get_xydata()[0] == pytest.approx([4, 10**4 * theory.clustering.item()])
+    assert [line.get_color() for line in lines] == [curve[0].get_color() for curve in ax.containers]
 
 
 def test_errors_are_rounded_up():
