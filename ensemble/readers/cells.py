@@ -6,6 +6,7 @@ the lines after it; each would turn a bad line into a wrong network. Here a line
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,16 +50,22 @@ class Cells:
     def count(self) -> Indices:
         return np.diff(self.first)
 
+    @cached_property
+    def rows(self) -> Indices:
+        """The lines that are neither empty nor comments."""
+        return np.flatnonzero((self.kind == ROW) | (self.kind == OPEN_QUOTE))
+
     def line(self, index: int) -> bytes:
         return self.text.split(b"\n", index + 1)[index]
 
-    def row(self, index: int) -> list[bytes]:
-        cells = range(self.first[index], self.first[index + 1])
-        return [self.text[self.start[cell] : self.end[cell]] for cell in cells]
+    def words(self, index: int) -> list[str]:
+        cells = slice(self.first[index], self.first[index + 1])
+        spans = zip(self.start[cells].tolist(), self.end[cells].tolist(), strict=True)
+        return [self.text[start:end].decode(errors="replace").strip() for start, end in spans]
 
-    def integers(self, lines: Indices, column: int) -> NDArray[np.int64]:
-        """A column's values where it holds plain digits with no leading zero, and else -1."""
-        return _integers(np.frombuffer(self.text, np.uint8), *self._spans(lines, column))
+    def keys(self, lines: Indices, column: int) -> NDArray[np.int64]:
+        """A column's values where it has plain digits and no leading zero; else negative hashes."""
+        return _keys(np.frombuffer(self.text, np.uint8), *self._spans(lines, column))
 
     def joined(self, lines: Indices, column: int) -> bytes:
         """A column's cells, each followed by a line feed."""
@@ -66,6 +73,7 @@ class Cells:
 
     def _spans(self, lines: Indices, column: int) -> tuple[Indices, Indices]:
         cells = self.first[lines] + column
+        cells[cells >= self.first[lines + 1]] = -1  # The empty span, for a row that is too short.
         return self.start[cells], self.end[cells]
 
 
@@ -130,8 +138,8 @@ def _split(data: Bytes, separator: int, lines: int) -> tuple[Indices, ...]:
     kind = np.zeros(lines, np.int8)
     first = np.zeros(lines + 1, np.int32)
     filled = np.zeros(lines, np.int32)
-    start = np.empty(len(data), np.int32)
-    end = np.empty(len(data), np.int32)
+    start = np.empty(len(data) + 1, np.int32)
+    end = np.empty(len(data) + 1, np.int32)
     at = cell = 0
     for line in range(lines):
         lead = data[_after_padding(data, at, _SPACE)]
@@ -156,25 +164,23 @@ def _split(data: Bytes, separator: int, lines: int) -> tuple[Indices, ...]:
             at += 1
         at += 1
         first[line + 1] = cell
-    return kind, first, filled, start[:cell], end[:cell]
+    start[cell] = end[cell] = 0
+    return kind, first, filled, start[: cell + 1], end[: cell + 1]
 
 
 @kernel
-def _integers(data: Bytes, start: Indices, end: Indices) -> NDArray[np.int64]:
-    values = np.full(len(start), -1, np.int64)
+def _keys(data: Bytes, start: Indices, end: Indices) -> NDArray[np.int64]:
+    keys = np.empty(len(start), np.int64)
     for cell in range(len(start)):
         length = end[cell] - start[cell]
-        if not 0 < length <= MAX_DIGITS or (length > 1 and data[start[cell]] == _ZERO):
-            continue
-        value = 0
+        is_plain = 0 < length <= MAX_DIGITS and (length == 1 or data[start[cell]] != _ZERO)
+        value = hashed = 0
         for at in range(start[cell], end[cell]):
             digit = np.int64(data[at]) - _ZERO
-            if not 0 <= digit <= 9:
-                value = -1
-                break
-            value = 10 * value + int(digit)
-        values[cell] = value
-    return values
+            is_plain &= 0 <= digit <= 9
+            value, hashed = 10 * value + int(digit), 1000003 * hashed + int(data[at])
+        keys[cell] = value if is_plain else ~(hashed & (2**62 - 1))
+    return keys
 
 
 @kernel

@@ -1,145 +1,232 @@
-"""Which columns of a table hold the two ends of an edge, and which its weight."""
+"""Which columns of a table hold the two ends of an edge, its weight and its time.
+
+The ends are the columns that a header calls so, or else the first two. Whichever chose them, they
+must pass one check, `_checked`: no other two columns may look more like the ends than they do.
+"""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import combinations
 from numbers import Integral
+
+import numpy as np
 
 from ensemble.readers.request import Column, Request, counted, shown
 
+MANY_ROWS = 30  # With fewer, a column shows a pattern by chance too often.
+MAX_COLUMNS = 40  # So many are searched for the ends.
+KINDS = {  # A cell is of the first kind that fits. networkx writes attributes in braces.
+    "empty": re.compile(r"(\{\})?"),
+    "whole": re.compile(r"[-+−]?\d+(\.0+)?|\d\.\d{18}e\+\d\d"),
+    "number": re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?|\{.*\}"),
+    "date": re.compile(r"\d{1,4}([-/])\w{1,3}\1\d{1,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?"),
+    "text": re.compile(r"(?s).*"),
+}
 _THING = "(node|vertex|id|name|label)*"
-_SOURCE = re.compile(f"{_THING}(source|src|from|origin|sender){_THING}|(node|vertex|id)+(1|a|i)")
-_TARGET = re.compile(
-    f"{_THING}(target|tgt|trg|dst|dest|destination|to|receiver){_THING}|(node|vertex|id)+(2|b|j)"
-)
-_WEIGHT = re.compile("(edge|link)?weights?")
-# Columns that are neither an end nor a weight.
-_ASIDE = re.compile("unnamed0|index|edgeid|(unix)?time(stamp|ts)?|date(time)?|year")
-_ID = re.compile("id")  # Of the edge, or of one of its ends.
+_SOURCE = f"{_THING}(source|src|from|origin|sender){_THING}|(node|vertex|id)+(1|a|i)"
+_TARGET = f"{_THING}(target|tgt|trg|dst|dest(ination)?|to|receiver){_THING}|(node|vertex|id)+[2bj]"
+_WEIGHT = "(edge|link)?weights?"
+TIME = "(unix)?time(stamp|ts)?|date(time)?|year"
+_ASIDE = f"unnamed0|index|.*(edge|pair|interaction)id|{TIME}"  # Neither an end nor a weight.
+_ROW_NUMBER, _VALUE, _RISING = "a row number", "a time or a measured value", "a time"
 
 
-@dataclass(frozen=True)
 class Table:
-    """What is known of a table's columns."""
+    """A table's first `rows`, its header, and `keys(column)`, as in `Cells`, for many more rows."""
 
-    numeric: Sequence[bool]
-    unused: Sequence[bool]  # Columns with nothing in them.
-    names: Sequence[str] | None = None
-    example: str = ""  # A row, to show in a question.
+    def __init__(self, rows: list[list[str]], names: list[str], keys: Callable) -> None:
+        self.kinds, self.names, self.keys = kinds_of(rows), names, cache(keys)
+        self.labels = cache(lambda column: np.unique_counts(self.keys(column)).values)
+        self.example = f"; the rows start {', '.join(shown(' '.join(row)) for row in rows[:3])}"
+        # pandas and R write their index first, and without a name.
+        self.aside = matching(names, _ASIDE) + ([0] if names and not names[0] else [])
 
-    def label(self, column: int) -> str:
-        name = f" ({shown(self.names[column])})" if self.names and self.names[column] else ""
-        return f"column {column + 1}{name}"
+    def label(self, *columns: int) -> str:
+        names = {column: f" ({shown(name)})" for column, name in enumerate(self.names) if name}
+        return " and ".join(f"column {column + 1}{names.get(column, '')}" for column in columns)
 
-    def matching(self, pattern: re.Pattern[str]) -> list[int]:
-        return _matching(self.names or (), pattern)
+    def look(self, column: int) -> str | None:
+        """What a column looks like, if not like the ends. A sorted list's first one rises too."""
+        keys, kind, distinct = self.keys(column), self.kinds[column], len(self.labels(column))
+        rises = len(keys) > 2 and keys[0] >= 0 and (np.diff(keys) >= 0).all()
+        if kind in ("date", "number") or (rises and keys[0] > 3e8):  # Seconds since 1970.
+            return _VALUE
+        if (rises and (np.diff(keys) == 1).all()) or column in matching(self.names, "id"):
+            return _ROW_NUMBER
+        if len(keys) > 2 and (distinct == 1 or (kind == "text" and distinct**2 <= len(keys))):
+            return "a constant or a category"
+        return _RISING if rises else None
 
-    @property
-    def aside(self) -> list[int]:
-        """Times, and the index that pandas and R write first and without a name."""
-        return self.matching(_ASIDE) + ([0] if self.names and not self.names[0] else [])
+
+def kinds_of(rows: list[list[str]]) -> list[str]:
+    """The kind of most cells of each column. Among whole numbers, a few fractions decide."""
+    kinds = []
+    for column in range(max(map(len, rows))):
+        cells = [row[column] for row in rows if column < len(row)]
+        found = Counter(next(k for k in KINDS if KINDS[k].fullmatch(cell)) for cell in cells)
+        del found["empty"]
+        if 2 * (found["whole"] + found["number"]) > found.total():
+            kinds.append("number" if 4 * found["number"] > found["whole"] else "whole")
+        else:
+            kinds.append(max(("text", "date"), key=found.__getitem__) if found else "empty")
+    return kinds
+
+
+def matching(names: Sequence[str], pattern: str) -> list[int]:
+    words = (re.sub(r"[\W_]", "", name[:100].lower()) for name in names)
+    return [column for column, word in enumerate(words) if re.fullmatch(pattern, word)]
 
 
 def names_the_ends(cells: Sequence[str]) -> bool:
     """Whether a row has the words of a header, like `source, target` or `FromNodeId ToNodeId`."""
-    return bool(_matching(cells, _SOURCE) and _matching(cells, _TARGET))
+    return bool(matching(cells, _SOURCE) and matching(cells, _TARGET))
 
 
 def names_the_weight(cells: Sequence[str]) -> bool:
-    return bool(_matching(cells[2:], _WEIGHT))
+    return bool(matching(cells[2:], _WEIGHT))
 
 
-def choose(table: Table, request: Request) -> tuple[tuple[int, int], int | None]:
-    """The columns of the two ends and that of the weight, if any, counted from 0."""
-    weight = _stated_weight(table, request)
-    ends = _ends(table, weight, request)
+def choose(table: Table, request: Request) -> tuple[tuple[int, ...], int | None, int | None]:
+    """The columns of the two ends, of the weight and of the time, counted from 0."""
+    weight = _stated(table, request.weight is None or request.weight, _WEIGHT, request)
+    time = _stated(table, request.time, TIME, request)
+    if request.time is True and time is None:
+        raise request.error(f"no one column is named as a time{table.example}.\n{request.ask_time}")
+    if request.columns is not None:
+        ends = usual = tuple(_index(table, column, request) for column in request.columns)
+    else:
+        usual, is_named = _usual_ends(table, {weight, time}, request)
+        ends = _checked(table, usual, is_named, {weight, time}, request)
     if weight in ends and request.weight in (None, True):
         weight = None
     if weight is None and request.weight is not False:
-        weight = _remaining_weight(table, ends, request)
-    if len({*ends, weight}) < 3:
-        raise request.error("the two ends and the weight must each have a column of their own")
-    return ends, weight
-
-
-def _matching(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:
-    words = (re.sub(r"[\W_]", "", name[:100].lower()) for name in names)
-    return [column for column, word in enumerate(words) if pattern.fullmatch(word)]
+        weight = _remaining_weight(table, ends, {*usual, time}, request)
+    used = [column for column in (*ends, weight, time) if column is not None]
+    if len(set(used)) < len(used):
+        raise request.error("the two ends, the weight and the time each need a column of their own")
+    return ends, weight, time
 
 
 def _index(table: Table, column: Column, request: Request) -> int:
-    width = len(table.numeric)
+    width, names = len(table.kinds), [name.casefold() for name in table.names]
     if isinstance(column, Integral):
         if not 1 <= int(column) <= width:
             raise request.error(f"there is no column {column}; they count from 1 to {width}")
         return int(column) - 1
-    if not table.names:
-        raise request.error(f"no header names a column {column!r}; give its number, from 1")
-    names = [name.casefold() for name in table.names]
     if names.count(wanted := str(column).strip().casefold()) != 1:
-        known = ", ".join(map(shown, table.names[:12]))
+        known = ", ".join(map(shown, table.names[:12])) or "a table without a header"
         raise request.error(f"{column!r} does not name one column of {known}; give its number")
     return names.index(wanted)
 
 
-def _stated_weight(table: Table, request: Request) -> int | None:
-    """The column that the user or the header calls the weight."""
-    if request.weight is not None and not isinstance(request.weight, bool):
-        return _index(table, request.weight, request)
-    named = table.matching(_WEIGHT)
-    return named[0] if len(named) == 1 and request.weight is not False else None
+def _stated(table: Table, option: Column | bool, words: str, request: Request) -> int | None:
+    """The column that the user names or, for True, the one that the header names."""
+    if not isinstance(option, bool):
+        return _index(table, option, request)
+    named = matching(table.names, words)
+    return named[0] if option and len(named) == 1 else None
 
 
-def _ends(table: Table, weight: int | None, request: Request) -> tuple[int, int]:
-    if request.columns is not None:
-        first, second = request.columns
-        return _index(table, first, request), _index(table, second, request)
-    sources, targets = table.matching(_SOURCE), table.matching(_TARGET)
+def _usual_ends(table: Table, taken: set, request: Request) -> tuple[tuple[int, ...], bool]:
+    """The columns that the header calls the ends, or else the first two; and which of these."""
+    sources, targets = matching(table.names, _SOURCE), matching(table.names, _TARGET)
     if len(sources) == len(targets) == 1:
-        return sources[0], targets[0]
-    left = [column for column, unused in enumerate(table.unused) if not unused]
+        return (*sources, *targets), True
+    left = [column for column, kind in enumerate(table.kinds) if kind != "empty"]
     if len(left) > 2:
-        left = sorted(set(left).difference(table.matching(_WEIGHT), table.aside))
-    left = [column for column in left if column != weight]
-    if len(left) < 2:
-        hint = f"if it has them, say where, as in {request.option('columns', (1, 2))}"
-        raise request.error(f"an edge needs two ends beside any weight or time; {hint}")
-    if table.names and len(left) > 2 and not _first_two_are_ends(table, left, weight):
-        hint = request.option("columns", (left[0] + 1, left[1] + 1))
-        known = ", ".join(shown(table.names[column]) for column in left[:12])
-        raise request.error(f"which of {known} are the ends of an edge? Say so, as in {hint}")
-    return left[0], left[1]
+        taken = {*taken, *matching(table.names, _WEIGHT), *table.aside}
+    if len(left := [column for column in left if column not in taken]) < 2:
+        raise request.error(f"an edge needs two ends beside any weight or time{table.example}")
+    return tuple(left[:2]), False
 
 
-def _first_two_are_ends(table: Table, left: list[int], weight: int | None) -> bool:
-    numeric = [table.numeric[column] for column in left]
-    if left[0] in table.matching(_ID):
+class _Pair:
+    """How much two columns look like the ends: those share labels, but seldom within a row."""
+
+    def __init__(self, table: Table, columns: tuple[int, ...]) -> None:
+        first, second = map(table.labels, columns)
+        self.fewer, self.more = sorted([len(first), len(second)])
+        self.shared = len(np.intersect1d(first, second, assume_unique=True))
+        self.loops = np.mean(table.keys(columns[0]) == table.keys(columns[1]))
+        self.overlap = self.shared / self.more * (1 - self.loops)
+        self.is_plain = self.loops == 0 and self.overlap >= 0.25
+        # The top of a large file shows little of the overlap, but there the numbers reach as far.
+        low, high = sorted([int(first[-1]), int(second[-1])])
+        same_range = table.kinds[columns[0]] == "text" or 2 * low > high
+        enough = 10 if self.loops == 0 or self.overlap > 0.7 else 100  # Ratings share a few too.
+        self.is_alike = self.is_plain or (self.shared > enough and self.loops < 0.25 and same_range)
+
+
+def _checked(
+    table: Table, ends: tuple[int, ...], is_named: bool, taken: set, request: Request
+) -> tuple[int, ...]:
+    """`ends`, or with a notice a pair that is plainly better. In doubt, the user is asked."""
+    aside = table.aside + matching(table.names, _WEIGHT)
+    usable = [c for c, k in enumerate(table.kinds) if k in ("whole", "text") and c not in aside]
+    if set(usable) <= set(ends):
+        return ends
+    chosen, is_long = _Pair(table, ends), len(table.keys(ends[0])) >= MANY_ROWS
+    odd = {c: look for c in ends if (look := table.look(c)) and not (is_named and look == _RISING)}
+    rivals = {}  # For each, whether it can be taken without asking.
+    for columns in combinations(usable[:MAX_COLUMNS], 2):
+        pair, dropped = _Pair(table, columns), odd.keys() - columns
+        if not pair.is_alike or set(columns) == set(ends):
+            continue
+        apart = pair.overlap > 2 * chosen.shared / chosen.fewer and (is_long or not chosen.shared)
+        longer = is_long and any(len(table.labels(column)) > 2 * pair.more for column in dropped)
+        counts_rows = any(odd[column] == _ROW_NUMBER for column in dropped)
+        margin = 1 if counts_rows else 2
+        better = pair.overlap > margin * chosen.overlap or pair.loops < chosen.loops
+        signs = [apart or longer, bool(dropped), pair.is_plain]
+        is_doubt = sum(signs) == 2 and (signs[0] or (better and (is_long or counts_rows)))
+        # Only all three signs overrule the user's or the header's word.
+        if all(signs) or (is_doubt and not is_named and taken.isdisjoint(columns)):
+            is_free = taken.isdisjoint(columns) and (not is_named or columns[0] < min(ends))
+            rivals[columns] = all(signs) and is_free
+    spare = [column for column in usable if column not in (*ends, *taken)]
+    if not rivals and (is_named or chosen.is_alike or _may_be_bipartite(table, ends, odd, spare)):
+        return ends
+    doubts = [f"{table.label(column)} looks like {look}" for column, look in odd.items()]
+    doubt = doubts[0] if doubts else f"{table.label(*ends)} may not be the ends"
+    if list(rivals.values()) == [True]:
+        request.notice(f"{doubt}, so the ends are taken from {table.label(*min(rivals))}")
+        return min(rivals)
+    offers = [request.option("columns", (a + 1, b + 1)) for a, b in rivals][:3]
+    hint = f"{' or '.join(offers)}, which share labels" if offers else request.ask_columns
+    raise request.error(f"{doubt}{table.example}.\nSay which columns hold the ends: {hint}")
+
+
+def _may_be_bipartite(table: Table, ends: tuple[int, ...], odd: dict, spare: list[int]) -> bool:
+    """Whether two columns that share few labels can stand, beside the `spare` ones."""
+    is_long = len(table.keys(ends[0])) >= MANY_ROWS or bool(table.names)
+    if spare and (_VALUE in odd.values() or (odd.get(ends[0]) == _ROW_NUMBER and is_long)):
         return False
-    # Further numbers raise the question of the weight, which also tells of `columns`.
-    return numeric == [True, True, False] or (weight is None and all(numeric[2:]))
+    names = [len(table.labels(column)) for column in spare if table.kinds[column] == "text"]
+    if not names or all(table.kinds[column] == "whole" for column in ends):
+        return True
+    # Of three columns of names, the middle one may be the relation between the other two.
+    return not table.names and not (ends[1] in odd and max(names) > len(table.labels(ends[1])))
 
 
-def _remaining_weight(table: Table, ends: tuple[int, int], request: Request) -> int | None:
+def _remaining_weight(
+    table: Table, ends: tuple[int, ...], taken: set, request: Request
+) -> int | None:
     """The weight's column where nothing names it: none, or a question to the user."""
-    others = [c for c, unused in enumerate(table.unused) if not unused and c not in ends]
-    if table.names:
-        aside = {*table.aside, *table.matching(_ID)}
-        others = [c for c in others if table.numeric[c] and c not in aside]
-    if request.weight is True:
-        if len(others) != 1:
-            found = counted(len(others), "column")
-            raise request.error(f"{found} could hold the weights; give one by name or number")
-        return others[0]
-    if not others:
-        return None
-    column = next((c for c in others if table.numeric[c]), others[0])
-    hints = [
-        f"{request.option('weight', column + 1)} to weigh by it",
-        f"{request.option('weight', False)} to ignore it",
-    ]
-    if request.columns is None:
-        hints.append(f"{request.option('columns', (2, 3))} if the ends are elsewhere")
+    others = [c for c, k in enumerate(table.kinds) if k != "empty" and c not in (*ends, *taken)]
+    numbers = [column for column in others if table.kinds[column] in ("whole", "number")]
+    if table.names or not taken.issuperset(ends):
+        others = [c for c in numbers if c not in table.aside + matching(table.names, "id")]
+    if request.weight is True and len(others) != 1:
+        found = counted(len(others), "column")
+        raise request.error(f"{found} could hold the weights; give one by name or number")
+    if request.weight is True or not others:
+        return min(others, default=None)
+    column = next((c for c in others if c in numbers), others[0])
+    weigh = f"{request.option('weight', column + 1)} to weigh by it, or " if numbers else ""
     raise request.error(
         f"{table.label(column)} may be a weight, a time or something else{table.example}.\n"
-        f"Pass {', '.join(hints[:-1])}, or {hints[-1]}"
+        f"If the ends are in {table.label(*ends)}, pass {weigh}"
+        f"{request.option('weight', False)} to ignore it"
     )

@@ -1,144 +1,212 @@
 """Reading an edge-list file."""
 
-from contextlib import closing
+import re
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ensemble.readers.cells import BLANKS, COMMENT, OPEN_QUOTE, ROW, Cells, Indices
-from ensemble.readers.edges import MAX_EDGES, Edges, numbered
+from ensemble.readers.cells import BLANKS, COMMENT, OPEN_QUOTE, Cells, Indices
+from ensemble.readers.columns import choose
+from ensemble.readers.edges import Edges, Limit, numbered
 from ensemble.readers.labels import Codes, Labels
-from ensemble.readers.layout import SEPARATORS, Layout, layout_of
-from ensemble.readers.preamble import Preamble
+from ensemble.readers.layout import SEPARATORS, Layout, Sample, is_number
 from ensemble.readers.request import Request, counted, shown
-from ensemble.readers.unpacking import blocks
-from ensemble.readers.weights import Weights
-from ensemble.resources import usable_memory
+from ensemble.readers.times import ranks_of_cells
+from ensemble.readers.unpacking import Text
+from ensemble.readers.weights import weights_of
 
-BYTES_PER_EDGE = 64  # At the peak, for numbered vertices. Names and weights take more.
+_KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)\b[ \t]*([a-z]*)[ \t,;]*\n", re.IGNORECASE)
+_KONECT_COUNTS = re.compile(rb"\s*%[ \t]*(\d{1,18})[ \t]+(\d{1,18})[ \t]+(\d{1,18})\s")
+# The third column of the first two only counts an edge's repeats. Signs and ratings get a question.
+_KONECT_WEIGHT = {"unweighted": False, "positive": False, "posweighted": 3, "multiposweighted": 3}
+_SNAP_COUNTS = re.compile(rb"^# Nodes: (\d{1,18}) Edges: (\d{1,18})\s", re.MULTILINE)
 
 
-def read(path: Path, request: Request) -> Edges:
-    """The edges of a file as it lists them, loops and repeats included."""
-    request.source = str(path)
-    with closing(blocks(path, request)) as source:
-        first = next(source, (1, b"\n"))
-        preamble = Preamble.of(first[1], request)
-        reader = _Reader(layout_of(first[1], preamble, request), request)
-        for line, text in chain([first], source):
-            reader.add(Cells.of(text, line, reader.layout.separator))
-    edges = reader.edges(preamble.bipartite)
-    preamble.check_counts(edges.N, len(edges.ends), request)
-    return replace(edges, directed=preamble.directed)
+class Declared(NamedTuple):
+    """What a file's comments, or the archive around it, say of the network."""
+
+    vertices: int | None = None
+    edges: int | None = None
+    directed: bool = True
+    bipartite: bool = False
+    konect: str | None = None  # KONECT's word for the meaning of the third column.
+    numbered: bool = False  # Whether the labels are the numbers of all vertices, from 0.
+
+    @classmethod
+    def of(cls, head: bytes) -> "Declared":
+        if kind := _KONECT.match(head):
+            shape, meaning = kind[1].lower(), kind[2].decode().lower()
+            declared = cls(None, None, shape == b"asym", shape == b"bip", meaning)
+            if counts := _KONECT_COUNTS.match(head, kind.end()):
+                edges, left, right = map(int, counts.groups())
+                vertices = left + right if declared.bipartite else left
+                return declared._replace(vertices=vertices, edges=edges)
+            return declared
+        directed = not re.match(rb"(?i)#\s*undirected", head)
+        if counts := _SNAP_COUNTS.search(head[:4096]):
+            return cls(int(counts[1]), int(counts[2]), directed)
+        return cls(directed=directed)
+
+    def options(self, request: Request) -> Request:
+        """The user's options, with KONECT's rules filling in where there are none."""
+        if self.konect is None:
+            return request
+        if request.weight is None and self.konect == "dynamic":
+            hint = f"pass {request.option('weight', False)} to measure all that ever existed"
+            raise request.error(f"in a dynamic KONECT network edges come and go; {hint}")
+        weight = _KONECT_WEIGHT.get(self.konect) if request.weight is None else request.weight
+        weight, time = 3 if weight is True else weight, 4 if request.time is True else request.time
+        return replace(request, weight=weight, time=time, columns=request.columns or (1, 2))
+
+    def vertices_of(self, ends: Codes, names: list[str], request: Request) -> tuple[int, Any]:
+        """The number of vertices, and the ends among them. Other counts than stated are noticed."""
+        if self.vertices and self.numbered and 0 <= ends.min() <= ends.max() < self.vertices:
+            return self.vertices, ends.astype(np.int32)
+        N, pairs = numbered(ends, request, names)
+        # Some files list both directions of an edge and count it once.
+        if self.edges is not None and len(ends) not in (self.edges, 2 * self.edges):
+            request.notice(f"its comments state {self.edges:,} edges, but it lists {len(ends):,}")
+        elif self.vertices not in (None, N):
+            named = f"measured are the {N:,} that its edges name"
+            request.notice(f"its first lines state {self.vertices:,} vertices; {named}")
+        return N, pairs
+
+
+def read_edge_list(text: Text, sample: Sample, declared: Declared, request: Request) -> Edges:
+    """The edges as the text lists them, loops and repeats included."""
+    blocks = text.blocks()
+    first = next(blocks, (1, b"\n"))  # What is no text at all is refused first.
+    layout = Layout(sample, text.head, 0 if declared.konect is None else 4, request)
+    reader = _Reader(layout, declared, request)
+    for line, block in chain([first], blocks):
+        reader.add(Cells.of(block, line, layout.separator))
+    return reader.edges()
 
 
 class _Reader:
-    def __init__(self, layout: Layout, request: Request) -> None:
-        self.layout = layout
-        self._request = request
-        self._labels = Labels(request)
-        self._weights = Weights(layout.separator, request)
-        self._needed = 1 + max(*layout.ends, layout.weight or 0)
-        self._limit = min(MAX_EDGES, usable_memory() // BYTES_PER_EDGE)
-        self._rows = 0
-        self._ends: list[Codes] = []
-        self._lines: list[Indices] = []
-        self._hidden: list[Indices] = []  # The lines of comments that have the form of an edge.
+    def __init__(self, layout: Layout, declared: Declared, request: Request) -> None:
+        self.layout, self.declared, self.request = layout, declared, request
+        self.columns, self.weight, self.time = choose(layout.table, declared.options(request))
+        values = {self.weight, self.time} - {None}
+        self.texts: dict[Any, list[bytes]] = {column: [] for column in values}
+        # A row may stop short where that cannot shift its cells, and run on if the user says so.
+        self.may_run_on = request.columns is not None and self.weight is None
+        may_stop = declared.konect is not None or (layout.header and layout.separator != BLANKS)
+        needed = 1 + max(*self.columns, *self.texts)
+        self.fewest = needed if may_stop or self.may_run_on else layout.width
+        self.labels, self.limit = Labels(request), Limit(request)
+        self.ends: list[Codes] = []
+        self.lines: list[Indices] = []
+        self.hidden: list[int] = []  # The lines of comments that have the form of an edge.
 
     def add(self, cells: Cells) -> None:
-        layout = self.layout
-        rows = self._rows_of(cells)
-        self._rows += len(rows)
-        if self._rows > self._limit:
-            raise self._request.error(
-                f"more than {self._limit:,} edges, the limit for the free memory"
-            )
-        lines = rows + cells.first_line
-        self._lines.append(lines)
-        self._ends.append(
-            np.column_stack([self._labels.codes(cells, rows, c) for c in layout.ends])
-        )
-        if layout.weight is not None:
-            self._weights.add(cells.joined(rows, layout.weight), lines)
-        comments = np.flatnonzero((cells.kind == COMMENT) & (cells.count == layout.width))
-        spaced = [row for row in comments.tolist() if cells.row(row)[0][1:2].strip() == b""]
-        self._hidden.append(np.setdiff1d(comments, spaced) + cells.first_line)
+        rows = cells.rows[cells.rows >= self.layout.first.line - cells.first_line]
+        is_bad = (cells.kind == OPEN_QUOTE) | (cells.count < self.fewest)
+        if not self.may_run_on:
+            is_bad |= cells.filled > self.layout.width
+        if len(bad := rows[is_bad[rows]]):
+            raise self.request.error(self._fault(cells, bad[0]), cells.first_line + bad[0])
+        self.limit.add(len(rows))
+        self.lines.append(rows + cells.first_line)
+        self.ends.append(np.column_stack([self.labels.codes(cells, rows, c) for c in self.columns]))
+        for column, texts in self.texts.items():
+            texts.append(cells.joined(rows, column))
+        is_wide_comment = (cells.kind == COMMENT) & (cells.count == self.layout.width)
+        comments = np.flatnonzero(is_wide_comment).tolist()
+        self.hidden += [cells.first_line + row for row in comments if self._hides_edge(cells, row)]
 
-    def edges(self, bipartite: bool) -> Edges:
-        ends, lines = np.concatenate(self._ends), np.concatenate(self._lines)
-        self._ends.clear()
-        self._lines.clear()
-        names = self._labels.settle(ends, lines)
-        self._check_titles(names)
-        self._check_header(ends, names)
-        self._check_comments(names)
-        if bipartite:  # KONECT numbers each side from 1.
-            ends *= 2
-            ends[:, 1] += 1
-        weights = None if self.layout.weight is None else self._weights.values()
-        how = f"{self.layout}{', bipartite' if bipartite else ''}"
-        N, pairs = numbered(ends, self._request, are_names=bool(ends.min() < 0))
-        return Edges(N, pairs, weights, lines=lines, read_as=how)
-
-    def _rows_of(self, cells: Cells) -> Indices:
-        """The lines of a block that hold an edge. The first faulty one is refused."""
-        layout = self.layout
-        rows = np.flatnonzero((cells.kind == ROW) | (cells.kind == OPEN_QUOTE))
-        rows = rows[rows >= layout.start - cells.first_line]
-        fewest = self._needed if layout.ragged else layout.width
-        bad = (cells.kind == OPEN_QUOTE) | (cells.count < fewest) | (cells.filled > layout.width)
-        if bad[rows].any():
-            row = rows[bad[rows]][0]
-            raise self._request.error(self._fault(cells, row), cells.first_line + row)
-        return rows
+    def edges(self) -> Edges:
+        layout, request, label = self.layout, self.request, self.layout.table.label
+        ends, lines = np.concatenate(self.ends), np.concatenate(self.lines)
+        self.ends, self.lines, weights, times = [], [], None, None
+        how = f"separated by {SEPARATORS[layout.separator]}, ends in {label(*self.columns)}, "
+        how += "no weights" if self.weight is None else f"weights in {label(self.weight)}"
+        if self.weight is not None:
+            weights = weights_of(self.texts.pop(self.weight), lines, request, layout.separator)
+        if self.time is not None:
+            times = ranks_of_cells(self.texts[self.time], lines, request)
+            how += f", times in {label(self.time)}"
+        names = self.labels.settle(ends, lines)
+        self._check_skipped(ends, set(names))
+        if self._starts_with_counts(ends):
+            ends, lines = ends[1:], lines[1:]
+            weights = None if weights is None else weights[1:]
+            times = None if times is None else times[1:]
+        if self.declared.bipartite:  # KONECT numbers each side from 1.
+            ends, how = 2 * ends + np.arange(2), f"{how}, bipartite"
+        N, pairs = self.declared.vertices_of(ends, names, request)
+        directed = self.declared.directed and "Undirected" not in layout.first.cells[2:]  # Gephi
+        return Edges(N, pairs, weights, directed, times, lines, f"from line {lines[0]}, {how}")
 
     def _fault(self, cells: Cells, row: int) -> str:
-        line, layout = shown(cells.line(row)), self.layout
+        line, layout, option = shown(cells.line(row)), self.layout, self.request.option
         if cells.kind[row] == OPEN_QUOTE:
             return f"a quote is not closed in {line}; keep each edge on one line"
         hint = "mend the line, or start it with #"
         if cells.filled[row] > layout.width:
-            mark = "a space" if layout.separator == BLANKS else "the separator"
-            hint = f"put quotes round a cell that holds {mark}, or start the line with #"
+            hint = f"put quotes round a cell that holds the separator, or {hint}"
+        are_numbers = all(layout.table.kinds[column] == "whole" for column in self.columns)
+        if are_numbers and "text" in layout.table.kinds:  # The ends cannot have been split.
+            ends = option("columns", tuple(column + 1 for column in self.columns))
+            hint += f". To ignore all but the ends, pass {ends} {option('weight', False)}"
         found = f"{counted(cells.count[row], 'column')} separated by {SEPARATORS[layout.separator]}"
-        expected = (
-            self._needed if layout.ragged and cells.count[row] < self._needed else layout.width
-        )
-        return f"{line} has {found}, not {expected}; {hint}"
+        return f"{line} has {found}, not {layout.width}; {hint}"
 
-    def _check_titles(self, names: set[str]) -> None:
-        for title in self.layout.titles:
-            if self.layout.header is None and names.intersection(title.cells[:1]):
-                message = f"{title} starts with a vertex but is not like the other edges"
-                raise self._request.error(f"{message}; mend it, or start it with #", title.line)
-            self._request.notice(f"skipped {title} as a title", title.line)
-
-    def _check_header(self, ends: Codes, names: set[str]) -> None:
-        """Among names, only the rest of the file can tell a header from an edge."""
-        request, header, doubtful = self._request, self.layout.header, self.layout.doubtful
-        if request.header is not None:
-            return
-        hint = f"pass {request.option('header', True)} or {request.option('header', False)}"
-        if header and names & {
-            cell for c, cell in enumerate(header.cells) if c in self.layout.ends
-        }:
-            message = f"{header} looks like a header, but names a vertex of a later line"
-            raise request.error(f"{message}; remove any second header, or {hint}", header.line)
-        if doubtful and not any((ends[1:] == code).any() for code in ends[0]):
-            raise request.error(f"{doubtful} may be a header or an edge; {hint}", doubtful.line)
-
-    def _check_comments(self, names: set[str]) -> None:
+    def _hides_edge(self, cells: Cells, row: int) -> bool:
         """Names such as #physics make an edge look like a comment."""
-        lines = np.concatenate(self._hidden)
-        if not len(lines):
-            return
-        marked = min((name for name in names if name.startswith(("#", "%"))), default=None)
-        hint = "put quotes round a name that starts with # or %"
-        if marked:
-            message = f"this may be a comment or an edge, since {shown(marked)} is a vertex; {hint}"
-            raise self._request.error(message, lines[0])
-        if len(lines := lines[lines > self.layout.start]):
-            skipped = counted(len(lines), "comment")
-            self._request.notice(f"skipped {skipped} in the form of an edge; {hint}", lines[0])
+        words, line, layout = cells.words(row), cells.first_line + row, self.layout
+        if not words[0][1:2].strip() or (layout.names and line <= layout.names.line):
+            return False
+        numbers = [list(map(is_number, cells[1:])) for cells in (words, layout.first.cells)]
+        return line > layout.first.line or numbers[0] == numbers[1]
+
+    def _check_skipped(self, ends: Codes, names: set[str]) -> None:
+        """Only the rest of the file can tell a title, a header or a comment from an edge."""
+        request, header, first = self.request, self.layout.header, self.layout.first
+        for title in self.layout.titles:
+            if header is None and names.intersection(title.cells[:1]):
+                message = f"{title} starts with a vertex but is not like the other edges"
+                raise request.error(f"{message}; mend it, or start it with #", title.line)
+            request.notice(f"skipped {title} as a title", title.line)
+        end_names = [name for c, name in enumerate(self.layout.table.names) if c in self.columns]
+        if request.header is None and header and names.intersection(end_names):
+            message = f"{header} looks like a header, but names a vertex of a later line"
+            raise request.error(
+                f"{message}; remove any second header, or {request.ask_header}", header.line
+            )
+        is_clear = self.layout.names or request.header is False or any(map(is_number, first.cells))
+        if not is_clear and not any((ends[1:] == code).any() for code in ends[0]):
+            raise request.error(f"{first} may be a header; {request.ask_header}", first.line)
+        if self.hidden:
+            hint = "put quotes round a name that starts with # or %"
+            if marked := min((name for name in names if name.startswith(("#", "%"))), default=None):
+                message = f"this may be a comment or an edge, since {shown(marked)} is a vertex"
+                raise request.error(f"{message}; {hint}", self.hidden[0])
+            skipped = counted(len(self.hidden), "comment")
+            request.notice(f"skipped {skipped} in the form of an edge; {hint}", self.hidden[0])
+
+    def _starts_with_counts(self, ends: Codes) -> bool:
+        """Whether the first of `ends` is no edge, but the numbers of vertices and of edges."""
+        layout, request = self.layout, self.request
+        row, rest = (layout.counts, ends) if layout.counts else (layout.first, ends[1:])
+        is_settled = layout.names or request.header is False or self.declared.konect is not None
+        if not (counts := row.counts()) or not len(rest) or (is_settled and not layout.counts):
+            return False
+        (N, E), top = counts, int(rest.max())
+        # As an edge, the row would be a loop or bring a label that is unlike all others.
+        is_no_edge = bool(layout.counts) or N == E or max(N, E) > top + 1 or min(N, E) > top
+        if not is_no_edge and len(rest) != E:
+            return False
+        is_exact = len(np.unique_counts(rest).values) == N
+        fits = len(rest) == E and (is_exact or top <= N)
+        if is_no_edge and (fits or (is_exact and len(rest) == 2 * E)):
+            request.notice(f"skipped {row}, which counts the vertices and edges", row.line)
+            self.declared = self.declared._replace(vertices=N)
+            return not layout.counts
+        if layout.counts or fits or (is_exact and top + 1 < E):
+            hint = "mend it, or start it with #" if layout.counts else request.ask_header
+            message = f"{row} may be an edge, or count the vertices and the {len(rest):,} edges"
+            raise request.error(f"{message}; {hint}", row.line)
+        return False

@@ -1,5 +1,7 @@
 """A list of edges, and the simple graph that is left without its loops and repeats."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.readers.request import REPEATS, Request, counted
+from ensemble.resources import usable_memory
 
 MAX_EDGES = 10**9  # So that the vertices that they name can be numbered in 32 bits.
+BYTES_PER_EDGE = 64  # At the peak, for numbered vertices. Names and weights take more.
+BYTES_PER_BYTE = 32  # Of a text whose words become Python objects.
+
+_WHOLE = re.compile("-?[0-9]{1,200}")
 
 
 @dataclass(frozen=True)
@@ -20,24 +27,50 @@ class Edges:
     ends: NDArray[np.int32]
     weights: NDArray[np.float64] | None = None
     directed: bool = True
+    times: NDArray[np.integer] | None = None  # Only their order means anything.
     lines: NDArray[np.integer] | None = None  # Where a file lists each.
     read_as: str = ""
     loops_dropped: int = 0
     repeats_dropped: int = 0
 
 
+class Limit:
+    """How large a file's network may be. Reading stops as soon as it passes the limit."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._edges = request, 0
+        memory = usable_memory()
+        self._most = min(MAX_EDGES, memory // BYTES_PER_EDGE)
+        self.text_bytes = memory // BYTES_PER_BYTE
+
+    def add(self, edges: int) -> None:
+        self._edges += edges
+        self.check(self._edges, "edges")
+
+    def check(self, count: int, what: str) -> None:
+        if count > self._most:
+            raise self._request.error(
+                f"more than {self._most:,} {what}, the limit for the free memory"
+            )
+
+
 def numbered(
-    labels: NDArray[Any], request: Request, *, are_names: bool = False
+    labels: NDArray[Any], request: Request, names: Sequence[str] = ()
 ) -> tuple[int, NDArray[np.int32]]:
     """The number of vertices, and the pairs of `labels` as vertices numbered from 0.
 
     Whole numbers are taken in ascending order, and names in the order of their first appearance.
-    `are_names` says that integers are only codes for names.
+    Where a file has `names`, the label ~i stands for name i.
     """
+    are_names = request.birth_order and bool(names) and bool(labels.min() < 0)
+    if are_names and not request.names and all(map(_WHOLE.fullmatch, names)):
+        # These are numbers after all, but negative or too long for 64 bits.
+        codes, labels, are_names = labels, labels.astype(object), False
+        labels[codes < 0] = np.array(list(map(int, names)), object)[~codes[codes < 0]]
     if labels.dtype.kind in "iu":
         lowest, highest = int(labels.min()), int(labels.max())
         reach = max(highest, -lowest)
-        in_order = not request.birth_order or (lowest >= 0 and not are_names)
+        in_order = not request.birth_order or lowest >= 0
         if reach < labels.size and in_order:
             # A table is several times faster than hashing. Negative labels index it from its end.
             occurs = np.zeros(2 * reach + 1, bool)
@@ -59,8 +92,9 @@ def simplified(edges: Edges, request: Request) -> Edges:
     edges = replace(edges, directed=edges.directed and request.directed)
     keys = _keys(edges.ends, edges.directed)
     proper = edges.ends[:, 0] != edges.ends[:, 1]
-    if edges.weights is None:
-        keys, weights = keys[proper], None
+    weights = times = None
+    if edges.weights is None and edges.times is None:
+        keys = keys[proper]
         keys.sort()
         starts = _starts_of_runs(keys)
     else:
@@ -68,14 +102,15 @@ def simplified(edges: Edges, request: Request) -> Edges:
         order = order[np.argsort(keys[order])]
         keys = keys[order]
         starts = _starts_of_runs(keys)
-        weights = _merged(edges.weights, order, np.flatnonzero(starts), edges.lines, request)
+        if edges.weights is not None:
+            weights = _merged(edges.weights, order, np.flatnonzero(starts), edges.lines, request)
+        if edges.times is not None:  # An edge is born when it is first seen.
+            times = np.minimum.reduceat(edges.times[order], np.flatnonzero(starts))
     loops, repeats = len(proper) - len(keys), len(keys) - int(starts.sum())
     if loops or repeats:
         request.notice(_dropped(loops, repeats, edges, request))
     ends = keys[starts].view(np.int32).reshape(-1, 2)
-    return replace(
-        edges, ends=ends, weights=weights, lines=None, loops_dropped=loops, repeats_dropped=repeats
-    )
+    return Edges(edges.N, ends, weights, edges.directed, times, None, edges.read_as, loops, repeats)
 
 
 def _keys(ends: NDArray[np.int32], directed: bool) -> NDArray[np.int64]:

@@ -19,8 +19,9 @@ _PLAIN = re.compile(r"0|[1-9][0-9]*")
 _PADDED = re.compile(rf"0[0-9]{{1,{MAX_DIGITS}}}")
 _NUMBER = re.compile(r"[-+]?[0-9]{1,100}([.,][0-9]{0,100})?([eE][-+]?[0-9]{1,2})?")
 # What spreadsheets leave in a gap, and what is left of a line that was split at the wrong mark.
+_GAP = re.compile("NA|N/A|n/a|NaN|nan|NULL|null|None")
 _NO_NAME = re.compile(
-    rf"NA|N/A|n/a|NaN|nan|NULL|null|None|<NA>|[-–<>?.]+|{FAILED_FORMULA}"
+    rf"<NA>|[-–<>?.]+|\{{('.*|\}})|{FAILED_FORMULA}"
     r"|[(\[{][0-9]+|[0-9]+[)\]},;:]+|[0-9]+([\s,;|][0-9]+)+"
 )
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+([eE][-+]?[0-9]+)?")
@@ -35,20 +36,20 @@ class Labels:
         self._codes: defaultdict[bytes, int] = defaultdict(count(-1, -1).__next__)
 
     def codes(self, cells: Cells, lines: Indices, column: int) -> Codes:
-        codes = cells.integers(lines, column)
+        codes = cells.keys(lines, column)
         others = np.flatnonzero(codes < 0)
         if len(others):
             texts = cells.joined(lines[others], column).split(b"\n")
             codes[others] = np.fromiter(map(self._codes.__getitem__, texts), np.int64, len(others))
         return codes
 
-    def settle(self, ends: Codes, lines: Indices) -> set[str]:
+    def settle(self, ends: Codes, lines: Indices) -> list[str]:
         """Refuses labels that betray a bad line, and gives all spellings of a label one code.
 
-        `ends` has a row for each of `lines`, and is changed in place. Returns the names.
+        `ends` has a row for each of `lines`, and is changed in place. Name i has the code ~i.
         """
         if not self._codes:
-            return set()
+            return []
         names = [_tidied(text) for text in self._codes]
         self._codes.clear()
         # Most names are plainly words, and need none of the slow patterns.
@@ -57,7 +58,7 @@ class Labels:
         if not self._request.names:
             self._note_padding(unusual.values(), ends)
             for i, name in unusual.items():
-                names[i] = _whole_number(name) or name
+                names[i] = whole_number(name) or name
         distinct = set(names)
         if not self._request.names:
             self._note_lookalikes(names, len(distinct))
@@ -70,7 +71,7 @@ class Labels:
                 codes[i] = int(names[i])
         is_text = ends < 0
         ends[is_text] = codes[~ends[is_text]]
-        return distinct
+        return names
 
     def _check(
         self, names: list[str], unusual: dict[int, str], ends: Codes, lines: Indices
@@ -89,9 +90,10 @@ class Labels:
         if self._request.names:
             return
         hint = f"mend the line, or pass {self._request.option('names', True)} if it is a name"
-        refuse(among(_NO_NAME.fullmatch), f"{{name}} does not look like a vertex; {hint}")
+        refuse(among(_NO_NAME.fullmatch), "{name} does not look like a vertex; mend the line")
+        refuse(among(_GAP.fullmatch), f"{{name}} does not look like a vertex; {hint}")
         refuse(among(_ROUNDED.fullmatch), "a spreadsheet has rounded {name}; save labels as text")
-        odd = (ends < 0) & ~among(_whole_number)
+        odd = (ends < 0) & ~among(whole_number)
         refuse(odd & among(_FRACTION.fullmatch), f"{{name}} is not a whole number; {hint}")
         odd &= 2 * odd.sum(axis=0) <= len(ends)
         refuse(odd, f"{{name}} is not a whole number, unlike most of its column; {hint}")
@@ -132,7 +134,7 @@ def _tidied(text: bytes) -> str:
     return name.strip()
 
 
-def _whole_number(name: str) -> str | None:
+def whole_number(name: str) -> str | None:
     """The plain spelling of a whole number: numpy writes 7 as 7.0e+00, and R 100000 as 1e+05."""
     # A hexadecimal label such as 12e34 is no number, and 1.000 may be a thousand.
     if not _NUMBER.fullmatch(name) or re.fullmatch(r"\d+[eE]\d+|[1-9]\d{0,2}[.,]\d{3}", name):

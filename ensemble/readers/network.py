@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ensemble.errors import InputError
-from ensemble.readers.edge_list import read
 from ensemble.readers.edges import Edges, simplified
+from ensemble.readers.files import read_file
 from ensemble.readers.objects import edges_of
 from ensemble.readers.request import Request
 
@@ -18,10 +18,15 @@ def read_network(network: Any, request: Request) -> Edges:
     for labels that are whole numbers, and by first appearance for names. The result is directed if
     `request.directed` asks for it and the input does not declare itself undirected.
     """
+    return simplified(listed_edges(network, request), request)
+
+
+def listed_edges(network: Any, request: Request) -> Edges:
+    """The edges in the input's own order, loops and repeats included."""
     if isinstance(network, str | os.PathLike):
-        return simplified(read(Path(network), request), request)
+        return read_file(Path(network), request)
     check_no_file_options(request)
-    return simplified(edges_of(network, request), request)
+    return edges_of(network, request)
 
 
 def check_no_file_options(request: Request) -> None:

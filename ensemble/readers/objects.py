@@ -2,6 +2,7 @@
 
 import sys
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,33 @@ from scipy import sparse
 
 from ensemble.errors import InputError
 from ensemble.readers.columns import Table, choose
-from ensemble.readers.edges import MAX_EDGES, Edges, numbered
+from ensemble.readers.edges import Edges, numbered
+from ensemble.readers.graphs import (
+    adjacency_matrix,
+    checked_weights,
+    matrix_edges,
+    with_attributes,
+)
+from ensemble.readers.graphs import refuse_columns as refuse_columns
+from ensemble.readers.labels import whole_number
+from ensemble.readers.layout import SAMPLE_ROWS
 from ensemble.readers.request import Request
-from ensemble.readers.weights import bad_weight
+from ensemble.readers.times import ranks
+
+CHECKED_ROWS = 50_000  # So many rows are looked at to tell which columns hold the ends.
 
 
 def edges_of(network: Any, request: Request) -> Edges:
-    # Whoever holds such a graph has imported its library, which we do not depend on.
-    networkx, igraph = sys.modules.get("networkx"), sys.modules.get("igraph")
-    if networkx and isinstance(network, networkx.Graph):
+    """The edges as the object lists them, loops and repeats included."""
+    if is_graph_of(network, "networkx"):
         request.source = "the graph"
         return _of_networkx(network, request)
-    if igraph and isinstance(network, igraph.Graph):
+    if is_graph_of(network, "igraph"):
         request.source = "the graph"
         return _of_igraph(network, request)
     if sparse.issparse(network):
         request.source = "the matrix"
-        return _of_matrix(network, request)
+        return matrix_edges(network, request)
     if isinstance(network, pd.DataFrame):
         request.source = "the table"
         return _of_table(network, request)
@@ -42,69 +53,42 @@ def edges_of(network: Any, request: Request) -> Edges:
     )
 
 
+def is_graph_of(network: Any, library: str) -> bool:
+    # Whoever holds such a graph has imported its library, which we do not depend on.
+    return library in sys.modules and isinstance(network, sys.modules[library].Graph)
+
+
 def _of_networkx(graph: Any, request: Request) -> Edges:
-    refuse_columns(request)
     number = {node: i for i, node in enumerate(graph)}
-    listed = list(graph.edges(data=_weight_attribute(request)))
+    listed = list(graph.edges(data=True))
     ends = np.array([number[node] for edge in listed for node in edge[:2]], np.int32)
-    weights = _attribute_weights([weight for _, _, weight in listed], listed, request)
-    return Edges(len(number), ends.reshape(-1, 2), weights, graph.is_directed())
+    used = (key for _, _, data in listed for key, value in data.items() if value is not None)
+    return with_attributes(
+        Edges(len(number), ends.reshape(-1, 2), directed=graph.is_directed()),
+        [key for key in dict.fromkeys(used) if isinstance(key, str)],
+        lambda key: [data.get(key) for _, _, data in listed],
+        lambda row: listed[row][:2],
+        request,
+    )
 
 
 def _of_igraph(graph: Any, request: Request) -> Edges:
-    refuse_columns(request)
-    listed, key = graph.get_edgelist(), _weight_attribute(request)
+    listed = graph.get_edgelist()
     ends = np.fromiter(chain.from_iterable(listed), np.int32, 2 * len(listed))
-    values = graph.es[key] if key in graph.edge_attributes() else [None] * len(listed)
-    weights = _attribute_weights(values, listed, request)
-    return Edges(graph.vcount(), ends.reshape(-1, 2), weights, graph.is_directed())
-
-
-def _weight_attribute(request: Request) -> str:
-    return request.weight if isinstance(request.weight, str) else "weight"
-
-
-def _attribute_weights(
-    values: list[Any], edges: list[tuple[Any, ...]], request: Request
-) -> NDArray[np.float64] | None:
-    """The weights of a graph whose edges have these values, or None, as their attribute."""
-    lacking = [value is None for value in values]
-    if request.weight is False or (request.weight is None and all(lacking)):
-        return None
-    if any(lacking):
-        edge, key = edges[lacking.index(True)][:2], _weight_attribute(request)
-        hint = f"give every edge one, or pass {request.option('weight', False)}"
-        raise request.error(f"the edge {edge} has no attribute {key!r}; {hint}")
-    return _checked(pd.Series(values, dtype=object), request)
+    edges = Edges(graph.vcount(), ends.reshape(-1, 2), directed=graph.is_directed())
+    known = graph.edge_attributes()
+    return with_attributes(edges, known, lambda key: graph.es[key], listed.__getitem__, request)
 
 
 def _integer_pairs(edges: Any, request: Request) -> NDArray[np.integer] | None:
     """Plain pairs of integers as an array. They need none of the slow checks of a table."""
-    if request.columns is not None or request.weight not in (None, False):
+    if request.columns is not None or request.weight not in (None, False) or request.time:
         return None
     try:
         pairs = np.asarray(edges)
     except ValueError:  # Rows of unequal length.
         return None
     return pairs if pairs.dtype.kind in "iu" and pairs.shape[1:] == (2,) and len(pairs) else None
-
-
-def _of_matrix(matrix: Any, request: Request) -> Edges:
-    refuse_columns(request, named_weight=True)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise request.error(f"an adjacency matrix is square, but this has shape {matrix.shape}")
-    if matrix.shape[0] > 2 * MAX_EDGES or matrix.nnz > 2 * MAX_EDGES:
-        raise request.error(f"the limit is {2 * MAX_EDGES:,} rows and as many entries")
-    matrix = sparse.csr_array(matrix, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    # A symmetric matrix holds each edge twice by its nature: those are not repeats.
-    one_triangle = not request.directed and (matrix != matrix.T).nnz == 0
-    entries = sparse.triu(matrix) if one_triangle else matrix.tocoo()
-    ends = np.column_stack(entries.coords).astype(np.int32)
-    if request.weight is False or (request.weight is None and (entries.data == 1).all()):
-        return Edges(matrix.shape[0], ends)
-    return Edges(matrix.shape[0], ends, _checked(pd.Series(entries.data), request))
 
 
 def _as_table(edges: Any, request: Request) -> pd.DataFrame:
@@ -118,56 +102,81 @@ def _as_table(edges: Any, request: Request) -> pd.DataFrame:
     elif len({len(edge) for edge in edges}) > 1:
         raise request.error("the edges differ in length; give each a weight, or none")
     table = pd.DataFrame(edges)
-    rows, width = table.shape
-    if rows in (2, 3) and width > 4 and request.columns is None:
+    if len(table) in (2, 3) and table.shape[1] > 4 and request.columns is None:
         raise request.error(f"each edge is a row, but the shape is {table.shape}; transpose it")
-    # Small square arrays are edges as often as not, unless they are symmetric.
-    if rows == width and request.columns is None:
-        values = table.to_numpy()
-        if width > 3 or (width == 3 and (values == values.T).all()):
-            raise request.error(
-                "this may be an adjacency matrix; if so give scipy.sparse.csr_array(matrix), "
-                f"and if its rows are edges pass {request.option('columns', (1, 2))}"
-            )
     return table
 
 
 def _of_table(frame: pd.DataFrame, request: Request) -> Edges:
     if frame.empty:
         raise request.error("there are no edges")
-    names = list(frame.columns) if all(isinstance(name, str) for name in frame.columns) else None
-    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in frame.infer_objects().dtypes]
-    ends, weight = choose(Table(numeric, [False] * len(numeric), names), request)
+    if (matrix := adjacency_matrix(frame, request)) is not None:
+        request.source = "the matrix"
+        return matrix_edges(matrix, request)
+    table = _described(frame)
+    _refuse_doubtful_matrix(frame, table, request)
+    ends, weight, time = choose(table, request)
     pairs = frame.iloc[:, list(ends)]
     if (missing := pairs.isna().any(axis=1)).any():
         raise request.error(f"an end is missing in row {missing.idxmax()!r}")
-    # A common type of two different ones could round large labels into one.
-    labels = pairs.to_numpy(dtype=None if pairs.dtypes.nunique() == 1 else object)
     if (pairs.select_dtypes("floating") % 1 != 0).any(axis=None):
-        hint = f"say which columns hold the ends, as in {request.option('columns', (1, 2))}"
+        hint = f"say which columns hold the ends: {request.ask_columns}"
         raise request.error(f"a vertex is a whole number or a name, not a fraction; {hint}")
-    weights = None if weight is None else _checked(frame.iloc[:, weight], request)
+    weights = None if weight is None else checked_weights(frame.iloc[:, weight], request)
+    times = None if time is None else ranks(frame.iloc[:, time], request)
     try:
-        return Edges(*numbered(labels, request), weights)
+        return Edges(*numbered(_labels(pairs), request), weights, times=times)
     except TypeError as error:
         raise request.error(f"a vertex is a whole number or a name ({error})") from None
 
 
-def _checked(values: pd.Series, request: Request) -> NDArray[np.float64]:
-    numbers = pd.to_numeric(values, errors="coerce")
-    if values.dtype.kind in "mM" or numbers.dtype.kind == "c":
-        raise request.error(bad_weight(str(values.iloc[0]), request))
-    weights = numbers.to_numpy(np.float64, na_value=np.nan, copy=True)
-    if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights > 0)))):
-        raise request.error(bad_weight(str(values.iloc[bad[0]]), request))
-    return weights
+def _refuse_doubtful_matrix(frame: pd.DataFrame, table: Table, request: Request) -> None:
+    """Small square arrays are edges as often as not, unless they are symmetric."""
+    rows, width = frame.shape
+    if rows == width and not table.names and request.columns is None:
+        values = frame.to_numpy()
+        if width > 3 or (width == 3 and (values == values.T).all()):
+            raise request.error(
+                "this may be an adjacency matrix; if so give scipy.sparse.csr_array(matrix), "
+                "and if its rows are edges name the ends with `columns`"
+            )
 
 
-def refuse_columns(request: Request, named_weight: bool = False) -> None:
-    """For networks that are not tables. Most of them have no names for their weights either."""
-    if request.columns is not None:
-        raise request.error("it has no columns to choose from; leave `columns` out")
-    if not isinstance(request.weight, bool | None) and (
-        named_weight or not isinstance(request.weight, str)
-    ):
-        raise request.error(f"it has no column {request.weight!r}; pass weight=True or False")
+def _described(frame: pd.DataFrame) -> Table:
+    top = frame.head(SAMPLE_ROWS).infer_objects()
+    rows = [list(map(str, row)) for row in top.to_numpy(object, na_value="").tolist()]
+    names = list(frame.columns) if all(isinstance(name, str) for name in frame.columns) else []
+    table = Table(rows, names, lambda column: _keys(frame.iloc[:CHECKED_ROWS, column]))
+    for column, dtype in enumerate(top.dtypes):
+        if table.kinds[column] in ("whole", "number") and not pd.api.types.is_numeric_dtype(dtype):
+            table.kinds[column] = "text"  # Digits in a string are a name, not a weight.
+    return table
+
+
+def _keys(column: pd.Series) -> NDArray[np.int64]:
+    """The keys of a `Table`, which are equal for 7, 7.0 and "7"."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        return column.to_numpy().astype(np.int64)
+    texts = column.astype(object).map(str).astype(object)
+    numbers = pd.to_numeric(texts, errors="coerce").to_numpy(np.float64)
+    is_plain = (numbers >= 0) & (numbers < 2**53) & (np.floor(numbers) == numbers)
+    keys = ~(pd.util.hash_array(texts.to_numpy()) >> 1).astype(np.int64)
+    keys[is_plain] = numbers[is_plain]
+    return keys
+
+
+def _labels(pairs: pd.DataFrame) -> NDArray[Any]:
+    """The ends in one array. Beside numbers, a string that spells a whole number is that number.
+
+    pandas reads a column as strings as soon as one of its labels is no number.
+    """
+    # A common type of two different ones could round large labels into one.
+    labels = pairs.to_numpy(dtype=None if pairs.dtypes.nunique() == 1 else object)
+    if labels.dtype != object or pd.api.types.infer_dtype(labels.ravel()) == "string":
+        return labels
+    codes, distinct = pd.factorize(labels.ravel())
+    if any(isinstance(label, Real) for label in distinct):
+        for i, label in enumerate(distinct):
+            if isinstance(label, str) and (number := whole_number(label.strip())):
+                distinct[i] = int(number)
+    return distinct[codes].reshape(-1, 2)

@@ -1,7 +1,6 @@
 """Reading a column of weights, written with a decimal point or a decimal comma."""
 
 import re
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,69 +16,21 @@ _THOUSANDS = re.compile(
 _NETWORKX = re.compile(rb"^\{.*?'weight': (?:np\.\w+\()?([^,)}\n]*).*", re.MULTILINE)
 
 
-@dataclass
-class _Reading:
-    """The column as read with one decimal mark, up to the first cell that rules the mark out."""
+def weights_of(blocks: list[bytes], lines: Indices, request: Request, separator: str) -> Floats:
+    """The weights in blocks of cells, one for each of `lines` and each followed by a line feed.
 
-    blocks: list[Floats] = field(default_factory=list)
-    fault: tuple[int, bytes] | None = None
-
-
-class Weights:
-    """Reads with both decimal marks until the file has ruled one out, since 1,234 allows both."""
-
-    def __init__(self, separator: str, request: Request) -> None:
-        self._request = request
-        self._readings = {mark: _Reading() for mark in request.decimal or ".,"}
-        self._separator = separator
-        self._marked: dict[bytes, tuple[int, bytes]] = {}  # The first cell with each mark.
-        self._all_have_points = True
-
-    def add(self, text: bytes, lines: Indices) -> None:
-        """Reads one cell for each of `lines`, each followed by a line feed."""
-        if b"{" in text:
-            text = _NETWORKX.sub(rb"\1", text)
-        alive = {mark: reading for mark, reading in self._readings.items() if not reading.fault}
-        parsed: dict[bytes, Floats] = {}
-        for mark, reading in alive.items():
-            pointed = text if mark == "." else text.translate(_SWAP_MARKS)
-            if pointed not in parsed:
-                parsed[pointed] = _floats(pointed)
-            reading.blocks.append(values := parsed[pointed])
-            if len(bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))):
-                reading.blocks.clear()
-                reading.fault = lines[bad[0]], text.split(b"\n")[bad[0]]
-        faults = [reading.fault for reading in self._readings.values() if reading.fault]
-        if len(faults) == len(self._readings):
-            raise self._refusal(*max(faults))
-        self._all_have_points &= text.count(b".") == len(lines)
-        for sign in (b",", b"."):
-            if sign not in self._marked and sign in text:
-                row = text.count(b"\n", 0, text.index(sign))
-                self._marked[sign] = lines[row], text.split(b"\n")[row]
-
-    def values(self) -> Floats:
-        alive = [reading for reading in self._readings.values() if not reading.fault]
-        if len(alive) > 1 and (doubt := self._doubt()):
-            line, cell = doubt
-            options = " or ".join(self._request.option("decimal", mark) for mark in ",.")
-            message = f"the mark in {shown(cell)} may set off decimals or thousands; pass {options}"
-            raise self._request.error(message, line)
-        return np.concatenate(alive[0].blocks)
-
-    def _doubt(self) -> tuple[int, bytes] | None:
-        """Locales in which 1.234 is over a thousand use semicolons, or tabs and plain 234."""
-        if self._separator == ";" or (self._separator == "\t" and not self._all_have_points):
-            return min(self._marked.values(), default=None)
-        return self._marked.get(b",")
-
-    def _refusal(self, line: int, cell: bytes) -> Exception:
-        either = [_floats(text + b"\n")[0] for text in (cell, cell.translate(_SWAP_MARKS))]
-        if any(0 < value < np.inf for value in either):
-            other = "was given" if self._request.decimal else "the lines above have"
-            message = f"the weight {shown(cell)} has another decimal mark than {other}"
-            return self._request.error(message, line)
-        return self._request.error(bad_weight(shown(cell), self._request), line)
+    Since 1,234 allows both decimal marks, both are tried, and the file must rule one out.
+    """
+    blocks = [_NETWORKX.sub(rb"\1", text) if b"{" in text else text for text in blocks]
+    signs = [sign for sign in (b",", b".") if any(sign in text for text in blocks)]
+    readings = [_reading(blocks, mark) for mark in request.decimal or (".," if signs else ".")]
+    weights = max(readings, key=len)
+    if len(weights) < len(lines):
+        cell = b"".join(blocks).split(b"\n", len(weights) + 1)[len(weights)]
+        raise request.error(_fault(cell, request), lines[len(weights)])
+    if len(readings) == 2 and len(readings[0]) == len(readings[1]):
+        _check_no_doubt(b"".join(blocks), lines, request, separator)
+    return weights
 
 
 def bad_weight(value: str, request: Request) -> str:
@@ -87,7 +38,34 @@ def bad_weight(value: str, request: Request) -> str:
     return f"the weight {value} is not a positive number; {hint}"
 
 
-def _floats(text: bytes) -> Floats:
+def _reading(blocks: list[bytes], mark: str) -> Floats:
+    """The weights as read with one decimal mark, up to the first cell that rules the mark out."""
+    parts = [np.empty(0)]
+    for text in blocks:
+        values = floats(text if mark == "." else text.translate(_SWAP_MARKS))
+        if len(bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))):
+            return np.concatenate([*parts, values[: bad[0]]])
+        parts.append(values)
+    return np.concatenate(parts)
+
+
+def _fault(cell: bytes, request: Request) -> str:
+    if any(len(_reading([cell + b"\n"], mark)) for mark in ".,"):
+        other = "was given" if request.decimal else "the lines above have"
+        return f"the weight {shown(cell)} has another decimal mark than {other}"
+    return bad_weight(shown(cell), request)
+
+
+def _check_no_doubt(text: bytes, lines: Indices, request: Request, separator: str) -> None:
+    """Locales in which 1.234 is over a thousand use semicolons, or tabs and plain 234."""
+    point_may_group = separator == ";" or (separator == "\t" and text.count(b".") != len(lines))
+    if doubt := re.search(rb"(?m)^.*[.,].*" if point_may_group else rb"(?m)^.*,.*", text):
+        options = " or ".join(request.option("decimal", mark) for mark in ",.")
+        message = f"the mark in {shown(doubt[0])} may set off decimals or thousands; pass {options}"
+        raise request.error(message, lines[text.count(b"\n", 0, doubt.start())])
+
+
+def floats(text: bytes) -> Floats:
     """The number on each line, which has a decimal point; NaN from the first that is none."""
     if not text.isascii() or any(mark in text for mark in (b",", b"'", b" ")):
         text = _THOUSANDS.sub(lambda number: _GROUP_MARK.sub(b"", number[0]), text)

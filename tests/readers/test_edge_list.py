@@ -7,13 +7,13 @@ import lzma
 import tarfile
 import zipfile
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 from ensemble import InputError
-from ensemble.readers import edge_list, unpacking
+from ensemble.readers import edges, unpacking
+from ensemble.readers.files import read_file
 from ensemble.readers.request import Request
 
 PAIRS = [(0, 1), (1, 2), (2, 0), (2, 3)]
@@ -29,7 +29,7 @@ def read(tmp_path):
         path = tmp_path / "edges.txt"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         request = Request(**options)
-        edges = edge_list.read(path, request)
+        edges = read_file(path, request)
         pairs = pd.factorize(edges.ends.ravel())[0].reshape(-1, 2)
         assert pairs.max() + 1 == edges.N
         weights = None if edges.weights is None else edges.weights.tolist()
@@ -150,10 +150,6 @@ def test_archives(read):
     with zipfile.ZipFile(zipped := io.BytesIO(), "w") as archive:
         archive.writestr("edges.csv", rows("{},{}"))
     assert read(zipped.getvalue())[0] == PAIRS
-    with zipfile.ZipFile(zipped, "a") as archive:
-        archive.writestr("nodes.csv", "1,2")
-    with pytest.raises(InputError, match="holds 2 files"):
-        read(zipped.getvalue())
 
 
 QUESTIONS = {
@@ -163,7 +159,6 @@ QUESTIONS = {
     "dynamic": ("% sym dynamic\n" + rows("{} {} +1 9"), "come and go", {"weight": False}, None),
     "header or edge": ("who,whom\n" + rows("{},{}", NAMES), "line 1.*head", {"header": True}, None),
     "edge or header": (rows("{} {}", ["from", "to", "a", "b"]), "header", {"header": False}, None),
-    "which ends": ("a,b,c\n" + rows("x,{},{}", NAMES), "columns=", {"columns": (2, 3)}, None),
     "Namibia": (rows("{} {}", ["ZA", "BW", "NA", "AO"]), "line 2.*names", {"names": True}, None),
     "mixed labels": (rows("{} {}", [1, 2, 3, "X"]), "line 4.*names", {"names": True}, None),
     "thousands": (
@@ -186,8 +181,6 @@ def test_what_is_ambiguous_asks_for_an_option_that_settles_it(read, case):
     text, question, answer, weights = QUESTIONS[case]
     with pytest.raises(InputError, match=question):
         read(text)
-    if case == "which ends":
-        answer = {**answer, "header": True}
     assert read(text, **answer)[:2] == (PAIRS, weights)
 
 
@@ -233,7 +226,7 @@ REFUSALS = {
     "from,to\na,b\nfrom,to\nb,c\n": "second header",
     '"from" "to"\n"1" 5 6\n"2" 6 7\n': "header names 2 columns",
     '"a" "b"\n"1" 5 6\n"2" 6 7\n': "header names 2 columns",
-    "id,a,b\n1,5,6\n2,6,7\n": "which of 'id', 'a', 'b' are the ends",
+    "id,a,b\n1,5,16\n2,6,17\n": "'id'. looks like a row number",
     "source,target,\n1,2,5\n2,3,6\n": "column 3 may be a weight",
     "Al,Bo,Cy\nAl,Cy\nCy,Di\nDi,Bo\n": "line 1: .* starts with a vertex",
     "0.5 1.5\n2.5 3.5\n": "line 1: '0.5' is not a whole number",
@@ -244,10 +237,6 @@ REFUSALS = {
     "0 1 1 0 1\n" * 5: "adjacency matrix",
     ("0," * 30000 + "1\n") * 2: "adjacency matrix",
     "from,to,weight\n0,1,\n1,2,\n": "line 2: the weight ''",
-    "%%MatrixMarket matrix coordinate pattern symmetric\n3 3 1\n2 1\n": "mmread",
-    "*Vertices 2\n1 a\n2 b\n": "Pajek",
-    "\n".join(nx.generate_gml(nx.path_graph(3))): "GML",
-    "\n".join(nx.generate_graphml(nx.path_graph(3))): "XML",
     "<!DOCTYPE html>\n<p>Not found": "web page",
     "[[1, 2], [2, 3]]": "JSON",
     b"\xd0\xcf\x11\xe0\xa1\xb1": "save the sheet",
@@ -304,7 +293,7 @@ def test_limits(read, monkeypatch):
         read(gzip.compress(b"1" * 2**23, 1)[:-9])
     endless = gzip.compress(b"1 2\n" * 2**21, 1)[:-9]
     with monkeypatch.context() as patch:
-        patch.setattr(edge_list, "MAX_EDGES", 1000)
+        patch.setattr(edges, "MAX_EDGES", 1000)
         with pytest.raises(InputError, match="more than 1,000 edges"):
             read(endless)
     monkeypatch.setattr(unpacking, "MAX_TEXT_BYTES", 2**20)
@@ -316,4 +305,4 @@ def test_limits(read, monkeypatch):
 def test_a_missing_file_and_a_folder(tmp_path):
     for path, message in [(tmp_path / "none", "no such file"), (tmp_path, "folder")]:
         with pytest.raises(InputError, match=message):
-            edge_list.read(path, Request())
+            read_file(path, Request())

@@ -15,9 +15,11 @@ import pytest
 
 from ensemble import InputError
 from ensemble.networks.measuring import measured
-from ensemble.readers import cells, edge_list
+from ensemble.readers import cells
 from ensemble.readers.edges import simplified
+from ensemble.readers.files import read_file
 from ensemble.readers.request import Request
+from tests.readers.test_formats import PLAIN, SHEET, WEIGHTED, workbook
 
 SAMPLES = [
     b"# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n2\t0\n2\t3\n",
@@ -26,11 +28,19 @@ SAMPLES = [
     b'Title;;\nSource;Target;Weight\n"A; B";C;1,5\nC;D;2\nD;"A; B";1.234,5\n',
     b"a,b\nb,c\nc,a\n",
     b"0 1 {'weight': 4}\n1 2 {'weight': 2}\n",
+    b"4 4\n1 2\n2 3\n3 1\n3 4\n",
+    b"#t\ti\tj\tkind\n20\t1\t2\tx\n20\t2\t3\ty\n40\t3\t1\tx\n60\t3\t4\tx\n",
+    b"from,to,time\na,b,4/15/04 2:56 PM\nb,c,4/16/04\nc,a,1 May 2004\n",
+    b"from;to;time\na;b;1.200\nb;c;900\n",
+    b"1 2\n2 {'weight': 2}\n3 {'weight': 1}\n2 0\n3 0\n",
+    b"%%MatrixMarket matrix array real symmetric\n2 2\n0\n1\n0\n",
+    *(text.encode() for text in [*WEIGHTED.values(), *PLAIN.values()]),
 ]
 PIECES = [
     *(bytes([byte]) for byte in b"\n\n\r\t ,;|\"#%{}.-+e01279a\0\xff\x1a'"),
     *(text.encode() for text in ["from", "to", "weight", "nan", "\xa0", "\ufeff", "²", "٣", "é"]),
     *(b"9" * 19, b"1e999", b"1e-320", b"0" * 5000, b"sep=,\n", b'""', b"% sym signed\n"),
+    *(b"[", b"]", b"<", b">", b"/", b"&", b":", b"*", b"*Edges\n", b"*Matrix\n", b"\n#\n"),
 ]
 OPTIONS = {
     "weight": [False, True, 0, 1, 3, 4, "weight"],
@@ -39,6 +49,8 @@ OPTIONS = {
     "header": [True, False],
     "names": [True],
     "decimal": [",", "."],
+    "directed": [True],
+    "time": [True, 1, 3, "start"],
 }
 
 
@@ -83,12 +95,12 @@ def any_file(rng):
 @pytest.mark.parametrize("seed", range(3))
 def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
     rng, path, outcomes = random.Random(seed), tmp_path / "edges", set()
-    for _ in range(500):
+    for _ in range(700):
         path.write_bytes(data := any_file(rng))
         options = {name: rng.choice(OPTIONS[name]) for name in OPTIONS if rng.random() < 0.12}
         request = Request(**options)
         try:
-            graph = simplified(edge_list.read(path, request), request)
+            graph = simplified(read_file(path, request), request)
         except InputError as error:
             message = str(error).removeprefix(str(path))
             assert message[0] in ",:" and message.count("\n") < 2 and len(message) < 900, data
@@ -97,11 +109,28 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
         else:
             assert ((graph.ends >= 0) & (graph.ends < graph.N)).all(), data
             assert graph.weights is None or (graph.weights > 0).all(), data
-            if graph.weights is None or (abs(np.log10(graph.weights)) < 150).all():
+            in_range = graph.weights is None or (abs(np.log10(graph.weights)) < 150).all()
+            if graph.N and in_range and not {"time", "directed"} & options.keys():
                 one = measured(path, Request(**options), None)
                 assert one.vertices.sum() == graph.N, data
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+def test_a_damaged_workbook_gives_a_graph_or_an_error(tmp_path):
+    rng, path, outcomes = random.Random(0), tmp_path / "book", set()
+    with zipfile.ZipFile(io.BytesIO(workbook(Data=SHEET))) as book:
+        files = {name: book.read(name) for name in book.namelist()}
+    for _ in range(100):
+        damaged = rng.choice([name for name in files if "sheet2" in name or "book" in name])
+        with zipfile.ZipFile(path, "w") as book:
+            for name, data in files.items():
+                book.writestr(name, mutated(data, rng) if name == damaged else data)
+        try:
+            outcomes.add(read_file(path, Request()).N)
+        except InputError:
+            outcomes.add("refused")
+    assert {4, "refused"} <= outcomes
 
 
 def test_splitting_stays_inside_the_text(monkeypatch):
@@ -139,7 +168,7 @@ def test_what_the_csv_module_writes_is_read_back(tmp_path, separator):
             )
             writer.writerow(["source", "target", "weight"])
             writer.writerows((u, v, repr(w).replace(".", decimal)) for u, v, w in edges)
-        read = edge_list.read(path, Request(decimal=decimal))
+        read = read_file(path, Request(decimal=decimal))
         labels = np.array([str(label) for edge in edges for label in edge[:2]], object)
         assert np.array_equal(pd.factorize(read.ends.ravel())[0], pd.factorize(labels)[0]), edges
         assert read.weights.tolist() == [w for _, _, w in edges]

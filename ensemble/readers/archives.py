@@ -1,0 +1,88 @@
+"""Finding the network among the files of a zip or tar archive."""
+
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import PurePosixPath
+from typing import Any
+
+from ensemble.readers.request import Request, shown
+
+_NO_DATA = re.compile(
+    r"(.*/)?(\.[^/]*|(read_?me|licen[cs]e|citation)[^/]*|[^/]*\.(html?|md|pdf|bib|png|jpe?g))", re.I
+)
+# How archives name their network. The first pattern that any file fits decides.
+_NETWORK_NAMES = [
+    r"(.*/)?out\.[^/]*",  # KONECT
+    r"(.*/)?([^/]+)/\2\.mtx",  # SuiteSparse, beside name_coord.mtx and the like
+    r".*\.(edges|edgelist|mtx|gml|graphml|gexf|net|paj|sif|adjlist)(\.gz)?",
+    r".*(edge|link)[^/]*",
+]
+
+
+@dataclass
+class Unpacked:
+    """A file on its way out of its packings."""
+
+    stream: Any
+    name: str
+    wanted: str  # The part of the path that names a file or a sheet within it.
+    is_workbook: bool = False
+    members: dict[str, Callable[[], Any]] = field(default_factory=dict)  # Opens each by its name.
+
+
+def enter_zip(file: Unpacked, limit: int, request: Request) -> None:
+    if file.is_workbook or not file.stream.peek(4).startswith(b"PK\x03\x04"):
+        return
+    try:
+        archive = zipfile.ZipFile(file.stream)
+        files = [member for member in archive.infolist() if not member.filename.endswith("/")]
+        _check_size(max((member.file_size for member in files), default=0), limit, request)
+        if "mimetype" in archive.namelist():
+            raise request.error("this is an OpenDocument file; save the sheet as .xlsx or CSV")
+        file.is_workbook = "[Content_Types].xml" in archive.namelist()
+        if not file.is_workbook:
+            file.members = {member.filename: partial(archive.open, member) for member in files}
+            _enter(file, request)
+    except (RuntimeError, UnicodeError):  # A password, or a method that Python lacks.
+        raise request.error("this zip archive cannot be read; unpack it first") from None
+
+
+def enter_tar(file: Unpacked, limit: int, request: Request) -> None:
+    if file.stream.peek(512)[257:263] not in (b"ustar\0", b"ustar "):
+        return
+    archive = tarfile.TarFile(fileobj=file.stream)
+    file.members = {}
+    for member in archive:
+        _check_size(member.offset_data + member.size, limit, request)
+        if member.isfile():
+            file.members[member.name] = partial(archive.extractfile, member)
+    _enter(file, request)
+
+
+def _check_size(size: int, limit: int, request: Request) -> None:
+    if size > limit:
+        raise request.error(f"unpacked, it is larger than the limit of {limit / 2**30:.3g} GiB")
+
+
+def _enter(file: Unpacked, request: Request) -> None:
+    names = _candidates(list(file.members), file.wanted)
+    if len(names) != 1:
+        found = f"holds no one file {shown(file.wanted)}" if file.wanted else "holds several files"
+        listed = ", ".join(map(shown, (names or list(file.members))[:8]))
+        hint = f"add the network's to the path, as in {file.name}/NAME. It has {listed}"
+        raise request.error(f"the archive {found}; {hint}" if listed else "the archive is empty")
+    file.stream, file.name, file.wanted = file.members[names[0]](), names[0], ""
+
+
+def _candidates(names: list[str], wanted: str) -> list[str]:
+    if wanted:
+        return [name for name in names if wanted in (name, PurePosixPath(name).name)]
+    data = [name for name in names if not _NO_DATA.fullmatch(name)]
+    for pattern in _NETWORK_NAMES:
+        if fitting := [name for name in data if re.fullmatch(pattern, name, re.I)]:
+            return fitting
+    return data or names

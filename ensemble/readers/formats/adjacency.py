@@ -1,0 +1,325 @@
+"""Formats that give each vertex its neighbours: adjacency lists and matrices, METIS, SIF and LGL.
+
+None of them names itself, and many of their rows would pass for edges. So each is known by a
+pattern that an edge list does not have, or else by the ending of its name.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from ensemble.readers.cells import BLANKS
+from ensemble.readers.edges import Edges, Limit
+from ensemble.readers.formats.listing import Listing
+from ensemble.readers.graphs import adjacency_matrix, matrix_edges
+from ensemble.readers.layout import SAMPLE_ROWS, Sample, is_number
+from ensemble.readers.request import Request, shown
+from ensemble.readers.unpacking import Text
+
+_BY_NETWORKX = re.compile(rb"#.*\n# GMT ")
+_WORD = re.compile(rb'"[^"]*"|[^\s,;]+')
+_METIS_COUNTS = re.compile(
+    rb"(?:\s*+%.*\n)*+\s*(\d{1,12})[ \t]+(\d{1,12})((?:[ \t]+\d{1,3}){0,2})[ \t]*\n"
+)
+
+
+def adjacency_reader(
+    text: Text, sample: Sample, suffixes: list[str], request: Request
+) -> Callable[[], Edges] | None:
+    """What reads the text, if it is in one of these formats."""
+    if not sample.rows or request.header is not None:
+        return None
+    rows = [[cell for cell in row.cells if cell] for row in sample.rows]
+    if _is_multiline(text):
+        return partial(_read_multiline, text, request)
+    if _is_metis(text, suffixes):
+        return partial(_read_metis, text, request)
+    if ".lgl" in suffixes:
+        return partial(_read_lgl, text, request)
+    if ".tgf" in suffixes or _is_tgf(text):
+        return partial(_read_tgf, text, request)
+    if _is_sif(rows, suffixes, request):
+        return partial(_read_sif, text, request)
+    if _is_matrix(sample, request):
+        return partial(_read_matrix, text, sample, request)
+    if ".adjlist" in suffixes or _BY_NETWORKX.match(text.head) or _is_list(text, rows, request):
+        return partial(_read_list, text, request)
+    return None
+
+
+def _words(line: bytes) -> list[bytes]:
+    """The vertex and its neighbours in `1 2 3`, `1,2,3` or `1: 2 3`; none for a comment."""
+    words = [word.strip() for word in line.split(b"\t")] if b"\t" in line else _WORD.findall(line)
+    if not words or words[0].startswith((b"#", b"%")):
+        return []
+    words[0] = words[0].removesuffix(b":")
+    return [word.strip(b'"') for word in words if word not in (b"", b":", b"->")]
+
+
+def _is_list(text: Text, rows: list[list[str]], request: Request) -> bool:
+    """Whether each vertex has one line of its own, and the lines are no edges with a weight."""
+    if len({row[0] for row in rows if row}) < len(rows) or all(len(row) == 2 for row in rows):
+        return False
+    if not isinstance(request.weight, bool | None) or request.time is not False:
+        return False
+    lists = [words for words in map(_words, text.head.split(b"\n")) if words]
+    neighbours = {words[0]: set(words[1:]) for words in lists}
+    widths = set(map(len, lists))
+    if len(neighbours) < len(lists):
+        return False
+    if all(row and row[0].endswith(":") for row in rows):
+        return True
+    if not text.is_short:
+        return len(widths) > 3 and all(word.isdigit() for words in lists for word in words)
+    if not all(others <= neighbours.keys() for others in neighbours.values()):
+        return False
+    is_mutual = all(u in neighbours[v] for u, others in neighbours.items() for v in others)
+    return max(widths, default=0) > 1 and (len(widths) > 1 or is_mutual)
+
+
+def _read_list(text: Text, request: Request) -> Edges:
+    listing, mentioned = Listing(request), set()
+    for line, content in listing.lines_of(text):
+        if words := _words(content):
+            if words[0] in listing.vertices:
+                message = (
+                    f"in an adjacency list each vertex has one line, but {shown(words[0])} has two"
+                )
+                raise request.error(message, line)
+            listing.add_vertex(words[0])
+            mentioned.update(words)
+            for word in words[1:]:
+                listing.add_edge(words[0], word, line, directed=True)
+    for word in sorted(mentioned):
+        listing.add_vertex(word)
+    return listing.edges("an adjacency list")
+
+
+def _is_multiline(text: Text) -> bool:
+    """networkx's form: a vertex and its number of neighbours, then each of them with a dict."""
+    without_neighbours = rb"(?:[ \t]*(?:#.*)?\n|[^#\n]* 0[ \t]*\n)*+"
+    with_one = rb"[^{\n]*\s[1-9]\d*[ \t]*\n[^{\n]+\s\{.*\}[ \t]*\n"
+    return re.match(without_neighbours + with_one, text.head[: 2**16]) is not None
+
+
+def _read_multiline(text: Text, request: Request) -> Edges:
+    listing, vertex, left, line = Listing(request, has_attributes=True), b"", 0, 0
+    for line, content in listing.lines_of(text):
+        content = content.strip()
+        if not content or content.startswith(b"#"):
+            continue
+        name, brace, attributes = content.partition(b"{")
+        words = content.rsplit(None, 1)
+        if left and brace:
+            listing.add_edge(vertex, name.strip(), line, directed=True)
+            pairs = re.findall(
+                r"'([^']*)': (?:np\.\w+\()?'?([^,)}']*)", attributes.decode(errors="replace")
+            )
+            for key, value in pairs:
+                listing.set(key, value)
+            left -= 1
+        elif not left and len(words) == 2 and re.fullmatch(rb"\d{1,18}", words[1]):
+            vertex, left = words[0], int(words[1])
+            listing.add_vertex(vertex)
+        else:
+            expected = "a neighbour with its {...}" if left else "a vertex with its degree"
+            raise request.error(f"{shown(content)} should be {expected}", line)
+    if left:
+        raise request.error(f"{shown(vertex)} lacks neighbours; is the file cut short?", line)
+    return listing.edges("a multiline adjacency list")
+
+
+def _metis_form(options: list[bytes]) -> tuple[int, int]:
+    """How many numbers come before a vertex's neighbours, and how many each neighbour has."""
+    size, vertex_weights, edge_weights = (
+        digit == "1" for digit in f"{int(b''.join(options[:1]) or 0):03}"
+    )
+    return size + vertex_weights * int(b"".join(options[1:]) or 1), 1 + edge_weights
+
+
+def _is_metis(text: Text, suffixes: list[str]) -> bool:
+    """Whether, below the counts, line i lists just those vertices whose own lines list i."""
+    counts = _METIS_COUNTS.match(text.head)
+    if (
+        not counts
+        or int(counts[1]) < 2
+        or not re.fullmatch(rb"[01]*", b"".join(counts[3].split()[:1]))
+    ):
+        return False
+    N, (skipped, step) = int(counts[1]), _metis_form(counts[3].split())
+    lines = [line for line in text.head[counts.end() :].split(b"\n")[:-1] if line[:1] != b"%"]
+    mutual = 0
+    for vertex, line in enumerate(lines[:SAMPLE_ROWS], 1):
+        for word in line.split()[skipped::step]:
+            if not (
+                word.isdigit() and len(word) < 13 and 1 <= int(word) <= N and int(word) != vertex
+            ):
+                return False
+            if int(word) <= len(lines):
+                if b"%d" % vertex not in lines[int(word) - 1].split()[skipped::step]:
+                    return False
+                mutual += 1
+    is_uneven = len({len(line.split()) for line in lines[:SAMPLE_ROWS]}) > 2
+    return mutual > 1 or is_uneven or bool({".graph", ".metis"} & set(suffixes))
+
+
+def _read_metis(text: Text, request: Request) -> Edges:
+    listing = Listing(request)
+    lines = (
+        (n, content.split())
+        for n, content in listing.lines_of(text)
+        if content.lstrip()[:1] != b"%"
+    )
+    counts = next(words for _, words in lines if words)
+    N, (skipped, step), entries = int(counts[0]), _metis_form(counts[2:]), 0
+    listing.limit.check(N, "vertices")
+    for u, (line, words) in enumerate(lines):
+        words = words[skipped:]
+        are_vertices = all(w.isdigit() and len(w) < 13 and 1 <= int(w) <= N for w in words[::step])
+        if not are_vertices or len(words) % step or (words and u >= N):
+            raise request.error(f"this is no line of a METIS graph of {N:,} vertices", line)
+        entries += len(words) // step
+        for at in range(0, len(words), step):
+            if int(words[at]) - 1 >= u:
+                listing.add_edge(u, int(words[at]) - 1, line, directed=False)
+                if step == 2:
+                    listing.set("weight", words[at + 1].decode(errors="replace"))
+    if entries != 2 * int(counts[1]):
+        raise request.error(
+            f"as a METIS graph it states {int(counts[1]):,} edges, but lists {entries / 2:g}"
+        )
+    return listing.edges("METIS", N=N)
+
+
+def _read_lgl(text: Text, request: Request) -> Edges:
+    """A line `# vertex`, then a line for each of its neighbours, perhaps with a weight."""
+    listing, vertex = Listing(request), None
+    for line, content in listing.lines_of(text):
+        words = (
+            content.replace(b"#", b"# ", 1).split()
+            if content.lstrip()[:1] == b"#"
+            else content.split()
+        )
+        if len(words) == 2 and words[0] == b"#":
+            vertex = words[1]
+            listing.add_vertex(vertex)
+        elif len(words) > 2 or (words and vertex is None):
+            raise request.error(f"{shown(content)} is not a line of an LGL file", line)
+        elif words:
+            listing.add_vertex(words[0])
+            listing.add_edge(vertex, words[0], line, directed=False)
+            for weight in words[1:]:
+                listing.set("weight", weight.decode(errors="replace"))
+    return listing.edges("LGL")
+
+
+def _is_tgf(text: Text) -> bool:
+    """yEd's form: the vertices, numbered from 1 and with their labels, then #, then the edges."""
+    vertices, mark, edges = text.head.partition(b"\n#\n")
+    if not mark or not vertices.startswith(b"1"):
+        return False
+    ids = [line.split()[0] for line in vertices.split(b"\n") if line.strip()]
+    ends = {end for line in edges.split(b"\n") for end in line.split()[:2]}
+    return ids == [b"%d" % (i + 1) for i in range(len(ids))] and bool(ends) and ends <= set(ids)
+
+
+def _read_tgf(text: Text, request: Request) -> Edges:
+    listing, at_edges = Listing(request), False
+    for line, content in listing.lines_of(text):
+        words = content.split()
+        if words == [b"#"]:
+            at_edges = True
+        elif words and not at_edges:
+            listing.add_vertex(words[0])
+        elif len(words) == 1:
+            raise request.error("an edge needs two ends", line)
+        elif words:
+            listing.add_edge(words[0], words[1], line, directed=True)
+    if not at_edges:
+        raise request.error("a TGF file needs a line # between its vertices and its edges")
+    return listing.edges("TGF")
+
+
+def _is_sif(rows: list[list[str]], suffixes: list[str], request: Request) -> bool:
+    """Cytoscape's form: a vertex alone, or followed by a relation and any number of targets.
+
+    With one target per row it is an edge list too, and is read as one unless it is named .sif.
+    """
+    edges = [row for row in rows if len(row) > 1]
+    relations = {row[1] for row in edges}
+    names = {name for row in rows for name in row[:1] + row[2:]}
+    if not edges or min(map(len, edges)) < 3 or relations & names or any(map(is_number, relations)):
+        return False
+    further = [name for row in edges for name in row[3:]]
+    if further and all(len(row) == len(edges[0]) for row in edges) and len(edges) > 2:
+        return False  # Further columns, and not further targets.
+    if ".sif" in suffixes:
+        return isinstance(request.weight, bool | None) and request.time is False
+    sources, targets = {row[0] for row in edges}, {row[2] for row in edges}
+    is_uneven = len(edges) < len(rows) or bool(set(further) & (sources | targets))
+    is_plain = len(relations) ** 2 <= len(rows) and len(rows[0]) > 1 and bool(sources & targets)
+    return is_uneven and is_plain
+
+
+def _read_sif(text: Text, request: Request) -> Edges:
+    listing, separator = Listing(request), b"\t" if b"\t" in text.head else None
+    for line, content in listing.lines_of(text):
+        words = [word.strip() for word in content.split(separator) if word.strip()]
+        if len(words) == 2:
+            raise request.error(f"{shown(content)} has a relation, but no target", line)
+        for name in words[:1] + words[2:]:
+            listing.add_vertex(name)
+        for target in words[2:]:
+            listing.add_edge(words[0], target, line, directed=True)
+    return listing.edges("SIF")
+
+
+def _is_matrix(sample: Sample, request: Request) -> bool:
+    """Whether the rows are a square of numbers. A small one must also have a matrix's entries."""
+    rows, width = sample.rows, sample.width
+    entries = {cell for row in sample.body for cell in row.cells[1:] if cell}
+    if width < 3 or any(len(row.cells) != width for row in sample.body):
+        return False
+    is_square = width >= SAMPLE_ROWS or abs(len(rows) - width) <= 1
+    if not (is_square or entries <= {"0", "1"}) or not all(map(is_number, entries)):
+        return False
+    if width > 4:
+        return True
+    return adjacency_matrix(_frame([row.cells for row in rows]), request) is not None
+
+
+def _frame(rows: list[list[str]]) -> pd.DataFrame:
+    """The rows as a table, whose first row is the header unless they are a square of numbers."""
+    width = len(rows[-1])
+    is_square = len(rows) == width == len(rows[0])
+    if (
+        len(rows[0]) < width - 1
+        or any(len(row) != width for row in rows[1:])
+        or len(rows[0]) > width
+    ):
+        return pd.DataFrame()
+    if is_square and all(map(is_number, rows[0])):
+        return pd.DataFrame(rows, dtype=object)
+    return pd.DataFrame(rows[1:], columns=["", *rows[0]][-width:], dtype=object)
+
+
+def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
+    limit = Limit(request)
+    size = limit.text_bytes
+    blocks = (Sample(block, sample.separator) for _, block in text.blocks(size, size))
+    rows = [row.cells for block in blocks for row in block.rows]
+    if sample.separator in (";", "\t", BLANKS):
+        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    matrix = adjacency_matrix(_frame(rows), request)
+    if matrix is None:
+        raise request.error(
+            "this may be an adjacency matrix, but it is not square with an empty diagonal, nor has "
+            "it the same labels on both sides.\nIf its rows are edges, say which columns hold the "
+            f"ends, as in {request.option('columns', ('A', 'B'))}"
+        )
+    edges = matrix_edges(matrix, request)
+    limit.add(len(edges.ends))
+    return replace(edges, read_as="as an adjacency matrix")

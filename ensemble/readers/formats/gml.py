@@ -1,0 +1,82 @@
+"""GML, as igraph, networkx, graph-tool, Gephi, Cytoscape and yEd write it.
+
+networkx's reader refuses much of that: repeated edges, text beyond ASCII, and keys such as _pos.
+"""
+
+import re
+from collections.abc import Iterator
+
+from ensemble.readers.edges import Edges
+from ensemble.readers.formats.listing import Listing
+from ensemble.readers.request import Request, shown
+from ensemble.readers.unpacking import Text
+
+_ENTRY = re.compile(
+    r"""\s*+ (?: \#.*                                      # a comment
+        | (\])                                            # the end of a list
+        | ([^\s\[\]"]++) \s*+                             # a key, and then
+          (?: (\[)                                        # the start of its list,
+            | "( (?:[^"\\] | \\"(?![ \t]*[\n\]]) | \\)*+ )"  # a string
+            | ([^\s\[\]"]++) )                            # or a number
+        | (\S) )                                          # a fault
+    """,
+    re.VERBOSE,
+)
+
+
+def read_gml(text: Text, request: Request) -> Edges:
+    listing = Listing(request, has_attributes=True)
+    size = listing.limit.text_bytes
+    content = b"".join(block for _, block in text.blocks(size, size))
+    directed, graphs, edges = False, 0, []
+    for line, path, values in _lists(content.decode(errors="backslashreplace").rstrip(), request):
+        if path == ["graph"]:
+            directed, graphs = values.get("directed", "0").lower() in ("1", "true"), graphs + 1
+        elif path == ["graph", "node"]:
+            name = _required(values, "id", line, request)
+            if name in listing.vertices:
+                raise request.error(f"two nodes have the id {shown(name)}; give each its own", line)
+            listing.add_vertex(name)
+        elif path == ["graph", "edge"]:
+            edges.append((line, values))
+    if graphs != 1:
+        raise request.error(f"it holds {graphs} graphs; save one per file")
+    for line, values in edges:
+        source, target = (_required(values, end, line, request) for end in ("source", "target"))
+        # Gephi says of each edge whether it is directed.
+        listing.add_edge(source, target, line, values.pop("directed", str(int(directed))) == "1")
+        for key, value in values.items():
+            listing.set(key, value)
+    return listing.edges("GML")
+
+
+def _required(values: dict[str, str], key: str, line: int, request: Request) -> str:
+    if key not in values:
+        raise request.error(f"this node or edge has no {key}", line)
+    return values.pop(key)
+
+
+def _lists(content: str, request: Request) -> Iterator[tuple[int, list[str], dict[str, str]]]:
+    """Each of the outer lists as it closes: its line, the keys that lead to it, and its values."""
+    path: list[str] = []
+    opened: list[tuple[int, dict[str, str]]] = [(1, {})]
+    line, position = 1, 0
+    for entry in _ENTRY.finditer(content):
+        closing, key, opening, string, number, fault = entry.groups()
+        if key and not opening:
+            opened[-1][1][key.lower()] = number or string
+            continue
+        line += content.count("\n", position, entry.end())
+        position = entry.end()
+        if opening:
+            path.append(key.lower())
+            opened.append((line, {}))
+        elif closing and path:
+            start, values = opened.pop()
+            if len(path) <= 2:
+                yield start, path, values
+            path.pop()
+        elif closing or fault:
+            raise request.error(f"{shown(closing or fault)} is out of place in GML", line)
+    if path:
+        raise request.error("this list is never closed; is the file cut short?", opened[-1][0])
