@@ -1,5 +1,6 @@
-"""`ensemble measure`."""
+"""`ensemble measure` and `ensemble attachment`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,43 @@ def _column(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
+def file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that say how to read a table of edges."""
+    options = [
+        click.option(
+            "--columns", type=_column, nargs=2, metavar="A B", help="The columns of an edge's ends."
+        ),
+        click.option(
+            "--header/--no-header", default=None, help="Whether the first row names the columns."
+        ),
+        click.option(
+            "--names", is_flag=True, help="Take labels as text: 007 is not 7, NA is a vertex."
+        ),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _check_output(output: Path | None, network: str) -> None:
+    from ensemble.output.export import single_kind
+
+    if output is not None:
+        single_kind(output)
+        if output.exists() and Path(network).exists() and output.samefile(network):
+            raise InputError(f"{output}: this would overwrite the network; choose another name")
+
+
+def _echo_reading(request: Request, read_as: str) -> None:
+    for notice in request.notices:
+        click.echo(f"Note: {notice}", err=True)
+    source = request.source.encode(errors="replace").decode()  # A name may hold any bytes.
+    click.echo(f"Read {source} {read_as}.")
+
+
 @click.command()
-@click.argument("edges")
+@click.argument("network")
 @click.option(
     "-o",
     "--output",
@@ -38,36 +74,31 @@ def _column(text: str) -> int | str:
     type=click.Choice(REPEATS),
     help="The weight of a pair that is listed more than once.",
 )
-@click.option(
-    "--columns", type=_column, nargs=2, metavar="A B", help="The columns of an edge's two ends."
-)
-@click.option("--header/--no-header", default=None, help="Whether the first row names the columns.")
-@click.option("--names", is_flag=True, help="Take labels as text: 007 is not 7, NA is a vertex.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark of the weights.")
+@file_options
 def measure(
-    edges: str, output: Path | None, bins_per_decade: float | None, unweighted: bool, **options: Any
+    network: str,
+    output: Path | None,
+    bins_per_decade: float | None,
+    unweighted: bool,
+    **options: Any,
 ) -> None:
-    """Measure a network of your own, given as an edge list.
+    """Measure a network of your own.
 
-    EDGES has one edge per line: a SNAP or KONECT download, or a CSV file. Its layout is detected;
-    where it can be read in two ways, the message names the option that decides.
+    NETWORK is a file as it was downloaded or exported: an edge list, a workbook, Matrix Market,
+    Pajek, GML, GraphML, GEXF or an adjacency list, packed or not. Its layout is detected; where it
+    can be read in two ways, the message names the option that decides.
     """
     from ensemble.networks.measuring import measured
-    from ensemble.output.export import single_kind, write_single
+    from ensemble.output.export import write_single
 
     if unweighted:
         if options["weight"] is not None:
             raise InputError("--weight and --unweighted contradict each other; pass one")
         options["weight"] = False
-    if output is not None:
-        single_kind(output)
-        if output.exists() and Path(edges).exists() and output.samefile(edges):
-            raise InputError(f"{output}: this would overwrite the edge list; choose another name")
-    request = Request(**options, command_line=True)
-    dataset = measured(edges, request, bins_per_decade)
-    for notice in request.notices:
-        click.echo(f"Note: {notice}", err=True)
-    click.echo(f"Read {dataset.source} {dataset.read_as}.")
+    _check_output(output, network)
+    request = Request(**options, birth_order=False, command_line=True)
+    dataset = measured(network, request, bins_per_decade)
+    _echo_reading(request, dataset.read_as)
     click.echo(f"{'vertices':<16} {dataset.attrs['N']}\n{'edges':<16} {dataset.attrs['edges']}")
     for name in _OVERALL:
         click.echo(f"{name:<16} {float(dataset[name]):.8g}")
@@ -76,4 +107,49 @@ def measure(
         click.echo(f"Wrote {output}.")
 
 
-COMMANDS = [measure]
+@click.command()
+@click.argument("network")
+@click.option(
+    "--time",
+    type=_column,
+    metavar="COLUMN",
+    help="The column of the edges' times, by name or by number from 1.",
+)
+@click.option("--row-order", is_flag=True, help="The edges are listed in the order of their birth.")
+@click.option(
+    "--day-first/--month-first", default=None, help="Whether 03/04/2020 is in April or in March."
+)
+@click.option(
+    "-o", "--output", type=PATH, metavar="FILE", help="Write the kernel to this .csv or .nc file."
+)
+@file_options
+def attachment(
+    network: str, time: int | str | None, row_order: bool, output: Path | None, **options: Any
+) -> None:
+    """Estimate how a network's newcomers chose their targets.
+
+    NETWORK is a file whose edges have times, as numbers or dates. This prints the best kernels
+    k + a and k**alpha, and the kernel by degree with no form assumed, with their errors.
+    """
+    from ensemble.networks.attachment import fitted
+    from ensemble.store.files import replacing, writing_to
+
+    if row_order and time is not None:
+        raise InputError("--time and --row-order contradict each other; pass one")
+    _check_output(output, network)
+    request = Request(weight=False, **options, command_line=True)
+    fit = fitted(network, False if row_order else time, request)
+    _echo_reading(request, fit.read_as)
+    dataset = fit.to_dataset()
+    table = dataset.to_dataframe().reset_index()
+    click.echo(f"{fit}\n\n{table.to_string(index=False, float_format='{:.4g}'.format)}")
+    if output is not None:
+        with writing_to(output), replacing(output) as temporary:
+            if output.suffix.lower() == ".nc":
+                dataset.to_netcdf(temporary, engine="h5netcdf")
+            else:
+                table.to_csv(temporary, index=False)
+        click.echo(f"Wrote {output}.")
+
+
+COMMANDS = [measure, attachment]

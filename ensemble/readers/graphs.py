@@ -99,9 +99,9 @@ def matrix_edges(matrix: Any, request: Request) -> Edges:
 
 def adjacency_matrix(frame: pd.DataFrame, request: Request) -> NDArray[np.float64] | None:
     """The matrix in a table, if it plainly is one: by its labels, or else by its entries."""
-    if request.columns is not None or not isinstance(request.weight, bool | None):
+    if request.columns or request.time or not isinstance(request.weight, bool | None):
         return None
-    has_label_column = frame.shape[1] == len(frame) + 1
+    has_label_column = frame.shape[1] == len(frame) + 1 and isinstance(frame.columns[-1], str)
     if has_label_column:
         frame = frame.iloc[:, 1:].set_axis(frame.iloc[:, 0])
     if len(frame) < 2 or frame.shape[1] != len(frame):
@@ -111,8 +111,10 @@ def adjacency_matrix(frame: pd.DataFrame, request: Request) -> NDArray[np.float6
     except (TypeError, ValueError):
         return None
     rows, columns = pd.Index(map(str, frame.index)), pd.Index(map(str, frame.columns))
-    is_unlabelled = list(columns) == list(map(str, range(len(frame)))) and not has_label_column
-    if columns.is_unique and sorted(rows) == sorted(columns) and not is_unlabelled:
+    # The numbers that pandas gives to rows and columns by default are no labels.
+    is_numbered = any(axis.equals(pd.RangeIndex(len(frame))) for axis in frame.axes)
+    is_labelled = has_label_column or not is_numbered
+    if is_labelled and columns.is_unique and sorted(rows) == sorted(columns):
         return values[:, columns.get_indexer(rows)]
     if has_label_column or len(frame) < 3 or values.diagonal().any():
         return None

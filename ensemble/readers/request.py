@@ -43,6 +43,9 @@ class Request:
     notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
         pair = self.columns
         valid = {
             "weight": isinstance(self.weight, Integral | str | None),

@@ -79,6 +79,7 @@ def _numbers(texts: pd.Series, request: Request) -> pd.Series:
 
 
 def _dates(texts: pd.Series, spelling: str) -> pd.Series:
+    texts = texts.where(texts.str.contains(r"\d\d", na=False))  # pandas would read "now" too.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What pandas cannot read is reported with its line.
         return pd.to_datetime(texts, format=spelling, utc=True, errors="coerce").dt.as_unit("us")
@@ -88,8 +89,7 @@ def _written_dates(texts: pd.Series, request: Request) -> pd.Series:
     """Dates with the name of the month, or in digits whose order the whole column must tell."""
     parts = texts.str.extract(_NUMERIC_DATE)
     in_digits = parts[0].notna()
-    # pandas would read a bare word such as "now" or "May" as a date too.
-    dates = _dates(texts.where(~in_digits & texts.str.contains(r"\d\d", na=False)), "mixed")
+    dates = _dates(texts.where(~in_digits), "mixed")
     if not in_digits.any():
         return dates
     parts = parts[in_digits]

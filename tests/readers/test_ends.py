@@ -251,3 +251,12 @@ def test_a_matrix_in_a_table_is_a_matrix(tmp_path, graph):
     for network in (matrix, matrix.to_numpy(), pd.read_csv(labelled), labelled, bare):
         for weight in (None, False):
             assert degrees(read_network(network, Request(weight))) == degrees_of(graph.edges)
+
+
+@pytest.mark.parametrize(
+    "rows", [[(1, 0, 5), (2, 0, 6)], [(1, 0, 2), (2, 3, 7), (3, 1, 8), (4, 3, 9)]]
+)
+def test_a_few_weighted_edges_are_no_matrix(read, rows):
+    text = "".join(f"{u} {v} {w}\n" for u, v, w in rows)
+    for edges in (read(text, weight=False)[0], read_network(rows, Request(weight=False))):
+        assert degrees(edges) == degrees_of(row[:2] for row in rows)
