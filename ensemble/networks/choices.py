@@ -21,7 +21,8 @@ from ensemble.kernels.jit import inline, kernel
 Integers = NDArray[np.integer]
 
 SERIES_BELOW = 1e-3  # A series gives P if its first correction is so small; the next is its square.
-NEGLIGIBLE = 1e-11  # The share of the integrand's peak at which its tails are cut.
+FEW_TARGETS = 7  # Up to so many, it is quicker to sum over the orders than to integrate.
+NEGLIGIBLE = 1e-9  # The share of the integrand's peak at which its tails are cut.
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,13 @@ def _log_likelihood(
 
     value, slopes = 0.0, np.zeros(len(f))
     cost = np.zeros(len(total))  # By how much the value falls as W rises.
-    scratch = np.empty((2, np.diff(first).max()))
+    scratch = np.empty((3, max(np.diff(first).max(), 2**FEW_TARGETS)))
     for i in range(len(times)):
         targets, W = chosen[first[i] : first[i + 1]], total[times[i]]
         term, fall = _by_series(f, targets, W, slopes)
-        if math.isnan(term):
+        if math.isnan(term) and len(targets) <= FEW_TARGETS:
+            term, fall = _by_orders(f, targets, W, slopes, scratch)
+        elif math.isnan(term):
             term, fall = _by_integral(f, targets, W, slopes, scratch)
         value += term
         cost[times[i]] += fall
@@ -145,6 +148,39 @@ def _by_series(f: Floats, targets: Integers, W: float, slopes: Floats) -> tuple[
         slopes[degree] += ((m + 1) / 2 + share) / D - 1 / R + 2 * share * f[degree] / squares
     term = math.lgamma(m + 1) + math.log(R * (1 + c)) - (m + 1) * math.log(D)
     return term, (m + 1 + 2 * share) / D - 1 / R
+
+
+@inline
+def _by_orders(
+    f: Floats, targets: Integers, W: float, slopes: Floats, scratch: Floats
+) -> tuple[float, float]:
+    """The same as a sum over all orders. The bits of a state mark the targets still to be drawn."""
+    m, R, product = len(targets), W, 1.0
+    for degree in targets:
+        R -= f[degree]
+    R = max(R, 1e-15 * W)
+    # For each state: the total of f that is left, and the chances to finish and to get there.
+    left, finish, reach, start = scratch[0], scratch[1], scratch[2], 2**m - 1
+    finish[0] = 1.0
+    for state in range(1, start + 1):
+        left[state], finish[state], reach[state] = R, 0.0, 0.0
+        for j in range(m):
+            if state & (1 << j):
+                left[state] += f[targets[j]]
+                finish[state] += f[targets[j]] * finish[state - (1 << j)]
+        finish[state] /= left[state]
+    reach[start], fall = 1.0, 0.0
+    for state in range(start, 0, -1):
+        cost = reach[state] * finish[state] / (finish[start] * left[state])
+        fall += cost
+        for j in range(m):
+            if state & (1 << j):
+                reach[state - (1 << j)] += reach[state] * f[targets[j]] / left[state]
+            else:
+                slopes[targets[j]] += cost
+    for degree in targets:
+        product *= f[degree]
+    return math.log(finish[start] / product), fall
 
 
 @inline

@@ -66,6 +66,22 @@ def test_the_likelihood_is_that_of_distinct_targets_in_any_order(alpha):
     assert slope == pytest.approx((literal(alpha + 1e-4) - literal(alpha - 1e-4)) / 2e-4, abs=3e-3)
 
 
+@pytest.mark.parametrize("alpha", [-1, 3])
+def test_many_targets_among_few_vertices(alpha):
+    """Eight of ten, which takes the integral."""
+    old = [(u, v, 0) for u in range(10) for v in range(u) if u + v < 10]
+    edges = np.array(old + [(10, v, 1) for v in (0, 1, 2, 4, 5, 7, 8, 9)])
+    choices = Choices.of(edges[:, :2], edges[:, 2])
+    value, slopes = choices.log_likelihood(choices.degrees**alpha)
+    below, above = (
+        literal_log_likelihood(edges.tolist(), lambda k, power=power: float(k) ** power)
+        for power in (alpha - 1e-4, alpha + 1e-4)
+    )
+    assert value == pytest.approx((below + above) / 2, abs=1e-6)
+    slope = slopes @ (choices.degrees**alpha * np.log(choices.degrees))
+    assert slope == pytest.approx((above - below) / 2e-4, abs=1e-5)
+
+
 def test_the_fits_are_maxima_and_every_edge_is_accounted_for():
     edges = untidy_history(2)
     fit = ensemble.attachment(edges, time=3)
@@ -102,7 +118,7 @@ def by_igraph(seed, N, m, alpha, a):
 def test_errors_cover_68_percent_on_networks_that_igraph_grew(N, m, alpha, a):
     """Each assertion fails by chance less than once in 2,000 seeds.
 
-    With hubs, at alpha = 1.3, a likelihood that draws with replacement is 1.3 errors too low on average.
+    With hubs, at alpha = 1.3, a likelihood that draws with replacement is 1.3 errors too low.
     """
     deviations, kernel_deviations = [], []
     for seed in range(100):
