@@ -146,47 +146,57 @@ class _Pair:
     """How much two columns look like the ends: those share labels, but seldom within a row."""
 
     def __init__(self, table: Table, columns: tuple[int, ...]) -> None:
-        first, second = map(table.labels, columns)
+        self.columns, (first, second) = columns, map(table.labels, columns)
         self.fewer, self.more = sorted([len(first), len(second)])
         self.shared = len(np.intersect1d(first, second, assume_unique=True))
         self.loops = np.mean(table.keys(columns[0]) == table.keys(columns[1]))
         self.overlap = self.shared / self.more * (1 - self.loops)
-        self.is_plain = self.loops == 0 and self.overlap >= 0.25
+        self.is_long = len(table.keys(columns[0])) >= MANY_ROWS
+        self.is_plain = self.loops == 0 and self.overlap > (0.25 if self.is_long else 0.5)
         # The top of a large file shows little of the overlap, but there the numbers reach as far.
-        low, high = sorted([int(first[-1]), int(second[-1])])
-        same_range = table.kinds[columns[0]] == "text" or 2 * low > high
+        low, self.top = sorted([int(first[-1]), int(second[-1])])
+        same_range = table.kinds[columns[0]] == "text" or 2 * low > self.top
         enough = 10 if self.loops == 0 or self.overlap > 0.7 else 100  # Ratings share a few too.
         self.is_alike = self.is_plain or (self.shared > enough and self.loops < 0.25 and same_range)
+
+
+def _signs(table: Table, pair: _Pair, chosen: _Pair, odd: dict[int, str]) -> int:
+    """Of three signs, how many say that `pair` holds the ends, and `chosen` does not."""
+    dropped = {column: table.labels(column) for column in odd if column not in pair.columns}
+    counts_rows = any(odd[column] == _ROW_NUMBER for column in dropped)
+    # A hub looks like a constant, and a few sorted edges like times, but among the other labels.
+    is_odd = counts_rows or any(
+        not 0 <= labels[0] <= pair.top or (pair.is_long and len(labels) > 1)
+        for labels in dropped.values()
+    )
+    is_apart = pair.overlap > 2 * chosen.shared / chosen.fewer
+    if pair.is_long:
+        is_apart |= any(len(labels) > 2 * pair.more for labels in dropped.values())
+    if is_apart and (pair.is_long or not chosen.shared):
+        return 1 + is_odd + pair.is_plain
+    margin = 1 if counts_rows else 2
+    is_better = pair.overlap > margin * chosen.overlap or pair.loops < chosen.loops
+    return is_odd + int(pair.is_plain) if is_better and (pair.is_long or counts_rows) else 0
 
 
 def _checked(
     table: Table, ends: tuple[int, ...], is_named: bool, taken: set, request: Request
 ) -> tuple[int, ...]:
-    """`ends`, or with a notice a pair that is plainly better. In doubt, the user is asked."""
+    """`ends`, or with a notice a pair that has all three signs. Two raise a question."""
     aside = table.aside + matching(table.names, _WEIGHT)
     usable = [c for c, k in enumerate(table.kinds) if k in ("whole", "text") and c not in aside]
     if set(usable) <= set(ends):
         return ends
-    chosen, is_long = _Pair(table, ends), len(table.keys(ends[0])) >= MANY_ROWS
+    chosen, rivals = _Pair(table, ends), {}  # For each rival, whether to take it without asking.
     odd = {c: look for c in ends if (look := table.look(c)) and not (is_named and look == _RISING)}
-    rivals = {}  # For each, whether it can be taken without asking.
     for columns in combinations(usable[:MAX_COLUMNS], 2):
-        pair, dropped = _Pair(table, columns), odd.keys() - columns
-        if not pair.is_alike or set(columns) == set(ends):
-            continue
-        apart = pair.overlap > 2 * chosen.shared / chosen.fewer and (is_long or not chosen.shared)
-        longer = is_long and any(len(table.labels(column)) > 2 * pair.more for column in dropped)
-        counts_rows = any(odd[column] == _ROW_NUMBER for column in dropped)
-        margin = 1 if counts_rows else 2
-        better = pair.overlap > margin * chosen.overlap or pair.loops < chosen.loops
-        signs = [apart or longer, bool(dropped), pair.is_plain]
-        is_doubt = sum(signs) == 2 and (signs[0] or (better and (is_long or counts_rows)))
-        # Only all three signs overrule the user's or the header's word.
-        if all(signs) or (is_doubt and not is_named and taken.isdisjoint(columns)):
+        if set(columns) != set(ends) and (pair := _Pair(table, columns)).is_alike:
+            # A header's word is doubted only for columns that stand earlier, as ends usually do.
             is_free = taken.isdisjoint(columns) and (not is_named or columns[0] < min(ends))
-            rivals[columns] = all(signs) and is_free
+            if (signs := _signs(table, pair, chosen, odd)) >= (2 if is_free else 3):
+                rivals[columns] = signs == 3 and is_free
     spare = [column for column in usable if column not in (*ends, *taken)]
-    if not rivals and (is_named or chosen.is_alike or _may_be_bipartite(table, ends, odd, spare)):
+    if not rivals and (is_named or chosen.is_alike or _may_be_bipartite(table, chosen, odd, spare)):
         return ends
     doubts = [f"{table.label(column)} looks like {look}" for column, look in odd.items()]
     doubt = doubts[0] if doubts else f"{table.label(*ends)} may not be the ends"
@@ -198,16 +208,17 @@ def _checked(
     raise request.error(f"{doubt}{table.example}.\nSay which columns hold the ends: {hint}")
 
 
-def _may_be_bipartite(table: Table, ends: tuple[int, ...], odd: dict, spare: list[int]) -> bool:
+def _may_be_bipartite(table: Table, chosen: _Pair, odd: dict, spare: list[int]) -> bool:
     """Whether two columns that share few labels can stand, beside the `spare` ones."""
-    is_long = len(table.keys(ends[0])) >= MANY_ROWS or bool(table.names)
-    if spare and (_VALUE in odd.values() or (odd.get(ends[0]) == _ROW_NUMBER and is_long)):
+    first, second = chosen.columns
+    counts_rows = chosen.is_long or first in matching(table.names, "id")
+    if spare and (_VALUE in odd.values() or (odd.get(first) == _ROW_NUMBER and counts_rows)):
         return False
     names = [len(table.labels(column)) for column in spare if table.kinds[column] == "text"]
-    if not names or all(table.kinds[column] == "whole" for column in ends):
+    if not names or table.kinds[first] == table.kinds[second] == "whole":
         return True
     # Of three columns of names, the middle one may be the relation between the other two.
-    return not table.names and not (ends[1] in odd and max(names) > len(table.labels(ends[1])))
+    return not table.names and not (second in odd and max(names) > len(table.labels(second)))
 
 
 def _remaining_weight(
@@ -217,7 +228,8 @@ def _remaining_weight(
     others = [c for c, k in enumerate(table.kinds) if k != "empty" and c not in (*ends, *taken)]
     numbers = [column for column in others if table.kinds[column] in ("whole", "number")]
     if table.names or not taken.issuperset(ends):
-        others = [c for c in numbers if c not in table.aside + matching(table.names, "id")]
+        ids = [c for c, name in enumerate(table.names) if re.search(r"(?i)(\b|_)id\b", name)]
+        others = [column for column in numbers if column not in table.aside + ids]
     if request.weight is True and len(others) != 1:
         found = counted(len(others), "column")
         raise request.error(f"{found} could hold the weights; give one by name or number")

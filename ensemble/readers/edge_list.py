@@ -205,7 +205,7 @@ class _Reader:
             request.notice(f"skipped {row}, which counts the vertices and edges", row.line)
             self.declared = self.declared._replace(vertices=N)
             return not layout.counts
-        if layout.counts or fits or (is_exact and top + 1 < E):
+        if layout.counts or (fits and E > 1) or (is_exact and top + 1 < E):
             hint = "mend it, or start it with #" if layout.counts else request.ask_header
             message = f"{row} may be an edge, or count the vertices and the {len(rest):,} edges"
             raise request.error(f"{message}; {hint}", row.line)

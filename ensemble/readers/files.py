@@ -18,14 +18,14 @@ from ensemble.readers.layout import Sample, sample_of
 from ensemble.readers.request import Request, shown
 from ensemble.readers.unpacking import Text, unpacked
 
-_COMMENTS = re.compile(rb"(?:\s*+(?:[#%]|//|/\*).*\n)*+\s*")
-_MATRIX_MARKET = re.compile(rb"(?:\s*+[#%].*\n)*?\s*%+ ?MatrixMarket\s", re.IGNORECASE)
+_COMMENTS = re.compile(rb"(?>(?:\s*+(?:[#%]|//|/\*).*\n)*)\s*")
+_MATRIX_MARKET = re.compile(rb"(?:\s*+[#%].*\n)*?\s*%+ ?MatrixMarket\b", re.IGNORECASE)
 # How each format starts, below any comments.
 _READERS: dict[bytes, Callable[[Text, Request], Edges]] = {
     rb"(?:.*\n){0,5}?[ \t]*\*(vertices[ \t]+\d|network\b)": read_pajek,
     rb'(\w+\s+("[^"]*"|[-+.\w]+)\s+){0,5}graph\s*\[': read_gml,
     rb"<(\?xml|!--|!doctype (?!html)|(\w+:)?(graphml|gexf|graph)[\s>])": read_xml,
-    rb"(c\b.*\n\s*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*\n\s*[cnea]\s": read_dimacs,
+    rb"(?>(c\b.*\n\s*)*)p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*\n\s*[cnea]\s": read_dimacs,
 }
 _EXPORT = "export the network as GraphML or as an edge list"
 _NOT_READ = {

@@ -107,7 +107,8 @@ def adjacency_matrix(frame: pd.DataFrame, request: Request) -> NDArray[np.float6
     if len(frame) < 2 or frame.shape[1] != len(frame):
         return None
     try:
-        values = frame.replace("", 0).to_numpy(np.float64, na_value=0)
+        cells = frame.to_numpy(object, na_value=0)
+        values = np.where(cells == "", 0, cells).astype(np.float64)
     except (TypeError, ValueError):
         return None
     rows, columns = pd.Index(map(str, frame.index)), pd.Index(map(str, frame.columns))

@@ -26,6 +26,7 @@ _NO_NAME = re.compile(
 )
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+([eE][-+]?[0-9]+)?")
 _ROUNDED = re.compile(r"[0-9]([.,][0-9]{1,5})?E\+(1[1-9]|[2-9][0-9])")
+_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}  # For bytes that are not UTF-8.
 
 
 class Labels:
@@ -123,6 +124,7 @@ def _may_be_no_word(name: str) -> bool:
 
 
 def _folded(name: str) -> str:
+    name = name if name.isascii() else name.translate(_LATIN_1)
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 

@@ -13,7 +13,8 @@ SAMPLE_ROWS = 200
 MAX_TITLE_ROWS = 20
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
 
-_FIRST_ROWS = re.compile(rb"(?:(?:[ \t,;|]*(?:[#%%].*)?\n)*+.*\n){0,%d}" % SAMPLE_ROWS)
+_FIRST_ROWS = re.compile(rb"(?:(?>(?:[ \t,;|]*(?:[#%%].*)?\n)*).*\n){0,%d}" % SAMPLE_ROWS)
+_BADLY_SPLIT = re.compile(r'[\d.]+(\s+[\d.]+)+|"[^"].*')  # Several numbers, or half a quote.
 _EXCEL_HINT = re.compile(rb'"?sep=([\t;,| ])"?\n')
 
 
@@ -59,7 +60,7 @@ class Sample:
         """Names may hold blanks, so blanks separate only numbers, or where no mark is left over."""
         ends, is_alike = row.cells[:2], len(row.cells) == self.width and row.filled >= 2
         if self.separator != BLANKS:
-            return is_alike and not any(re.fullmatch(r"[\d.]+(\s+[\d.]+)+", end) for end in ends)
+            return is_alike and not any(map(_BADLY_SPLIT.fullmatch, ends))
         words = ends + [cell for cell in row.cells[2:] if not is_number(cell)]
         marks = re.search("[;,|]", "".join(word for word in words if " " not in word))
         has_marks = marks or b"\t" in self.text.rstrip()[-200:]
@@ -94,7 +95,9 @@ class Layout:
         if not rows:
             raise request.error("found no edges at its start; lines that begin # or % are comments")
         # If it is as wide as an edge, only the whole file can tell such a row from one.
-        is_unlike = rows[1:] and all(row.filled != rows[0].filled for row in rows[1:])
+        is_unlike = (
+            not self.header and rows[1:] and all(row.filled != rows[0].filled for row in rows[1:])
+        )
         self.counts = rows.pop(0) if is_unlike and rows[0].counts() else None
         self.first, self.width = rows[0], max(width, sample.width)
         if self.header and self.separator != BLANKS:  # Short rows leave its last cells empty.

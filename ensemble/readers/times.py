@@ -53,7 +53,8 @@ def _parsed(texts: pd.Series, request: Request) -> pd.Series:
         return numbers
     dates = _dates(texts, "ISO8601") if re.match(r"\d{4}", texts.iloc[0]) else None
     if dates is None or dates.isna().any():
-        dates = _written_dates(texts.where(numbers.isna() | texts.str.fullmatch(r"\d{4}")), request)
+        may_be_date = numbers.isna() | texts.str.fullmatch(r"\d{4}")
+        dates = _written_dates(texts.where(may_be_date, ""), request)
     return dates if dates.count() > numbers.count() else numbers
 
 
@@ -79,7 +80,7 @@ def _numbers(texts: pd.Series, request: Request) -> pd.Series:
 
 
 def _dates(texts: pd.Series, spelling: str) -> pd.Series:
-    texts = texts.where(texts.str.contains(r"\d\d", na=False))  # pandas would read "now" too.
+    texts = texts.where(texts.str.contains(r"\d\d"), "")  # pandas would read "now" too.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # What pandas cannot read is reported with its line.
         return pd.to_datetime(texts, format=spelling, utc=True, errors="coerce").dt.as_unit("us")
@@ -89,7 +90,7 @@ def _written_dates(texts: pd.Series, request: Request) -> pd.Series:
     """Dates with the name of the month, or in digits whose order the whole column must tell."""
     parts = texts.str.extract(_NUMERIC_DATE)
     in_digits = parts[0].notna()
-    dates = _dates(texts.where(~in_digits), "mixed")
+    dates = _dates(texts.where(~in_digits, ""), "mixed")
     if not in_digits.any():
         return dates
     parts = parts[in_digits]

@@ -73,6 +73,9 @@ PLAIN = {
     "names in tabs": rows("{}\t{}", NAMES),
     "names with header": "Source;Target\n" + rows("{};{}", NAMES),
     "names with commas": rows('"{}","{}"', ["Doe, J", 'The ""Boss""', "Doe, K", "x"]),
+    "names with commas, between blanks": rows(
+        '"{}" "{}"', ["Doe, J", "Roe, A", "Doe, K", "Poe, E"]
+    ),
     "names with bare commas": rows("{};{}", ["Doe, J", "Roe, A", "Doe, K", "Poe, E"]),
     "invisible differences": "Zoë,Al B\nAl\xa0B ,Bo\n Bo,Zoe\u0308\nBo\xa0,Cy\n",
     "legacy code page": rows("{},{}", ["é", "è", "ê", "ë"]).encode("cp1252"),
@@ -257,6 +260,7 @@ def test_what_is_no_edge_list_is_refused(read, content, message):
         ("# Nodes: 4 Edges: 9\n" + rows("{} {}"), "state 9 edges, but it lists 4"),
         ("% sym unweighted\n% 4 6 6\n" + rows("{} {}"), "state 6 vertices"),
         (rows("{} {}", ["Ann", "ann", "b", "c"]), "'Ann' and 'ann' count as two"),
+        (b"Zo\xeb Zo\xc3\xab\nZo\xc3\xab b\nb Zo\xeb\nb c\n", "count as two"),
         ("7 1\n1 2\n2 007\n2 3\n", "7 with and without leading zeros"),
         ("0 1\n#7 5\n1 2\n2 0\n2 3\n", "line 2: skipped 1 comment"),
     ],

@@ -153,10 +153,11 @@ def test_a_weight_among_the_ends_is_questioned_but_columns_are_obeyed(read):
     "text",
     [
         "d1 targets p1\nd1 targets p2\nd2 targets p2\n",
+        "tf,target,source\nA,B,Lee\nB,C,Kim\nC,A,Roe\nC,D,Poe\n",
         "1300000000 u1 7\n1300000005 u2 7\n1300000009 u2 8\n",
     ],
 )
-def test_a_bipartite_list_beside_a_relation_or_a_time_gets_a_question(read, text):
+def test_ends_in_doubt_get_a_question(read, text):
     with pytest.raises(InputError, match="Say which columns hold the ends"):
         read(text, weight=False)
 

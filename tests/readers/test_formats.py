@@ -104,7 +104,7 @@ GRAPHML = """<?xml version="1.0" encoding="UTF-8" standalone="no"?>
 <node id="é"><data key="d1">9</data></node><node id="b"/>
 <node id="c"><graph id="c:"><node id="c::d"/>
   <edge source="c" target="c::d"><data key="d2"> 3 </data></edge></graph></node>
-<edge source="b" target="c"><data key="d2">2</data></edge><edge source="c" target="é"/>
+<edge source="b" target="c"><data key="d2">0x1p+1</data></edge><edge source="c" target="é"/>
 </graph></graphml>
 """
 GEXF = """<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph mode="dynamic">
@@ -158,6 +158,8 @@ WEIGHTED = {
     "3 1 1\n2 1 0,5\n3 2 2\n4 3 3\n",
     "DIMACS": "c roads\np sp 4 4\nc arcs\na 1 2 0.5\na 2 3 2\na 3 1 1\na 3 4 3\n",
     "METIS": "% kite\n4 4 011\n7 2 0.5 3 1\n7 1 0.5 3 2\n7 1 1 2 2 4 3\n7 3 3\n",
+    "matrix under a title": "Calls\n,a,b,c,d,\na,,0.5,1,,\nb,0.5,,2,,\nc,1,2,,3,\nd,,,3,,\n",
+    "LGL": "# a\nb 0.5\nc 1\n# b\nc 2\n# c\nd 3\n",
     "Gephi's matrix": ";a;b;c;d\na;0;0,5;1;0\nb;0,5;0;2;0\nc;1;2;0;3\nd;0;0;3;0\n",
 }
 PLAIN = {
@@ -219,9 +221,8 @@ def test_a_line_may_be_long_where_the_format_needs_it(read):
         assert len(read(" ".join(lines)).ends) == 3000
 
 
-def test_lgl_is_known_by_its_name(tmp_path):
-    (path := tmp_path / "kite.LGL").write_text("# a\nb 0.5\nc 1\n# b\nc 2\n# c\nd 3\n")
-    assert weights_of(read_network(path, Request())) == WEIGHTS
+def test_an_edge_list_with_short_comments_is_no_lgl(read):
+    assert set(pairs_of(read("# 1\n1 2\n1 3\n# 2\n2 3\n# 3\n3 4\n"))) == KITE
 
 
 def test_an_edge_among_arcs_goes_both_ways(read):

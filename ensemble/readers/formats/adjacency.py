@@ -1,4 +1,4 @@
-"""Formats that give each vertex its neighbours: adjacency lists and matrices, METIS, SIF and LGL.
+"""Formats that give each vertex its neighbours: adjacency lists and matrices, SIF, LGL and TGF.
 
 None of them names itself, and many of their rows would pass for edges. So each is known by a
 pattern that an edge list does not have, or else by the ending of its name.
@@ -8,22 +8,21 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import dropwhile, takewhile
 
 import pandas as pd
 
-from ensemble.readers.cells import BLANKS
 from ensemble.readers.edges import Edges, Limit
 from ensemble.readers.formats.listing import Listing
+from ensemble.readers.formats.metis import is_metis, read_metis
 from ensemble.readers.graphs import adjacency_matrix, matrix_edges
-from ensemble.readers.layout import SAMPLE_ROWS, Sample, is_number
+from ensemble.readers.layout import SAMPLE_ROWS, Row, Sample, is_number
 from ensemble.readers.request import Request, shown
 from ensemble.readers.unpacking import Text
 
 _BY_NETWORKX = re.compile(rb"#.*\n# GMT ")
 _WORD = re.compile(rb'"[^"]*"|[^\s,;]+')
-_METIS_COUNTS = re.compile(
-    rb"(?:\s*+%.*\n)*+\s*(\d{1,12})[ \t]+(\d{1,12})((?:[ \t]+\d{1,3}){0,2})[ \t]*\n"
-)
+_ATTRIBUTE = re.compile(r"'([^']*)': (?:np\.\w+\()?'?([^,)}']*)")  # In a printed dict.
 
 
 def adjacency_reader(
@@ -35,9 +34,9 @@ def adjacency_reader(
     rows = [[cell for cell in row.cells if cell] for row in sample.rows]
     if _is_multiline(text):
         return partial(_read_multiline, text, request)
-    if _is_metis(text, suffixes):
-        return partial(_read_metis, text, request)
-    if ".lgl" in suffixes:
+    if is_metis(text, suffixes):
+        return partial(read_metis, text, request)
+    if ".lgl" in suffixes or _is_lgl(sample):
         return partial(_read_lgl, text, request)
     if ".tgf" in suffixes or _is_tgf(text):
         return partial(_read_tgf, text, request)
@@ -85,10 +84,8 @@ def _read_list(text: Text, request: Request) -> Edges:
     for line, content in listing.lines_of(text):
         if words := _words(content):
             if words[0] in listing.vertices:
-                message = (
-                    f"in an adjacency list each vertex has one line, but {shown(words[0])} has two"
-                )
-                raise request.error(message, line)
+                rule = "in an adjacency list each vertex has one line"
+                raise request.error(f"{rule}, but {shown(words[0])} has two", line)
             listing.add_vertex(words[0])
             mentioned.update(words)
             for word in words[1:]:
@@ -100,7 +97,7 @@ def _read_list(text: Text, request: Request) -> Edges:
 
 def _is_multiline(text: Text) -> bool:
     """networkx's form: a vertex and its number of neighbours, then each of them with a dict."""
-    without_neighbours = rb"(?:[ \t]*(?:#.*)?\n|[^#\n]* 0[ \t]*\n)*+"
+    without_neighbours = rb"(?>(?:[ \t]*(?:#.*)?\n|[^#\n]* 0[ \t]*\n)*)"
     with_one = rb"[^{\n]*\s[1-9]\d*[ \t]*\n[^{\n]+\s\{.*\}[ \t]*\n"
     return re.match(without_neighbours + with_one, text.head[: 2**16]) is not None
 
@@ -115,10 +112,7 @@ def _read_multiline(text: Text, request: Request) -> Edges:
         words = content.rsplit(None, 1)
         if left and brace:
             listing.add_edge(vertex, name.strip(), line, directed=True)
-            pairs = re.findall(
-                r"'([^']*)': (?:np\.\w+\()?'?([^,)}']*)", attributes.decode(errors="replace")
-            )
-            for key, value in pairs:
+            for key, value in _ATTRIBUTE.findall(attributes.decode(errors="replace")):
                 listing.set(key, value)
             left -= 1
         elif not left and len(words) == 2 and re.fullmatch(rb"\d{1,18}", words[1]):
@@ -132,77 +126,22 @@ def _read_multiline(text: Text, request: Request) -> Edges:
     return listing.edges("a multiline adjacency list")
 
 
-def _metis_form(options: list[bytes]) -> tuple[int, int]:
-    """How many numbers come before a vertex's neighbours, and how many each neighbour has."""
-    size, vertex_weights, edge_weights = (
-        digit == "1" for digit in f"{int(b''.join(options[:1]) or 0):03}"
-    )
-    return size + vertex_weights * int(b"".join(options[1:]) or 1), 1 + edge_weights
-
-
-def _is_metis(text: Text, suffixes: list[str]) -> bool:
-    """Whether, below the counts, line i lists just those vertices whose own lines list i."""
-    counts = _METIS_COUNTS.match(text.head)
-    if (
-        not counts
-        or int(counts[1]) < 2
-        or not re.fullmatch(rb"[01]*", b"".join(counts[3].split()[:1]))
-    ):
+def _is_lgl(sample: Sample) -> bool:
+    """Whether each comment names a vertex, above lines that name its neighbours once each."""
+    if not re.fullmatch(rb"(# [^#\s]+\n(?>([^#\s]+( [^#\s]+)?\n)*)){2,}\s*", sample.text):
         return False
-    N, (skipped, step) = int(counts[1]), _metis_form(counts[3].split())
-    lines = [line for line in text.head[counts.end() :].split(b"\n")[:-1] if line[:1] != b"%"]
-    mutual = 0
-    for vertex, line in enumerate(lines[:SAMPLE_ROWS], 1):
-        for word in line.split()[skipped::step]:
-            if not (
-                word.isdigit() and len(word) < 13 and 1 <= int(word) <= N and int(word) != vertex
-            ):
-                return False
-            if int(word) <= len(lines):
-                if b"%d" % vertex not in lines[int(word) - 1].split()[skipped::step]:
-                    return False
-                mutual += 1
-    is_uneven = len({len(line.split()) for line in lines[:SAMPLE_ROWS]}) > 2
-    return mutual > 1 or is_uneven or bool({".graph", ".metis"} & set(suffixes))
-
-
-def _read_metis(text: Text, request: Request) -> Edges:
-    listing = Listing(request)
-    lines = (
-        (n, content.split())
-        for n, content in listing.lines_of(text)
-        if content.lstrip()[:1] != b"%"
-    )
-    counts = next(words for _, words in lines if words)
-    N, (skipped, step), entries = int(counts[0]), _metis_form(counts[2:]), 0
-    listing.limit.check(N, "vertices")
-    for u, (line, words) in enumerate(lines):
-        words = words[skipped:]
-        are_vertices = all(w.isdigit() and len(w) < 13 and 1 <= int(w) <= N for w in words[::step])
-        if not are_vertices or len(words) % step or (words and u >= N):
-            raise request.error(f"this is no line of a METIS graph of {N:,} vertices", line)
-        entries += len(words) // step
-        for at in range(0, len(words), step):
-            if int(words[at]) - 1 >= u:
-                listing.add_edge(u, int(words[at]) - 1, line, directed=False)
-                if step == 2:
-                    listing.set("weight", words[at + 1].decode(errors="replace"))
-    if entries != 2 * int(counts[1]):
-        raise request.error(
-            f"as a METIS graph it states {int(counts[1]):,} edges, but lists {entries / 2:g}"
-        )
-    return listing.edges("METIS", N=N)
+    blocks = [block.splitlines() for block in sample.text.strip().split(b"# ")[1:]]
+    lists = [[line.split()[0] for line in block] for block in blocks]
+    neighbours = {name for names in lists for name in names[1:]}
+    are_distinct = all(len(set(names)) == len(names) for names in lists)
+    return are_distinct and any(names[0] in neighbours for names in lists)
 
 
 def _read_lgl(text: Text, request: Request) -> Edges:
     """A line `# vertex`, then a line for each of its neighbours, perhaps with a weight."""
     listing, vertex = Listing(request), None
     for line, content in listing.lines_of(text):
-        words = (
-            content.replace(b"#", b"# ", 1).split()
-            if content.lstrip()[:1] == b"#"
-            else content.split()
-        )
+        words = re.sub(rb"^\s*#", b"# ", content).split()
         if len(words) == 2 and words[0] == b"#":
             vertex = words[1]
             listing.add_vertex(vertex)
@@ -279,40 +218,39 @@ def _read_sif(text: Text, request: Request) -> Edges:
 
 def _is_matrix(sample: Sample, request: Request) -> bool:
     """Whether the rows are a square of numbers. A small one must also have a matrix's entries."""
-    rows, width = sample.rows, sample.width
-    entries = {cell for row in sample.body for cell in row.cells[1:] if cell}
+    width = sample.width
     if width < 3 or any(len(row.cells) != width for row in sample.body):
         return False
-    is_square = width >= SAMPLE_ROWS or abs(len(rows) - width) <= 1
+    entries = {cell for row in sample.body for cell in row.cells[1:] if cell}
+    is_square = width >= SAMPLE_ROWS or abs(len(sample.rows) - width) <= 2
     if not (is_square or entries <= {"0", "1"}) or not all(map(is_number, entries)):
         return False
-    if width > 4:
+    if width > 4 and (abs(len(sample.rows) - width) <= 1 or entries <= {"0", "1"}):
         return True
-    return adjacency_matrix(_frame([row.cells for row in rows]), request) is not None
+    return width >= SAMPLE_ROWS or adjacency_matrix(_frame(sample.rows), request) is not None
 
 
-def _frame(rows: list[list[str]]) -> pd.DataFrame:
-    """The rows as a table, whose first row is the header unless they are a square of numbers."""
-    width = len(rows[-1])
-    is_square = len(rows) == width == len(rows[0])
-    if (
-        len(rows[0]) < width - 1
-        or any(len(row) != width for row in rows[1:])
-        or len(rows[0]) > width
-    ):
+def _frame(rows: list[Row]) -> pd.DataFrame:
+    """The rows below any title as a table. The first is its header, unless all are numbers."""
+    top, *rest = [row.cells for row in dropwhile(lambda row: row.filled < 2, rows)] or [[]]
+    if not any(cells[-1:] != [""] for cells in [top, *rest]):  # Each line ends in a separator.
+        top, rest = top[:-1], [cells[:-1] for cells in rest]
+    width = len(rest[0]) if rest else 0
+    if not rest or any(len(cells) != width for cells in rest) or len(top) not in (width, width - 1):
         return pd.DataFrame()
-    if is_square and all(map(is_number, rows[0])):
-        return pd.DataFrame(rows, dtype=object)
-    return pd.DataFrame(rows[1:], columns=["", *rows[0]][-width:], dtype=object)
+    if len(rest) + 1 == width == len(top) and all(map(is_number, top)):
+        return pd.DataFrame([top, *rest], dtype=object)
+    return pd.DataFrame(rest, columns=["", *top][-width:], dtype=object)
 
 
 def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
     limit = Limit(request)
-    size = limit.text_bytes
-    blocks = (Sample(block, sample.separator) for _, block in text.blocks(size, size))
-    rows = [row.cells for block in blocks for row in block.rows]
-    if sample.separator in (";", "\t", BLANKS):
-        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    content = b"".join(block for _, block in text.blocks(limit.text_bytes, limit.text_bytes))
+    if sample.separator != ",":
+        content = content.replace(b",", b".")
+    rows = Sample(content, sample.separator).rows
+    for title in takewhile(lambda row: row.filled < 2, sample.rows):
+        request.notice(f"skipped {title} as a title", title.line)
     matrix = adjacency_matrix(_frame(rows), request)
     if matrix is None:
         raise request.error(

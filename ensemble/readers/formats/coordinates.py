@@ -18,9 +18,9 @@ from ensemble.readers.request import Request, counted, shown
 from ensemble.readers.unpacking import Text
 from ensemble.readers.weights import floats, weights_of
 
-_BANNER = re.compile(rb"%+ ?matrixmarket[ \t]+(.*)", re.IGNORECASE)
+_BANNER = re.compile(rb"%+ ?matrixmarket\b(.*)", re.IGNORECASE)
 _SIZES = rb"[ \t]*(\d{1,18})[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]*\n"
-_FIRST_ROW = re.compile(rb"(?:[ \t]*(?:[#%].*)?\n)*+")
+_FIRST_ROW = re.compile(rb"(?>(?:[ \t]*(?:[#%].*)?\n)*)")
 _PROBLEM = re.compile(rb"(?mi)^[ \t]*p[ \t]+([a-z]+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})")
 
 
@@ -82,7 +82,7 @@ class _Entries:
 
 def read_matrix_market(text: Text, request: Request) -> Edges:
     banner = _BANNER.search(text.start)
-    words = banner[1].lower().split() if banner else []
+    words = re.findall(rb"[a-z-]+", banner[1].lower()) if banner else []
     if b"array" in words:
         return _read_array(text, words, request)
     (rows, columns, count), start = _sizes(text.head, request)

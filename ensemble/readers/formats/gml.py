@@ -16,7 +16,7 @@ _ENTRY = re.compile(
         | (\])                                            # the end of a list
         | ([^\s\[\]"]++) \s*+                             # a key, and then
           (?: (\[)                                        # the start of its list,
-            | "( (?:[^"\\] | \\"(?![ \t]*[\n\]]) | \\)*+ )"  # a string
+            | "( (?>(?:[^"\\] | \\"(?![ \t]*[\n\]]) | \\)*) )"  # a string
             | ([^\s\[\]"]++) )                            # or a number
         | (\S) )                                          # a fault
     """,

@@ -1,5 +1,6 @@
 """What the readers of formats share: gathering edges one by one, with their lines."""
 
+import re
 from array import array
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
@@ -24,6 +25,7 @@ class Listing:
     def __init__(self, request: Request, *, has_attributes: bool = False) -> None:
         refuse_columns(request, named_weight=not has_attributes)
         self.request, self.limit = request, Limit(request)
+        self._has_attributes = has_attributes
         self.vertices: dict[Hashable, int] = {}
         self._ends: list[Hashable] = []
         self._lines = array("q")
@@ -99,16 +101,22 @@ class Listing:
         key = weight if isinstance(weight, str) else "weight"
         values: list[Any] = values_of(key) if weight is not False and key in known else [None]
         if None not in values:  # As text they may have decimal commas, like any file's weights.
-            cells = "".join(" ".join(value.split()) + "\n" for value in values).encode(
-                errors="replace"
-            )
+            cells = b"".join(map(_weight_cell, values))
             weights = weights_of([cells], np.array(self._lines), request, " ")
-            if weight is not None or (weights != 1).any():
+            # Where every edge has a number by the format's rules, all ones mean no weights.
+            is_stated = self._has_attributes and key in self._attributes
+            if weight is not None or is_stated or (weights != 1).any():
                 edges = replace(edges, weights=weights)
             weight = False
         return with_attributes(
             edges, known, values_of, name_of, replace(request, weight=weight, time=time)
         )
+
+
+def _weight_cell(value: str) -> bytes:
+    if re.fullmatch(r"0x[0-9a-f]\.?[0-9a-f]{0,30}p[-+]\d\d?", value):  # As graph-tool writes them.
+        value = repr(float.fromhex(value))
+    return " ".join(value.split()).encode(errors="replace") + b"\n"
 
 
 def _folded(option: Any) -> Any:
