@@ -140,9 +140,26 @@ def wait_for(condition, timeout=240):
 
 
 def listening_hosts(pid):
-    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-    sockets = [socket for member in family for socket in member.net_connections()]
-    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+    """Where a process and its children listen. Any of the children may end meanwhile."""
+    hosts = _hosts_of(parent := psutil.Process(pid))
+    for child in parent.children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            hosts |= _hosts_of(child)
+    return hosts
+
+
+def _hosts_of(process):
+    return {s.laddr.ip for s in process.net_connections() if s.status == psutil.CONN_LISTEN}
+
+
+def children(pid, words):
+    """The children of a process whose command holds these words. Others may end meanwhile."""
+    found = []
+    for child in psutil.Process(pid).children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if words in " ".join(child.cmdline()):
+                found.append(child)
+    return found
 
 
 def assert_same_bits(one, other):

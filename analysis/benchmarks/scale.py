@@ -1,23 +1,30 @@
-"""What one driver can feed, and how it fares with many realizations and many points."""
+"""What one driver can feed, and how it fares with many realizations and many points.
 
+The first table is simulated: its realizations sleep.
+"""
+
+import asyncio
+import contextlib
 import dataclasses
 import functools
 import json
-import pickle
+import logging
+import multiprocessing
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from distributed import Nanny, Security
+import psutil
+from distributed import Security, Worker
 from timing import command, heading, is_quick, row, sweep, timed
 
 import ensemble
-from ensemble.point import Ranges
+from ensemble.point import Point, Ranges
 from ensemble.runner.backends import LOOPBACK, Backend, own_cluster
-from ensemble.runner.backlog import batch_seconds
-from ensemble.runner.batch import Batch
+from ensemble.runner.batch import Batch, Control, Outcome
 from ensemble.runner.driver import Driver
-from ensemble.runner.task import Outcome
 from ensemble.runner.work import Work
 from ensemble.settings.sweep import load_sweep
 from ensemble.store.lock import locked
@@ -26,61 +33,120 @@ from ensemble.store.writer import Writer
 
 LPA = {"model": "lpa", "m": 4, "a": 0}
 SECONDS_EACH = 0.05  # About what N = 10⁶ takes.
-_slept: list[tuple[float, float]] = []
+PROCESSES = 4  # The workers are spread over so many.
 
 
-def sleeping_batch(sample: str, payload: bytes, version: str) -> Outcome:
-    """Sleeps as long as the batch would work, and returns real sums under the batch's range."""
-    batch: Batch = pickle.loads(payload)
-    began = time.time()
-    time.sleep(seconds := min((batch.stop - batch.start) * SECONDS_EACH, batch.time_limit))
-    _slept.append((began, time.time()))
-    packed, done = (
-        _read(sample),
-        Ranges([(batch.start, batch.start + round(seconds / SECONDS_EACH))]),
-    )
-    header = packed.header.model_copy(update={"ranges": list(done), "seconds": seconds})
-    return dataclasses.replace(packed, header=header).to_bytes(), None
+@dataclasses.dataclass
+class SimulatedRecord:
+    """Packs as the real sums in the file `sample`, labelled with the realizations that slept.
+
+    Adding two costs nothing. A real node adds its threads' sums on one of its own cores, and
+    this machine has no cores to stand in for those.
+    """
+
+    sample: Path
+    done: Ranges
+    seconds: float
+
+    def __add__(self, other: "SimulatedRecord") -> "SimulatedRecord":
+        return SimulatedRecord(self.sample, self.done | other.done, self.seconds + other.seconds)
+
+    def pack(self, seed: int) -> Packed:
+        packed, label = _read(self.sample), {"ranges": list(self.done), "seconds": self.seconds}
+        return dataclasses.replace(packed, header=packed.header.model_copy(update=label))
 
 
 @functools.cache
-def _read(sample: str) -> Packed:
-    return Packed.from_bytes(Path(sample).read_bytes())
+def _read(sample: Path) -> Packed:
+    return Packed.from_bytes(sample.read_bytes())
 
 
-def slept() -> list[tuple[float, float]]:
-    return _slept
+@dataclasses.dataclass(frozen=True)
+class SleepingBatch(Batch):
+    sample: Path
+
+    def run(self, control: Control) -> Outcome:
+        count = min(self.stop - self.start, int(self.time_limit / SECONDS_EACH))
+        time.sleep(seconds := count * SECONDS_EACH)
+        done = Ranges([(self.start, self.start + count)])
+        return SimulatedRecord(self.sample, done, seconds), None
 
 
-def feed(threads: int, seconds: float, N: int, folder: Path) -> None:
-    """Workers are four processes that reach the driver over TLS, as on SLURM."""
+class SleepingWork(Work):
+    sample: Path
+
+    def memory(self, point: Point) -> int:
+        return 0
+
+    def batch(self, point: Point, start: int, stop: int, time_limit: float) -> Batch:
+        real = super().batch(point, start, stop, time_limit)
+        return SleepingBatch(real.recipe, start, real.stop, time_limit, 0, self.sample)
+
+
+class CountingWriter(Writer):
+    received = 0
+
+    def add(self, record: Any) -> None:
+        self.received += 1
+        super().add(record)
+
+
+def serve(address: str, security: Security, workers: int, cores: int) -> None:
+    """Real dask workers, each with a thread for every core of the job that it stands for."""
+    import ensemble.runner.pool  # noqa: F401 (A job's start is not what is measured.)
+
+    async def work() -> None:
+        options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "memory_limit": 0}
+        started = [
+            await Worker(address, nthreads=cores, security=security, **options)
+            for _ in range(workers)
+        ]
+        await asyncio.gather(*(worker.finished() for worker in started))
+
+    logging.disable(logging.CRITICAL)
+    asyncio.run(work())
+
+
+@contextlib.contextmanager
+def simulated_jobs(jobs: int, cores: int) -> Iterator[Backend]:
+    """The scheduler is in this process and the workers reach it over TLS, as on SLURM."""
+    security, backend = Security.temporary(), Backend()
+    listening = {"protocol": "tls", "host": LOOPBACK, "port": 0, "security": security}
+    shares = [len(range(first, jobs, PROCESSES)) for first in range(min(jobs, PROCESSES))]
+    with own_cluster(listening, [], False) as backend.client, contextlib.ExitStack() as stack:
+        for share in shares:
+            arguments = backend.client.scheduler.address, security, share, cores
+            process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments)
+            process.start()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+        backend.client.wait_for_workers(jobs, timeout=600)
+        yield backend
+
+
+def feed(jobs: int, cores: int, seconds: float, N: int, folder: Path) -> None:
+    """Busy is the time slept, over the cores' time from the first task to the last save."""
     ensemble.run(sweep(LPA, N, 64), folder / "sample.zarr", progress=False)
-    sample = next((folder / "sample.zarr").rglob("*.sums"))
-    store = folder / f"{threads}.zarr"
-    work = Work.of(load_sweep(sweep(LPA, N, round(threads * seconds / SECONDS_EACH))), store)
-    listening = {"protocol": "tls", "host": LOOPBACK, "security": Security.temporary()}
-    options = {**listening, "nthreads": threads // 4, "dashboard_address": f"{LOOPBACK}:0"}
-    workers = [{"cls": Nanny, "options": {**options, "silence_logs": 50}}] * 4
-    with locked(store), own_cluster({**listening, "port": 0}, workers, False) as client:
-        from scale import sleeping_batch, slept  # By name, so that workers keep one list.
+    count, store = round(jobs * cores * seconds / SECONDS_EACH), folder / f"{jobs}x{cores}.zarr"
+    work = SleepingWork.of(load_sweep(sweep(LPA, N, count)), store)
+    work.sample = next((folder / "sample.zarr").rglob("*.sums"))
+    memory = [0]
 
-        client.run(slept)
-        task = functools.partial(sleeping_batch, str(sample))
-        driver = Driver(work, Writer(store, work.manifest), Backend(client), lambda _: None, task)
-        cpu, wall = time.process_time(), time.time()
-        driver.run()
-        cpu, wall = time.process_time() - cpu, time.time() - wall
-        spans = [span for spans in client.run(slept).values() for span in spans]
-    busy, each = sum(end - began for began, end in spans) / (threads * wall), cpu / len(spans)
-    fed = f"{batch_seconds(10**4) / each:.0f}"
+    def note_memory(progress: object) -> None:
+        memory.append(psutil.Process().memory_info().rss)
+
+    with locked(store), simulated_jobs(jobs, cores) as backend:
+        writer, cpu = CountingWriter(store, work.manifest), time.process_time()
+        wall = timed(Driver(work, writer, backend, note_memory).run)[0]
+        cpu = time.process_time() - cpu
+    assert not Work.of(work.sweep, store).missing
     row(
-        threads,
+        f"{jobs} × {cores}",
         f"{wall:.0f} s",
-        f"{busy:.1%}",
-        len(spans),
-        f"{sample.stat().st_size / 1e3:.0f} kB",
-        f"{each * 1e3:.1f} ms",
-        fed,
+        f"{count * SECONDS_EACH / (jobs * cores * wall):.1%}",
+        f"{writer.received / wall:.0f} of {work.sample.stat().st_size / 1e3:.0f} kB",
+        f"{cpu / wall:.0%} of a core",
+        f"{max(memory) / 1e6:.0f} MB",
     )
 
 
@@ -94,17 +160,10 @@ def main() -> None:
     quick = is_quick(__doc__)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        heading(
-            "Threads",
-            "run",
-            "busy",
-            "batches",
-            "sums",
-            "driver's CPU a batch",
-            "cores fed, extrapolated",
-        )
-        for threads in (4,) if quick else (256, 1000):
-            feed(threads, 1 if quick else 90, 1000 if quick else 10**6, folder)
+        columns = "run", "cores busy", "sums per second", "driver's CPU", "driver's memory"
+        heading("Jobs × cores, simulated", *columns)
+        for jobs, cores, seconds in [(1, 4, 1)] if quick else [(8, 128, 120), (79, 128, 300)]:
+            feed(jobs, cores, seconds, 1000 if quick else 10**6, folder)
 
         heading("Realizations at N = 100", "peak memory")
         for count in (10,) if quick else (3 * 10**4, 3 * 10**5, 3 * 10**6):

@@ -14,14 +14,9 @@ from ensemble.cli.options import PATH, store_option, sweep_argument
 @click.option("--site", type=PATH, metavar="SITE", help="Also estimate the time on this site.")
 def plan(sweep: Path, store: Path | None, site: Path | None) -> None:
     """Say what is left to do, its core-hours, and the memory it needs."""
-    from ensemble.cli.tables import print_plan
-    from ensemble.runner.plan import make_plan
-    from ensemble.runner.run import default_store
-    from ensemble.settings.site import load_site
-    from ensemble.settings.sweep import load_sweep
+    from ensemble.runner.plan import plan
 
-    profile = load_site(site) if site else None
-    print_plan(make_plan(load_sweep(sweep), store or default_store(sweep), profile))
+    click.echo(plan(sweep, store, site=site))
 
 
 @click.command()
@@ -40,30 +35,31 @@ def plan(sweep: Path, store: Path | None, site: Path | None) -> None:
 @click.option("--dashboard", is_flag=True, help="Serve dask's dashboard, on loopback.")
 @click.option("--base", type=PATH, hidden=True)
 @click.option("--as-job", is_flag=True, hidden=True)
-def run(sweep: Path, store: Path | None, site: Path | None, shard: str | None, **rest: Any) -> None:
+def run(sweep: Path, store: Path | None, shard: str | None, **options: Any) -> None:
     """Compute what the store lacks of the sweep.
 
-    The same command resumes a run, adds realizations and widens the grid.
+    The same command resumes a run, adds realizations and widens the grid. In a batch script or
+    under salloc it uses all nodes of the job.
     """
     from ensemble.cli.tables import print_summary
-    from ensemble.runner.run import Options, default_store, execute
+    from ensemble.runner.arguments import store_for
+    from ensemble.runner.run import Options, execute
     from ensemble.runner.shards import Shard
-    from ensemble.settings.site import load_site
     from ensemble.settings.sweep import load_sweep
 
-    loaded, store = load_sweep(sweep), store or default_store(sweep)
+    loaded, store = load_sweep(sweep), store_for(sweep, store)
     share = None if shard is None else Shard.parse(shard)
-    options = Options(site=load_site(site) if site else None, shard=share, **rest)
     try:
-        finished = execute(loaded, store, options)
-    except KeyboardInterrupt:
+        finished = execute(loaded, store, Options(shard=share, **options))
+    except KeyboardInterrupt as reason:
+        stopped = f"Stopped: {reason}." if str(reason) else "Stopped."
         click.echo(
-            f"Stopped. Finished work is saved in {store}; the same command resumes.", err=True
+            f"{stopped} Finished work is saved in {store}; the same command resumes.", err=True
         )
         raise
     if not finished:
         click.echo("This job's walltime is near; the next driver job carries on.")
-    elif not options.base:
+    elif not options["base"]:
         print_summary(store)
 
 

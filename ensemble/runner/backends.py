@@ -1,20 +1,21 @@
-"""The dask clusters that a run can use: threads, local processes, or one that exists."""
+"""What a run needs of the place where it computes, and the back ends that need no SLURM."""
 
 import contextlib
-import importlib.util
+import inspect
 import logging
+import os
 import signal
+import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Nanny, Scheduler, Security, SpecCluster, Worker
-from distributed.comm import inproc
+from distributed import Client, Nanny, Scheduler, Security, SpecCluster
 
-from ensemble.errors import InputError
+from ensemble.errors import InputError, RunError
 from ensemble.resources import PROCESS_BYTES, usable_memory
-from ensemble.runner.gate import worker_memory
+from ensemble.runner import dask_internals
 from ensemble.runner.work import Work
 
 LOOPBACK = "127.0.0.1"
@@ -24,35 +25,41 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     "distributed.admin.low-level-log-length": 100,
+    "distributed.scheduler.work-stealing": False,  # The driver chooses each task's worker.
 }
+# In a worker process: the file to make if its parent's script turns out to lack the guard.
+_UNGUARDED = "NETWORK_ENSEMBLE_UNGUARDED"
 
 
-@dataclass
+class HandedOver(BaseException):
+    """The back end has queued another driver to carry on. Like Ctrl-C, it is no failure."""
+
+
 class Backend:
-    """A dask client, and what the driver must know of the workers behind it."""
+    """A source of dask workers. A run calls `check`, `workers`, `poll` and `close` in turn."""
 
-    client: Any
+    client: Any = None  # Set inside `workers`.
     shared_memory: int | None = None  # What all workers have between them, if they share it.
-    worker_memory: dict[str, int] = field(default_factory=dict)
+    logs: Path | None = None
+    lock_seconds = 1.0  # How long to wait for the store's lock.
+
+    def check(self, work: Work) -> None:
+        """Refuse work that cannot run here. Nothing has been written yet."""
+
+    def workers(self, work: Work) -> contextlib.AbstractContextManager[None]:
+        """Provide `client` for the length of a block. The store is locked by now."""
+        return contextlib.nullcontext()
 
     def poll(self, demand: int, memory: int, done: int) -> str | None:
-        """Called twice a second with the realizations that could run now, the memory that the
-        largest of them needs, and the realizations done.
+        """Return a note for the user, or raise to end the run. It must not block.
 
-        Returns a note for the user, or raises to end the run. It must not block.
+        It is called twice a second with the realizations that could run now, the memory that the
+        largest of them needs, and the realizations that are done.
         """
         return None
 
-    def placement(self, memory: int) -> dict[str, Any]:
-        """Dask's options for a batch that needs this much memory."""
-        fitting = [address for address, free in self.worker_memory.items() if free >= memory]
-        limited = len(fitting) < len(self.worker_memory)
-        return {"workers": fitting, "allow_other_workers": True} if limited else {}
-
-
-def check_dashboard() -> None:
-    if not importlib.util.find_spec("bokeh"):
-        raise InputError("--dashboard needs bokeh: pip install bokeh")
+    def close(self) -> None:
+        """Called last, however far the run got."""
 
 
 @contextlib.contextmanager
@@ -69,45 +76,54 @@ def own_cluster(
             security=listening.get("security"),
             silence_logs=logging.CRITICAL,
         )
-        cluster.loop.asyncio_loop.set_exception_handler(_ignore_stale_timers)
-        with cluster, Client(cluster, set_as_default=False, direct_to_workers=True) as client:
+        dask_internals.ignore_stale_timers(cluster)
+        with cluster, Client(cluster, set_as_default=False) as client:
             yield client
 
 
-def _ignore_stale_timers(loop: Any, context: dict[str, Any]) -> None:
-    """A timer of dask's that runs out as the loop stops would print "never retrieved" later."""
-    if not isinstance(context.get("exception"), TimeoutError):
-        loop.default_exception_handler(context)
-
-
-class _ThreadWorker(Worker):
-    async def close(self, **options: Any) -> Any:
-        # A kernel cannot be interrupted, and Ctrl-C should not wait for one.
-        return await super().close(**{**options, "executor_wait": False})
-
-
-@contextlib.contextmanager
-def threads(count: int, dashboard: bool = False) -> Iterator[Backend]:
+class Threads(Backend):
     """Threads of this process. They talk to the scheduler through memory, not a socket."""
-    # Else dask asks for a route to the internet, only to label its addresses, and warns if offline.
-    inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
-    options = {**_STATUS_SERVER, "nthreads": count, "memory_limit": 0, "protocol": "inproc"}
-    worker = {"cls": _ThreadWorker, "options": options}
-    with own_cluster({"protocol": "inproc"}, [worker], dashboard) as client:
-        yield Backend(client, usable_memory())
+
+    def __init__(self, count: int, dashboard: bool = False) -> None:
+        self._count, self._dashboard = count, dashboard
+
+    def check(self, work: Work) -> None:
+        work.check_memory(usable_memory(), "this machine")
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        dask_internals.label_threads_as(LOOPBACK)
+        listening = {"protocol": "inproc"}
+        options = {**_STATUS_SERVER, **listening, "nthreads": self._count, "memory_limit": 0}
+        worker = {"cls": dask_internals.ThreadWorker, "options": options}
+        with own_cluster(listening, [worker], self._dashboard) as self.client:
+            yield
 
 
-@contextlib.contextmanager
-def processes(count: int, dashboard: bool = False) -> Iterator[Backend]:
+class Processes(Backend):
     """Local processes, over TLS: other users of a login node can reach its loopback too."""
-    listening = {"protocol": "tls", "host": LOOPBACK, "security": Security.temporary()}
-    options = {**_STATUS_SERVER, **listening, "nthreads": 1, "memory_limit": 0}
-    worker = {"cls": Nanny, "options": {**options, "silence_logs": logging.CRITICAL}}
-    memory = usable_memory() - count * PROCESS_BYTES
-    with own_cluster({**listening, "port": 0}, [worker] * count, dashboard) as client:
-        # Ctrl-C reaches them too, but it is the driver that ends them.
-        client.run(_ignore_interrupts)
-        yield Backend(client, memory)
+
+    def __init__(self, count: int, dashboard: bool = False) -> None:
+        self._count, self._dashboard = count, dashboard
+
+    def check(self, work: Work) -> None:
+        work.check_memory(usable_memory() - PROCESS_BYTES, "this machine")
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        spare = usable_memory() - max(map(work.memory, work.missing))
+        count = max(1, min(self._count, spare // PROCESS_BYTES))
+        self.shared_memory = usable_memory() - count * PROCESS_BYTES
+        listening = {"protocol": "tls", "host": LOOPBACK, "security": Security.temporary()}
+        options = {**_STATUS_SERVER, **listening, "nthreads": 1, "memory_limit": 0}
+        worker = {"cls": Nanny, "options": {**options, "silence_logs": logging.CRITICAL}}
+        cluster = own_cluster({**listening, "port": 0}, [worker] * count, self._dashboard)
+        with contextlib.ExitStack() as stack:
+            with _explaining_a_missing_guard():
+                self.client = stack.enter_context(cluster)
+                # Ctrl-C reaches them too, but it is the driver that ends them.
+                self.client.run(_ignore_interrupts)
+            yield
 
 
 def _ignore_interrupts() -> None:
@@ -115,22 +131,69 @@ def _ignore_interrupts() -> None:
 
 
 @contextlib.contextmanager
-def existing_cluster(client: Any, work: Work) -> Iterator[Backend]:
-    """A user's client, which stays open, or the address of a scheduler."""
-    with contextlib.ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(Client(client, set_as_default=False, timeout=10))
-            except (OSError, ValueError, TypeError, RuntimeError) as error:
-                raise InputError(
-                    f"no dask scheduler answers at {client} ({error}); check the address"
-                ) from None
-        if not isinstance(client, Client) or client.asynchronous or client.status != "running":
-            raise InputError("client must be an open dask Client that is not asynchronous")
+def _explaining_a_missing_guard() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ[_UNGUARDED] = str(sign := Path(folder, "unguarded"))
         try:
-            memory = client.run(worker_memory)
+            yield
+        except Exception as error:
+            if sign.exists():
+                raise InputError(
+                    "with processes=True each worker process imports your script, and so would "
+                    'start the run again; put the call under `if __name__ == "__main__":`'
+                ) from None
+            raise RunError(f"the worker processes did not start ({error})") from None
+        finally:
+            os.environ.pop(_UNGUARDED, None)
+
+
+def exit_if_imported_by_a_worker() -> None:
+    """End a worker process that meets `run` while it imports its parent's script."""
+    if sign := os.environ.get(_UNGUARDED):
+        for caller in inspect.stack(context=0):
+            in_script = caller.frame.f_globals.get("__name__") == "__mp_main__"
+            if in_script and caller.function == "<module>":
+                with contextlib.suppress(OSError):  # The parent has heard from another already.
+                    Path(sign).touch()
+                os._exit(1)
+
+
+class ExistingCluster(Backend):
+    """A user's client, which stays open, or the address of a scheduler."""
+
+    def __init__(self, client: Any) -> None:
+        self._given = client
+
+    def check(self, work: Work) -> None:
+        if not work.missing:
+            return
+        self.client = client = self._connect()
+        try:
+            memory = client.run(_worker_memory)
         except ImportError as error:
             raise InputError(f"a worker lacks a package ({error}); install it there") from None
+        except OSError:  # A firewall keeps us from asking. Each worker checks its own batches too.
+            return
         if memory:
             work.check_memory(max(memory.values()), "the largest worker")
-        yield Backend(client, worker_memory=memory)
+
+    def close(self) -> None:
+        if self.client is not None and self.client is not self._given:
+            self.client.close()
+
+    def _connect(self) -> Any:
+        given = self._given
+        if isinstance(given, str):
+            try:
+                return Client(given, set_as_default=False, timeout=10)
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(
+                    f"no dask scheduler answers at {given} ({error}); check the address"
+                ) from None
+        if not isinstance(given, Client) or given.asynchronous or given.status != "running":
+            raise InputError("client must be an open dask Client that is not asynchronous")
+        return given
+
+
+def _worker_memory(dask_worker: Any) -> int:
+    return usable_memory(dask_internals.memory_limit(dask_worker))

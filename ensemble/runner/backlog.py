@@ -11,18 +11,22 @@ from ensemble.runner.work import Work
 from ensemble.statistics.stopping import next_goal
 from ensemble.store.record import Record
 
-# A batch is longer the more threads one driver feeds. The longest, with its time limit and the
-# time between saves, keeps what `kill -9` can cost under 10 s.
 BATCH_SECONDS = 2.0
 _LONGEST_SECONDS = 6.0
-_BATCHES_PER_SECOND = 100
-_OVERRUN = 1.25
 _SHORTEST_SECONDS = 0.05
-SECONDS_A_POINT = 0.02  # The driver's own: dask, the ledger's file and the arrays.
+_BATCHES_PER_SECOND = 200  # With more threads than give this rate, batches grow longer.
+_OVERRUN = 1.25  # A batch is cut off when it has taken this many times its planned length.
+SECONDS_PER_POINT = 0.02  # The driver's own: dask, the ledger's file and the arrays.
 
 
-def batch_seconds(threads: int) -> float:
-    return min(BATCH_SECONDS * max(1, threads / (2 * _BATCHES_PER_SECOND)), _LONGEST_SECONDS)
+def batch_seconds(threads: int, report_seconds: float) -> float:
+    """The planned length of a batch.
+
+    `kill -9` costs the batches that run, the sums that workers are pooling and the sums that are
+    not saved yet. Batches leave room for the other two, so that together they stay under 10 s.
+    """
+    seconds = BATCH_SECONDS * max(1, threads / _BATCHES_PER_SECOND)
+    return min(seconds, _LONGEST_SECONDS - report_seconds)
 
 
 class Backlog:
@@ -35,7 +39,7 @@ class Backlog:
         self._largest_first: list[tuple[float, Point]] = []
         self._goal = dict(work.wanted)
         self._unfinished: collections.Counter[Point] = collections.Counter()
-        # Rough seconds are turned into real ones by what has been measured.
+        # A pace is the measured time of a realization over its rough guess.
         self._rough_left: dict[str, float] = collections.defaultdict(float)
         self._pace_of_model: dict[str, float] = {}
         self._pace_of_point: dict[Point, float] = {}
@@ -54,9 +58,8 @@ class Backlog:
         """The most threads that could still be busy at once, later rounds of [until] included."""
         until = self._work.sweep.until
         if until:
-            return sum(
-                until.max_realizations - len(self._goal[p]) + n for p, n in self._unfinished.items()
-            )
+            later = sum(until.max_realizations - len(self._goal[p]) for p in self._unfinished)
+            return self.total - self.done + later
         return self.total - self.done
 
     @property
@@ -69,25 +72,41 @@ class Backlog:
         busy = min(threads, self.total - self.done)
         if not busy or not self._pace_of_model:
             return None
-        return self.core_seconds_left / busy + SECONDS_A_POINT * len(self._unfinished)
+        return self.core_seconds_left / busy + SECONDS_PER_POINT * len(self._unfinished)
 
     def next_point(self) -> Point | None:
         return self._largest_first[0][1] if self._largest_first else None
 
-    def take(self, threads: int) -> Batch:
-        """The next batch. Towards the end they shrink, so that all threads finish together."""
-        point = self._largest_first[0][1]
-        full = batch_seconds(threads)
-        seconds = min(full, max(self.core_seconds_left / (2 * threads), _SHORTEST_SECONDS))
+    def is_timed(self, point: Point) -> bool:
+        return point.model in self._pace_of_model
+
+    def seconds_each(self, point: Point) -> float:
+        """The expected time of one realization."""
         pace = self._pace_of_point.get(point) or self._pace_of_model.get(point.model, 1)
-        start, stop = self._waiting[point].pairs[0]
-        stop = min(stop, start + math.ceil(seconds / (pace * self._work.rough_seconds(point))))
-        batch = self._work.batch(point, start, stop, _OVERRUN * full)  # It may stop earlier.
-        self._waiting[point] -= Ranges([(start, batch.stop)])
+        return pace * self._work.rough_seconds(point)
+
+    def take(self, count: int, threads: int, report_seconds: float) -> list[Batch]:
+        """Up to `count` batches of the next point.
+
+        Towards the end they shrink, so that all threads finish together. But each outlasts the
+        wait for its worker's next report, which is what brings that worker more.
+        """
+        point = self._largest_first[0][1]
+        full = batch_seconds(threads, report_seconds)
+        shortest = _SHORTEST_SECONDS + report_seconds
+        seconds = min(full, max(self.core_seconds_left / (2 * threads), shortest))
+        size = math.ceil(seconds / self.seconds_each(point))
+        batches: list[Batch] = []
+        for start, stop in self._waiting[point].pairs[:count]:
+            while start < stop and len(batches) < count:
+                batch = self._work.batch(point, start, min(start + size, stop), _OVERRUN * full)
+                batches.append(batch)
+                start = batch.stop  # It may stop earlier than we asked.
+        self._waiting[point] -= Ranges((batch.start, batch.stop) for batch in batches)
         if not self._waiting[point]:
             del self._waiting[point]
             heapq.heappop(self._largest_first)
-        return batch
+        return batches
 
     def give_back(self, point: Point, ranges: Ranges) -> None:
         if ranges:
@@ -96,7 +115,7 @@ class Backlog:
             self._waiting[point] = self._waiting.get(point, Ranges()) | ranges
 
     def finish(self, part: Record, record_of: Callable[[Point], Record | None]) -> None:
-        """Note a batch's result. `record_of` gives all of a point's results, this one included."""
+        """Note a result. `record_of` gives all of a point's results, this one included."""
         point, count = part.point, len(part.done)
         rough = count * self._work.rough_seconds(point)
         self.done += count

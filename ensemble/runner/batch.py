@@ -1,15 +1,28 @@
-"""A batch: some seconds of one point's realizations, summed on a worker."""
+"""A batch: some seconds of one point's realizations, summed on one thread of a worker."""
 
 import time
 from dataclasses import dataclass
 
-from ensemble.errors import InputError, RunError
+from ensemble.errors import RunError
 from ensemble.networks.accumulation import Accumulation, Overflow, Recipe
 from ensemble.point import Point
-from ensemble.runner.gate import gate
-from ensemble.runner.task import Outcome
+from ensemble.store.record import Record
 
-_SLICE_SECONDS = 0.05  # Between two looks at the clock, for which the GIL must be won.
+_SLICE_SECONDS = 0.05  # Between two looks at the clock, each of which needs the GIL.
+
+Outcome = tuple[Record | None, str | None]  # What was done, and the error that ended it early.
+
+
+class Control:
+    """Lets another thread see how far a batch is, and interrupt it."""
+
+    def __init__(self) -> None:
+        self.interrupted = False
+        self.began: float | None = None
+        self.accumulation: Accumulation | None = None
+
+    def interrupt(self) -> None:
+        self.interrupted = True
 
 
 @dataclass(frozen=True)
@@ -26,32 +39,30 @@ class Batch:
     def point(self) -> Point:
         return self.recipe.point
 
-    def run(self) -> Outcome:
+    def run(self, control: Control) -> Outcome:
         try:
-            with gate.admitting(self.memory, self.point.label()):
-                return self._run()
-        except (InputError, RunError) as error:
+            control.began = time.monotonic()
+            control.accumulation = work = Accumulation(self.recipe, self.start)
+            return self._accumulate(work, control)
+        except RunError as error:
             return None, str(error)
         except MemoryError:
             return None, f"{self.point.label()}: a worker ran out of memory; use fewer threads"
+        finally:
+            control.began = control.accumulation = None  # Its network's memory is free again.
 
-    def _run(self) -> Outcome:
-        work = Accumulation(self.recipe, self.start)
-        began, error = time.perf_counter(), None
+    def _accumulate(self, work: Accumulation, control: Control) -> Outcome:
+        began, error, count = time.perf_counter(), None, 1
         try:
-            self._advance(work, began)
+            while count and not control.interrupted:
+                work.advance(count)
+                elapsed = time.perf_counter() - began
+                each = max(elapsed, 1e-6) / (work.stop - self.start)
+                in_time = max(0, int((self.time_limit - elapsed) / each))
+                count = min(self.stop - work.stop, in_time, 1 + int(_SLICE_SECONDS / each))
         except Overflow:
-            raise
+            raise  # The sums are spoilt, so none of them is kept.
         except RunError as failure:
             error = str(failure)
         record = work.record(time.perf_counter() - began)
-        return record.pack(self.recipe.seed).to_bytes() if record.done else None, error
-
-    def _advance(self, work: Accumulation, began: float) -> None:
-        count = 1
-        while count:
-            work.advance(count)
-            elapsed = time.perf_counter() - began
-            each = max(elapsed, 1e-6) / (work.stop - self.start)
-            in_time = max(0, int((self.time_limit - elapsed) / each))
-            count = min(self.stop - work.stop, in_time, 1 + int(_SLICE_SECONDS / each))
+        return record if record.done else None, error

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from ensemble.errors import RunError
 from ensemble.point import Point
 from ensemble.resources import usable_memory
+from ensemble.runner.batch import Control
 from ensemble.runner.work import Work
-from ensemble.store.record import Packed
 
 _BUDGET_SECONDS = 3.0  # Compilation aside.
 _MOST_TRIALS = 24
@@ -33,8 +33,8 @@ def _representatives(work: Work, points: list[Point]) -> list[Point]:
     by_size = sorted(points, key=lambda point: (work.rough_seconds(point), point))
     of_model = {point.model: point for point in by_size}
     of_family = sorted({point.family: point for point in by_size}.values())
-    spread = of_family[:: math.ceil(len(of_family) / _MOST_TRIALS) or 1]
-    return list(dict.fromkeys([*of_model.values(), *spread]))
+    step = max(1, math.ceil(len(of_family) / _MOST_TRIALS))
+    return list(dict.fromkeys([*of_model.values(), *of_family[::step]]))
 
 
 def _distance(one: Point, other: Point) -> tuple[float, float]:
@@ -55,14 +55,13 @@ def _extrapolate(work: Work, point: Point, budget: float) -> float:
         if late or work.memory(larger) > usable_memory():
             break
         before, small, seconds = seconds, larger, _trial(work, larger, 1000)
-        # A user's model may be quadratic. Mere noise, or a cache's edge, is not taken for that.
+        # A user's model may be quadratic. Noise, or outgrowing the cache, gives a smaller jump.
         power = 2.0 if seconds > 3 * growth * before else 1.0
     return float(seconds * (work.rough_seconds(point) / work.rough_seconds(small)) ** power)
 
 
 def _trial(work: Work, point: Point, most: int) -> float:
-    content, error = work.batch(point, 0, most, _TRIAL_SECONDS).run()
-    if error or not content:
+    record, error = work.batch(point, 0, most, _TRIAL_SECONDS).run(Control())
+    if error or not record:
         raise RunError(f"in a trial: {error}")
-    header = Packed.from_bytes(content).header
-    return header.seconds / len(header.done)
+    return record.seconds / len(record.done)

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import rich.progress
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from ensemble.errors import format_duration
 
@@ -16,7 +16,7 @@ _LINE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class Report:
+class Progress:
     done: int
     total: int
     fraction: float  # Of this run's time, which is not that of its realizations.
@@ -30,26 +30,26 @@ class Report:
         return ", ".join(parts) + (f"; {self.note}" if self.note else "")
 
 
-Show = Callable[[Report], None]
+Show = Callable[[Progress], None]
 
 
 @contextlib.contextmanager
 def showing_progress(enabled: bool) -> Iterator[Show]:
     console = Console(stderr=True)
     if not enabled:
-        yield lambda report: None
+        yield lambda progress: None
     elif console.is_jupyter:
         yield _in_notebook()
     elif console.is_terminal and not console.is_dumb_terminal:
         columns = (
-            BarColumn(24),
-            TaskProgressColumn(),
-            TextColumn("{task.description}", markup=False),
+            rich.progress.BarColumn(24),
+            rich.progress.TaskProgressColumn(),
+            rich.progress.TextColumn("{task.description}", markup=False),
         )
-        with Progress(*columns, console=console, refresh_per_second=4) as bar:
+        with rich.progress.Progress(*columns, console=console, refresh_per_second=4) as bar:
             task = bar.add_task("starting", total=1)
-            yield lambda report: bar.update(
-                task, completed=report.fraction, description=str(report)
+            yield lambda progress: bar.update(
+                task, completed=progress.fraction, description=str(progress)
             )
     else:
         yield _Lines()
@@ -60,9 +60,9 @@ def _in_notebook() -> Show:
 
     handle = display({"text/plain": "starting"}, raw=True, display_id=True)
 
-    def show(report: Report) -> None:
-        bar = f'<progress value="{report.fraction:.3f}"></progress> {html.escape(str(report))}'
-        handle.update({"text/plain": str(report), "text/html": bar}, raw=True)
+    def show(progress: Progress) -> None:
+        bar = f'<progress value="{progress.fraction:.3f}"></progress> {html.escape(str(progress))}'
+        handle.update({"text/plain": str(progress), "text/html": bar}, raw=True)
 
     return show
 
@@ -72,13 +72,14 @@ class _Lines:
 
     def __init__(self) -> None:
         self._due, self._interval = 0.0, 2.0
-        self._last: Report | None = None
+        self._last: Progress | None = None
 
-    def __call__(self, report: Report) -> None:
+    def __call__(self, progress: Progress) -> None:
         last, now = self._last, time.monotonic()
-        ended = report.done == report.total and last and last.done != report.done
-        if now >= self._due or ended or (last and last.note != report.note):
+        has_ended = last and last.done < progress.done == progress.total
+        has_news = last and last.note != progress.note
+        if now >= self._due or has_ended or has_news:
             with contextlib.suppress(OSError):  # A full disk or a closed terminal.
-                print(time.strftime("%H:%M:%S"), report, file=sys.stderr, flush=True)
-            self._last, self._due = report, now + self._interval
+                print(time.strftime("%H:%M:%S"), progress, file=sys.stderr, flush=True)
+            self._last, self._due = progress, now + self._interval
             self._interval = min(2 * self._interval, _LINE_SECONDS)

@@ -1,40 +1,34 @@
-"""A run from start to end: check, lock, start the workers, drive, publish."""
+"""A run from start to end: choose a back end, check, lock, drive, publish."""
 
 import contextlib
+import importlib.util
 import os
 import sys
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from dask.system import cpu_count
 
 from ensemble.errors import InputError
 from ensemble.output.zarr_arrays import publish
-from ensemble.resources import PROCESS_BYTES, usable_cores, usable_memory
+from ensemble.resources import usable_cores
 from ensemble.runner import backends
+from ensemble.runner.arguments import AnyPath, PathOrDict, store_for
+from ensemble.runner.backends import Backend, HandedOver
 from ensemble.runner.driver import Driver
 from ensemble.runner.progress import showing_progress
-from ensemble.runner.refresh import publish_briefly
-from ensemble.runner.shards import Shard
-from ensemble.runner.slurm.job_arrays import JOB_WAIT_SECONDS
-from ensemble.runner.slurm.jobs import Submission, check_not_submitted
-from ensemble.runner.slurm.scripts import worker_script
-from ensemble.runner.slurm.submit import check_job_fits, check_scripts, clear_previous
-from ensemble.runner.slurm.worker_jobs import (
-    HandedOver,
-    dismiss_workers,
-    scheduler_interface,
-    slurm_workers,
-)
+from ensemble.runner.publisher import publish_briefly
+from ensemble.runner.shards import Shard, take_in_shards
 from ensemble.runner.work import Work
-from ensemble.settings.site import Site, load_site
 from ensemble.settings.sweep import Sweep, load_sweep
 from ensemble.settings.values import integer
-from ensemble.statistics import snapshot as reading
+from ensemble.statistics import snapshot
 from ensemble.store.lock import locked
-from ensemble.store.state import RunState, cancel_file
+from ensemble.store.state import RunState, cancel_file, submission_file
 from ensemble.store.writer import Writer
 
 _MOST_WORKERS = 4096
@@ -47,7 +41,7 @@ class Options:
     workers: int | None = None
     processes: bool = False
     client: Any = None
-    site: Site | None = None
+    site: PathOrDict | None = None
     progress: bool = True
     dashboard: bool = False
     shard: Shard | None = None
@@ -55,29 +49,27 @@ class Options:
     as_job: bool = False  # This is the driver job of a submission.
 
     def __post_init__(self) -> None:
-        elsewhere = (self.client is not None) + (self.site is not None)
-        if elsewhere + self.processes > 1:
+        elsewhere = [place for place in (self.client, self.site) if place is not None]
+        if len(elsewhere) > 1 or (elsewhere and self.processes):
             raise InputError("processes, a scheduler and a site exclude each other; choose one")
         if self.workers is not None and elsewhere:
             raise InputError("workers counts local threads or processes; leave it out here")
         if self.dashboard and self.client is not None:
             raise InputError("an existing cluster has its own dashboard; leave --dashboard out")
+        if self.dashboard and not importlib.util.find_spec("bokeh"):
+            raise InputError("--dashboard needs bokeh: pip install bokeh")
         if self.workers is not None and self.workers > _MOST_WORKERS:
             raise InputError(f"workers must be at most {_MOST_WORKERS}")
 
 
-def default_store(sweep: str | os.PathLike[str]) -> Path:
-    return Path(Path(sweep).stem + ".zarr")
-
-
 def run(
-    sweep: str | os.PathLike[str] | Mapping[str, Any],
-    store: str | os.PathLike[str] | None = None,
+    sweep: PathOrDict,
+    store: AnyPath | None = None,
     *,
     workers: int | None = None,
     processes: bool = False,
     client: Any = None,
-    site: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    site: PathOrDict | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Compute what the store lacks of the sweep, and return the store's dataset.
@@ -90,17 +82,25 @@ def run(
         A sweep file, or a dict of the same keys. In a dict, ``plugins`` and ``model`` may hold
         functions marked with `model` or `observable`.
     store : path, optional
-        By default the sweep file's name with ``.zarr``, in the working folder.
+        By default the sweep file's name with ``.zarr``, in the working folder. A dict has no name,
+        so its store is a temporary one: the result is in memory, and an interrupt keeps nothing.
     workers : int, optional
-        Local threads or processes. By default one for each core that this process may use.
+        Local threads or processes. By default one for each core that this process may use. In a
+        SLURM job, the default is every core of the job, on all its nodes.
     processes : bool
-        Use processes, not threads. It helps only with observables that hold the GIL.
+        Use processes, not threads. It helps only with observables that hold the GIL. A script
+        must then call this function under ``if __name__ == "__main__":``.
     client : dask.distributed.Client or str, optional
         An existing dask cluster, or its scheduler's address.
     site : path or dict, optional
         A site profile: workers are SLURM jobs, and the scheduler runs here.
     progress : bool
         Whether to show progress.
+
+    Returns
+    -------
+    xarray.Dataset
+        All that the store holds, as from `open`.
 
     Examples
     --------
@@ -111,108 +111,116 @@ def run(
     >>> ds.realizations.values.ravel().tolist()
     [10, 10]
     """
+    backends.exit_if_imported_by_a_worker()
     loaded = load_sweep(sweep)
-    if store is None:
-        if isinstance(sweep, Mapping):
-            raise InputError("a sweep given as a dict has no name; give the store's path too")
-        store = default_store(sweep)
     count = None if workers is None else integer(workers, "workers")
-    options = Options(count, processes, client, None if site is None else load_site(site), progress)
-    execute(loaded, path := Path(store).expanduser(), options)
-    return reading.open(path)
+    options = Options(count, processes, client, site, progress)
+    if store is None and isinstance(sweep, Mapping) and site is None:
+        # Workers on other nodes read their keys beside the store, and do not see this node's /tmp.
+        parent = Path.cwd() if _spans_other_nodes(options) else None
+        with tempfile.TemporaryDirectory(prefix="ensemble-", dir=parent) as folder:
+            execute(loaded, path := Path(folder, "temporary.zarr"), options)
+            return snapshot.open(path).load()
+    execute(loaded, path := store_for(sweep, store), options)
+    return snapshot.open(path)
 
 
 def execute(sweep: Sweep, store: Path, options: Options) -> bool:
     """Run a sweep into a store. Returns False if a later driver job is to finish it."""
     if options.as_job or options.base:
         sweep = replace(sweep, table={})  # `submit` has recorded it, as the user wrote it.
-    finished = True
-    try:
-        finished = _execute(sweep, store, options)
-    finally:
-        # A driver job inherits waiting workers, even if it never gets as far as needing them.
-        if finished and options.as_job and (submission := Submission.of(store)):
-            dismiss_workers(submission)
-    return finished
-
-
-def _execute(sweep: Sweep, store: Path, options: Options) -> bool:
-    with contextlib.ExitStack() as stack:
+    with contextlib.closing(_choose_backend(store, options)) as backend:
         work = Work.of(sweep, store, options.shard, options.base)
-        submission = _check(work, options)
-        backend = None
-        if options.client is not None and work.missing:
-            backend = stack.enter_context(backends.existing_cluster(options.client, work))
-        stack.enter_context(locked(store, JOB_WAIT_SECONDS if options.as_job else 1.0))
         if not options.as_job:
-            clear_previous(store)
-            cancel_file(store).unlink(missing_ok=True)
-        # Again, now that no one else can write.
-        work = Work.of(sweep, store, options.shard, options.base)
-        writer = Writer(store, work.manifest)
-        try:
-            with RunState.recording(store):
-                _drive(work, writer, options, backend, submission)
-        except HandedOver:
-            RunState(state="queued", note="waiting for the next driver job").write(store)
-            return False
+            check_no_jobs(store)
+        backend.check(work)
+        with locked(store, backend.lock_seconds):
+            if not options.as_job:
+                clear_previous_run(store)
+            # Again, now that no one else can write.
+            work = Work.of(sweep, store, options.shard, options.base)
+            writer = Writer(store, work.manifest)
+            try:
+                with RunState.recording(store):
+                    _drive(work, writer, backend, options)
+            except HandedOver:
+                RunState(state="queued", note="waiting for the next driver job").write(store)
+                return False
     return True
 
 
-def _check(work: Work, options: Options) -> Submission | None:
-    """Refuse what cannot run, before anything is written. Returns the submission, on SLURM."""
-    if options.as_job:
-        return Submission.of(work.store)
-    check_not_submitted(work.store)
-    if options.dashboard:
-        backends.check_dashboard()
-    if options.site and work.missing:
-        submission = Submission.new(work.store)
-        scheduler_interface(options.site)
-        check_job_fits(work, options.site, with_driver_job=False)
-        check_scripts({"worker": worker_script(options.site, submission)})
-        return submission
-    if options.client is None:
-        work.check_memory(usable_memory() - options.processes * PROCESS_BYTES, "this machine")
-    return None
+def _choose_backend(store: Path, options: Options) -> Backend:
+    """SLURM's back ends are imported only when they are chosen, so a laptop never loads them."""
+    if options.site is not None:
+        from ensemble.runner.slurm.worker_jobs import DriverJob, WorkerJobs
+        from ensemble.settings.site import load_site
+
+        kind = DriverJob if options.as_job else WorkerJobs
+        return kind(load_site(options.site), store, options.dashboard)
+    if options.client is not None:
+        return backends.ExistingCluster(options.client)
+    if options.processes:
+        return backends.Processes(options.workers or usable_cores(), options.dashboard)
+    if _spans_other_nodes(options):
+        from ensemble.runner.slurm.allocation import Allocation
+
+        return Allocation(store, options.dashboard)
+    count = options.workers or usable_cores()
+    if _owns_a_job(options) and (cores := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
+        count = max(count, min(int(cores), cpu_count()))  # Those of all the job's tasks.
+    return backends.Threads(count, options.dashboard)
 
 
-def _drive(
-    work: Work,
-    writer: Writer,
-    options: Options,
-    backend: backends.Backend | None,
-    submission: Submission | None,
-) -> None:
-    published = options.base is None  # Nobody reads the arrays of a job array's shard.
+def _owns_a_job(options: Options) -> bool:
+    """Whether this is a batch script or a shell of salloc, all of whose cores are for this run."""
+    chosen = (options.workers, options.client, options.site, options.shard)
+    if options.processes or any(choice is not None for choice in chosen):
+        return False
+    # A job step has its own share. But salloc's shell may be a step too, with a reserved number.
+    step = os.environ.get("SLURM_STEP_ID", "")
+    in_step = step.isdecimal() and int(step) < 0xFFFFFFF0
+    return {"SLURM_JOB_ID", "SLURM_JOB_CPUS_PER_NODE"} <= os.environ.keys() and not in_step
+
+
+def _spans_other_nodes(options: Options) -> bool:
+    on_a_node = "SLURMD_NODENAME" in os.environ  # The shell of salloc may be on the login node.
+    one_node = os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1"
+    return _owns_a_job(options) and not (on_a_node and one_node)
+
+
+def check_no_jobs(store: Path) -> None:
+    """Refuse a store that SLURM's jobs are about to write to."""
+    if submission_file(store).exists():
+        from ensemble.runner.slurm.jobs import check_not_submitted
+
+        check_not_submitted(store)
+
+
+def clear_previous_run(store: Path) -> None:
+    """Under the lock: keep what an array's shards left, and end a dead driver's workers."""
+    check_no_jobs(store)
+    take_in_shards(store)
+    if submission_file(store).exists():
+        from ensemble.runner.slurm.jobs import forget_submission
+
+        forget_submission(store)
+    cancel_file(store).unlink(missing_ok=True)
+
+
+def _drive(work: Work, writer: Writer, backend: Backend, options: Options) -> None:
+    publishing = options.base is None  # Nobody reads the arrays of a job array's shard.
     try:
         if work.missing:
-            start = (
-                contextlib.nullcontext(backend) if backend else _start(work, options, submission)
-            )
-            with start as backend, showing_progress(options.progress) as show:
+            with backend.workers(work):
+                if backend.logs and options.progress:
+                    print(f"Logs: {backend.logs}", file=sys.stderr)
                 if options.dashboard:
                     print(f"Dashboard: {backend.client.dashboard_link}", file=sys.stderr)
-                Driver(work, writer, backend, show).run(publishing=published)
+                with showing_progress(options.progress) as show:
+                    Driver(work, writer, backend, show).run(publishing)
     except BaseException:
-        if published:
+        if publishing:
             publish_briefly(work.store)
         raise
-    if published:
+    if publishing:
         publish(work.store)
-
-
-def _start(
-    work: Work, options: Options, submission: Submission | None
-) -> contextlib.AbstractContextManager[backends.Backend]:
-    if options.site:
-        submission = submission or Submission.new(work.store)
-        submission.save()
-        if options.progress:
-            print(f"Logs: {submission.logs}", file=sys.stderr)
-        return slurm_workers(options.site, submission, options.as_job, options.dashboard)
-    count = options.workers or usable_cores()
-    if not options.processes:
-        return backends.threads(count, options.dashboard)
-    spare = usable_memory() - max(map(work.memory, work.missing))
-    return backends.processes(max(1, min(count, spare // PROCESS_BYTES)), options.dashboard)

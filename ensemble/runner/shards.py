@@ -1,12 +1,18 @@
-"""Cutting a sweep into shards of even cost, the same way on every machine."""
+"""Cutting a sweep into shards of even cost, and taking their results into the store."""
 
 import heapq
 import re
+import shutil
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
-from ensemble.errors import InputError, brief
+from ensemble.errors import InputError, brief, within
 from ensemble.point import Point, Ranges
+from ensemble.store.files import retrying
+from ensemble.store.ledger import LEDGER, is_store
+from ensemble.store.lock import is_locked
+from ensemble.store.merging import merge_locked
 
 MAX_SHARDS = 10_000
 _PIECES_PER_SHARD = 16
@@ -40,19 +46,51 @@ class Shard(NamedTuple):
         largest = max(1, total // (self.of * _PIECES_PER_SHARD))
         pieces = []
         for point, ranges in work.items():
-            count = min(len(ranges), -(-len(ranges) * units[point] // largest))
+            needed = (len(ranges) * units[point] + largest - 1) // largest
+            count = min(len(ranges), needed)
             sizes = ((len(ranges) + i) // count for i in range(count))
             pieces += [(size * units[point], point, size) for size in sizes]
         loads = [(0, number) for number in range(self.of)]
-        taken: dict[Point, list[int]] = {point: [0] * 2 for point in work}  # Before us; ours.
+        earlier, ours = dict.fromkeys(work, 0), dict.fromkeys(work, 0)
         for size, point, count in sorted(pieces, reverse=True):
             load, number = loads[0]
             heapq.heapreplace(loads, (load + size, number))
-            if number <= self.number:
-                taken[point][number == self.number] += count
+            if number < self.number:
+                earlier[point] += count
+            elif number == self.number:
+                ours[point] += count
         # Only the counts matter, so each shard takes its realizations of a point in one stretch.
         return {
-            point: work[point].slice(before, before + ours)
-            for point, (before, ours) in taken.items()
-            if ours
+            point: work[point].slice(earlier[point], earlier[point] + count)
+            for point, count in ours.items()
+            if count
         }
+
+
+def shards_folder(store: Path) -> Path:
+    """Where the shards of a job array write stores of their own."""
+    return store / LEDGER / "shards"
+
+
+def shard_stores(store: Path) -> list[Path]:
+    return sorted(path for path in shards_folder(store).glob("*.zarr") if is_store(path))
+
+
+def take_in_shards(store: Path) -> bool:
+    """Keep what shards have finished, and remove them. The caller holds the store's lock."""
+    folder, shards = shards_folder(store), shard_stores(store)
+    if running := next(filter(is_locked, shards), None):
+        raise InputError(
+            f"{store}: shard {running.stem} of a job array is still running; wait for it "
+            "(ensemble status), or end it with ensemble cancel"
+        )
+    if shards:
+        with within(f"the shards in {folder} (delete that folder to go without them)"):
+            merge_locked(shards, store)
+    # Renamed first: a shard that is half deleted must never be taken for a complete one.
+    merged = store / LEDGER / "spent-shards"
+    shutil.rmtree(merged, ignore_errors=True)
+    if folder.exists():
+        retrying(lambda: folder.rename(merged))
+        shutil.rmtree(merged, ignore_errors=True)
+    return bool(shards)

@@ -1,9 +1,11 @@
 """The site profile: what a job on this cluster looks like."""
 
 import contextlib
+import json
 import math
 import os
 import re
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,6 +30,8 @@ _OURS = {
     "-M --clusters --cluster": "export SLURM_CLUSTERS, which squeue and scancel also read",
     "-W --wait --wrap --test-only": "drop it",
 }
+_DRIVER_MEGABYTES = 2048
+_SHAPE = ("-N", "--nodes", "--ntasks-per-node")
 
 
 def parse_time(text: str) -> float:
@@ -79,22 +83,48 @@ def _line(value: object, info: ValidationInfo) -> str:
 def _directive(line: str) -> str:
     text = line.removeprefix("#SBATCH").strip()
     if not text.startswith("-"):
-        raise InputError(f'directives: {brief(text)} is no option; write as "--constraint=epyc"')
-    unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", "", text)
-    for option in re.findall(r"(?<!\S)(--[\w-]+|-\w)", unquoted):
-        for options, hint in _OURS.items():
-            if option in options.split():
-                raise InputError(f"directives: {option} cannot be set here; {hint}")
+        raise InputError(f'{brief(text)} is no option; write as "--constraint=epyc"')
+    for options, hint in _OURS.items():
+        for option in options.split():
+            if sets(text, option):
+                raise InputError(f"{option} cannot be set here; {hint}")
     return text
+
+
+def _command(value: object) -> list[str]:
+    """The words of a command. Quotes and ~ mean what they do in a shell, and nothing else does."""
+    words = value
+    if isinstance(value, str | os.PathLike) and str(value).isprintable():
+        try:
+            words = shlex.split(value) if isinstance(value, str) else [str(value)]
+        except ValueError as error:
+            raise InputError(f"python {brief(value)}: {str(error).lower()}; mend it") from None
+    is_text = isinstance(words, list) and all(isinstance(w, str) and w.isprintable() for w in words)
+    if not is_text or not isinstance(words, list) or not words or not words[0]:
+        raise InputError(
+            f'python must be one command, such as "singularity exec image.sif python", not '
+            f"{brief(value)}"
+        )
+    return [os.path.expanduser(word) for word in words]  # noqa: PTH111 (a word need not be a path)
+
+
+def sets(directive: str, *options: str) -> bool:
+    """Whether a directive holds one of these options of sbatch."""
+    unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", "", directive)
+    return any(option in options for option in re.findall(r"(?<!\S)(--[\w-]+|-\w)", unquoted))
 
 
 Walltime = Annotated[str, BeforeValidator(_walltime)]
 Megabytes = Annotated[int | None, BeforeValidator(_megabytes)]
 Line = Annotated[str, BeforeValidator(_line)]
+Directives = Annotated[list[Annotated[Line, AfterValidator(_directive)]], Listed]
 
 
 class Site(Section):
-    """A checked profile. Memory is in SLURM's megabytes, of 2**20 bytes; 0 is a whole node's."""
+    """A checked profile. Cores and memory are per node, and each node of a job has one worker.
+
+    Memory is in SLURM's megabytes, of 2**20 bytes; 0 is all that a node has.
+    """
 
     partition: Line | None = None
     account: Line | None = None
@@ -107,54 +137,85 @@ class Site(Section):
     interface: Line | None = None
     scheduler_interface: Line | None = None
     setup: Annotated[list[str], Listed] = Field(default_factory=list)
-    directives: Annotated[list[Annotated[Line, AfterValidator(_directive)]], Listed] = Field(
-        default_factory=list
-    )
+    directives: Directives = Field(default_factory=list)
     driver_partition: Line | None = None
     driver_walltime: Walltime | None = None
     driver_memory: Megabytes = None
+    nodes: Count = 1
+    python: Annotated[list[str], BeforeValidator(_command)] | None = None
+    driver_qos: Line | None = None
+    driver_directives: Directives | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Site":
         if self.memory is not None and self.memory_per_cpu is not None:
             raise InputError("memory and memory_per_cpu exclude each other; keep one")
-        if max(self.cores, self.jobs) > 65_000:
-            raise InputError("cores and jobs must be at most 65,000")
+        if max(self.cores, self.jobs, self.nodes) > 65_000:
+            raise InputError("cores, nodes and jobs must be at most 65,000")
+        if self.nodes > 1 and any(sets(line, *_SHAPE) for line in self.directives):
+            raise InputError("directives: the key nodes sets a job's nodes and tasks; drop those")
         if any("\0" in line for line in self.setup):
             raise InputError("setup holds a NUL character; take it out")
         return self
 
     @property
-    def job_bytes(self) -> int | None:
-        """A worker job's memory, if the profile says."""
-        return (self.memory or self.cores * (self.memory_per_cpu or 0)) * 2**20 or None
+    def worker_bytes(self) -> int | None:
+        """A worker's memory, if the profile says."""
+        megabytes = self.cores * self.memory_per_cpu if self.memory_per_cpu else self.memory
+        return megabytes * 2**20 if megabytes else None
 
     @property
     def network_bytes(self) -> int | None:
-        """What a worker job has for networks, if the profile says."""
-        return self.job_bytes and int(0.9 * (self.job_bytes - PROCESS_BYTES))
+        """What a worker has for networks, if the profile says."""
+        return int(0.9 * (self.worker_bytes - PROCESS_BYTES)) if self.worker_bytes else None
 
     def at_once(self, memory: int) -> int:
         """How many realizations of this size a job runs at a time."""
-        return how_many_fit(self.cores, memory, self.network_bytes)
+        return self.nodes * how_many_fit(self.cores, memory, self.network_bytes)
+
+    def to_json(self) -> str:
+        """A copy for jobs, in which no memory setting is left to their dask configuration."""
+        table = self.model_dump(exclude_none=True)
+        if self.memory_per_cpu is None:
+            table.setdefault("memory", "none")
+        return json.dumps(table)
 
     def for_driver(self) -> "Site":
         """The small job of the driver or of a merge. It asks for memory the way workers do."""
         key = "memory" if self.memory_per_cpu is None else "memory_per_cpu"
-        usual = getattr(self, key)
-        return self.model_copy(
-            update={
-                "cores": 1,
-                key: self.driver_memory or (usual if usual is None else min(usual or 2048, 2048)),
-                "partition": self.driver_partition or self.partition,
-                "walltime": self.driver_walltime or self.walltime,
-                "directives": [d for d in self.directives if not d.startswith("--exclusive")],
-            }
-        )
+        memory = getattr(self, key)
+        if memory == 0 or (memory and memory > _DRIVER_MEGABYTES):
+            memory = _DRIVER_MEGABYTES
+        directives = self.driver_directives
+        if directives is None:
+            dropped = ["--exclusive", *_SHAPE]
+            if self.driver_partition:
+                dropped += ["-p", "--partition"]
+            if self.driver_qos:
+                dropped += ["-q", "--qos"]
+            directives = [rest for line in self.directives if (rest := _without(line, dropped))]
+        changes = {
+            "cores": 1,
+            "nodes": 1,
+            key: self.driver_memory or memory,
+            "partition": self.driver_partition or self.partition,
+            "qos": self.driver_qos or self.qos,
+            "walltime": self.driver_walltime or self.walltime,
+            "directives": directives,
+        }
+        return self.model_copy(update=changes)
+
+
+def _without(directive: str, options: list[str]) -> str:
+    """One directive may hold several options, of which the others stay."""
+    parts = [directive] if re.search("[\"']", directive) else re.split(r" +(?=-)", directive)
+    return " ".join(part for part in parts if not sets(part, *options))
 
 
 def load_site(source: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
     """Read a profile. What it omits comes from the user's dask-jobqueue configuration."""
+    if not isinstance(source, Mapping | str | os.PathLike):
+        raise InputError(f"a site profile is a file's path or a dict, not {brief(source)}")
     given = isinstance(source, Mapping)
     table = source if isinstance(source, Mapping) else read_table(Path(source).expanduser())
     with within("site" if given else str(source)):
@@ -183,6 +244,8 @@ def _defaults() -> dict[str, Any]:
         "interface": configured("interface"),
         "scheduler_interface": configured("scheduler-options.interface"),
         "setup": configured("job-script-prologue") or configured("env-extra"),
+        # For dask it is shell code, and may hold a variable.
+        "python": os.path.expandvars(configured("python") or ""),
         "directives": [],
     }
     for directive in configured("job-extra-directives") or configured("job-extra") or ():

@@ -29,14 +29,16 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def retrying(action: Callable[[], _Result]) -> _Result:
-    """Outlast a reader and a writer that meet at one file: on NFS the reader's goes stale, and
-    Windows turns one of them away.
+    """Try again for some seconds while another program is in the way of a file.
+
+    On NFS, a file that is replaced goes stale for its readers. Windows, and the disks that it
+    shares, refuse a file or a folder that a reader or a virus scanner has open.
     """
-    for pause in (0.01, 0.03, 0.1, 0.3, 1.0):
+    for pause in (0.01, 0.03, 0.1, 0.3, 1.0, 2.0):
         try:
             return action()
         except OSError as error:
-            if error.errno != (errno.EACCES if os.name == "nt" else errno.ESTALE):
+            if error.errno not in (errno.EACCES, errno.EBUSY, errno.ESTALE):
                 raise
         time.sleep(pause)
     return action()
@@ -49,14 +51,20 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 def sync(path: Path) -> None:
     """Force a file's content, or a folder's renames, onto the disk."""
-    is_folder = path.is_dir()
-    # Windows, and some network file systems, cannot sync a folder.
-    with contextlib.suppress(*[OSError] * is_folder):
-        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    if path.is_dir():
+        # Windows, and some network file systems, cannot sync a folder.
+        with contextlib.suppress(OSError):
+            _sync(path, os.O_RDONLY)
+    else:
+        retrying(lambda: _sync(path, os.O_RDWR))
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextlib.contextmanager

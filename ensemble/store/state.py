@@ -1,4 +1,4 @@
-"""How the latest run on a store is doing. Results never depend on this file."""
+"""The files that tell how the latest run on a store is doing. No result depends on them."""
 
 import contextlib
 import time
@@ -10,10 +10,9 @@ from pydantic import BaseModel, Field
 
 from ensemble.store.files import write_atomically
 from ensemble.store.ledger import LEDGER
-from ensemble.store.lock import is_locked
+from ensemble.store.lock import is_locked, was_taken_over
 
 STATE = "state.json"
-_SILENCE = 60.0  # Seconds after which a run whose lock cannot be tried counts as dead.
 
 
 class RunState(BaseModel):
@@ -41,23 +40,27 @@ class RunState(BaseModel):
         except Exception as error:
             cls(state="failed", error=str(error) or type(error).__name__).write(store)
             raise
-        except BaseException:
-            cls(state="stopped").write(store)
+        except BaseException as reason:
+            cls(state="stopped", note=str(reason) or None).write(store)
             raise
         cls(state="complete").write(store)
 
     def write(self, store: Path) -> None:
+        if was_taken_over(store):  # The state is now that of the other run.
+            return
         self.updated = time.time()
         with contextlib.suppress(OSError):  # A full disk is reported by the ledger.
             write_atomically(store / LEDGER / STATE, self.model_dump_json().encode())
 
     def is_alive(self, store: Path) -> bool:
-        if self.state != "running":
-            return False
-        held = is_locked(store)
-        return time.time() - self.updated < _SILENCE if held is None else held
+        return self.state == "running" and is_locked(store)
 
 
 def cancel_file(store: Path) -> Path:
     """While this file exists, the run is asked to stop."""
     return store / LEDGER / "cancel"
+
+
+def submission_file(store: Path) -> Path:
+    """While this file exists, SLURM may have jobs that belong to the store."""
+    return store / LEDGER / "submission.json"

@@ -1,35 +1,34 @@
 """What the driver hands out, and to whom."""
 
+import asyncio
 import dataclasses
 import importlib.util
 import pickle
 import socket
+import tempfile
 import threading
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-from distributed import KilledWorker
 
 import ensemble
 from ensemble import resources
 from ensemble.networks.accumulation import Accumulation
 from ensemble.point import Point, Ranges
-from ensemble.runner import backlog, driver, gate
-from ensemble.runner.backends import Backend
-from ensemble.runner.batch import Batch
+from ensemble.runner import backlog, dispatch, driver, pool
+from ensemble.runner.batch import Batch, Control
 from ensemble.runner.shards import Shard
-from ensemble.runner.task import run_batch
+from ensemble.runner.task import run_bundle
 from ensemble.runner.work import Work
 from ensemble.settings.sweep import load_sweep
-from tests.support import cli, refused, run, small, write
+from tests.support import assert_same_bits, cli, finish, refused, run, small, started, write
 
 
 @pytest.fixture
 def batches(monkeypatch):
     seen, original = [], Batch.run
-    monkeypatch.setattr(Batch, "run", lambda batch: seen.append(batch) or original(batch))
+    monkeypatch.setattr(Batch, "run", lambda batch, how: seen.append(batch) or original(batch, how))
     return seen
 
 
@@ -49,21 +48,24 @@ def test_the_largest_go_first_and_small_ones_are_batched():
     queue = backlog.Backlog(Work.of(load_sweep(small(N=[1e2, 1e7, 1e4])), Path("new.zarr")))
     taken = []
     while queue.next_point():
-        taken.append(queue.take(threads=1))
+        taken += queue.take(1, threads=1, report_seconds=0)
     sizes = [batch.point.N for batch in taken]
     assert sizes == sorted(sizes, reverse=True)
     assert sizes.count(100) == 1 < sizes.count(10**7)
 
 
-def test_kill_9_can_cost_at_most_10_seconds():
-    longest = backlog._OVERRUN * backlog.batch_seconds(threads=10**6)
-    assert longest + driver.SAVE_SECONDS + driver._TICK_SECONDS <= 10
+@pytest.mark.parametrize(("workers", "threads"), [(1, 2), (79, 128), (2000, 1), (2000, 128)])
+def test_kill_9_can_cost_at_most_10_seconds(workers, threads):
+    pooling = dispatch.report_seconds(workers, workers * threads)
+    queue = backlog.Backlog(Work.of(load_sweep(small(realizations=10**9)), Path("new.zarr")))
+    (batch,) = queue.take(1, workers * threads, pooling)
+    assert batch.time_limit + pooling + driver.SAVE_SECONDS + driver._TICK_SECONDS <= 10
 
 
-@pytest.mark.parametrize(("memory", "expected"), [(20e6, 2), (1e9, 4)])
+@pytest.mark.parametrize(("memory", "expected"), [(20 * 10**6, 2), (10**9, 4)])
 def test_only_as_many_run_at_once_as_fit(monkeypatch, memory, expected):
     """A small network needs a little over 8 MiB, for its sums."""
-    monkeypatch.setattr(gate, "usable_memory", lambda limit: memory)
+    monkeypatch.setattr(pool, "usable_memory", lambda limit: memory)
     monkeypatch.setattr(backlog, "BATCH_SECONDS", 1e-9)
     running, counts, original = set(), [], Accumulation.advance
 
@@ -94,13 +96,11 @@ def test_a_worker_with_other_code_gives_no_result():
     batch = Work.of(load_sweep(small()), Path("new.zarr")).batch(
         Point("ba", 2, (0.0,), 200), 0, 1, 1
     )
-    content, error = run_batch(pickle.dumps(batch), "0.0.0")
-    assert content is None
-    assert "the driver has 0.0.0" in error
-    content, error = dataclasses.replace(
-        batch, recipe=dataclasses.replace(batch.recipe, revision=99)
-    ).run()
-    assert content is None
+    with pytest.raises(ensemble.RunError, match=r"the driver has 0\.0\.0"):
+        asyncio.run(run_bundle(pickle.dumps(batch), "0.0.0"))
+    other = dataclasses.replace(batch, recipe=dataclasses.replace(batch.recipe, revision=99))
+    record, error = other.run(Control())
+    assert record is None
     assert "the driver has 99" in error
 
 
@@ -123,8 +123,47 @@ def test_options_that_make_no_sense_are_refused():
     assert "choose one" in refused("run", sweep, "--processes", "--scheduler", "tcp://127.0.0.1:1")
     unseeded = {key: value for key, value in small().items() if key != "seed"}
     assert "shards need one" in refused("run", write("u.toml", unseeded), "--shard", "0/2")
-    with pytest.raises(ensemble.InputError, match="give the store's path"):
-        ensemble.run(small())
+    with pytest.raises(ensemble.InputError, match=r"jobs need a store .* give the store's path"):
+        ensemble.run(small(), site={"cores": 1})
+
+
+def test_a_dict_without_a_store_leaves_nothing(monkeypatch):
+    Path("temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(Path("temporary").resolve()))
+    ds = ensemble.run(small(), progress=False)
+    monkeypatch.setattr(Batch, "run", lambda batch, control: (None, "it went wrong"))
+    with pytest.raises(ensemble.RunError, match="it went wrong"):
+        ensemble.run(small(), progress=False)
+    assert not [path for path in Path().rglob("*") if path.name.startswith("ensemble-")]
+    assert not list(Path().rglob("*.zarr"))
+    monkeypatch.undo()
+    with tempfile.TemporaryDirectory() as folder:
+        assert_same_bits(ds, run(small(), folder))
+
+
+def test_a_laptop_s_run_imports_nothing_of_slurm():
+    program = f"""
+import sys, ensemble, ensemble.cli
+ensemble.run({small()!r}, progress=False)
+ensemble.cli.ensemble(["run", "s.toml"], standalone_mode=False)
+print("loaded:", [name for name in sys.modules if "slurm" in name or "jobqueue" in name])
+"""
+    write("s.toml", small())
+    with started(python=("-c", program)) as process:
+        output = finish(process)
+    assert "complete, 40 of 40" in output
+    assert "loaded: []" in output
+
+
+def test_a_script_without_the_main_guard_is_told_so():
+    call = f"ensemble.run({small()!r}, 's.zarr', processes=True, workers=2)"
+    Path("script.py").write_text(f"import ensemble\n{call}\n")
+    with started(python=("script.py",)) as process:
+        output = process.communicate(timeout=300)[0]
+    assert process.returncode == 1
+    assert 'put the call under `if __name__ == "__main__":`' in output.splitlines()[-1]
+    assert output.count("Traceback") == 1, output
+    assert len(output.splitlines()) < 30, output
 
 
 def test_a_scheduler_that_does_not_answer_is_refused():
@@ -142,21 +181,6 @@ def test_a_log_gets_plain_lines_and_a_closing_table():
     assert "40 of 40 realizations" in output
     assert "ba, m = 2, N = 200" in output
     assert "ensemble plot s.zarr" in output
-
-
-def test_a_batch_that_kills_its_workers_ends_the_run(monkeypatch):
-    def dying(batch):
-        raise KilledWorker("batch", SimpleNamespace(address="a worker"), 3)
-
-    monkeypatch.setattr(Batch, "run", dying)
-    with pytest.raises(ensemble.RunError, match="workers keep dying on it"):
-        run(small())
-
-
-def test_a_large_batch_goes_to_the_workers_that_it_fits():
-    backend = Backend(None, worker_memory={"small": 10, "large": 100})
-    assert backend.placement(5) == {}
-    assert backend.placement(50)["workers"] == ["large"]
 
 
 def test_the_tightest_cgroup_above_the_process_limits_its_memory(monkeypatch):

@@ -6,13 +6,13 @@ import signal
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 import xarray as xr
 
 import ensemble
 from tests.support import (
     assert_same_bits,
+    children,
     cli,
     finish,
     listening_hosts,
@@ -106,8 +106,7 @@ def test_a_killed_worker_process():
     sweep = slow_sweep(200)
     with started("run", sweep, "--processes", "--workers", 2, PAUSE=0.05) as driver:
         assert wait_for(lambda: saved("slow.zarr")) < 400
-        children = psutil.Process(driver.pid).children()
-        next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
+        children(driver.pid, "spawn_main")[0].kill()
         finish(driver)
     assert_same_bits("slow.zarr", run(sweep))
 

@@ -59,11 +59,12 @@ def test_strangers_are_turned_away_and_ctrl_c_leaves_nothing(slurm, site):
                 Client(where, security=security, timeout=2, set_as_default=False)
         files = {"tls_client_key": keys / "key.pem", "tls_client_cert": keys / "certificate.pem"}
         own = Security(tls_ca_file=trusting.tls_ca_file, **{k: str(v) for k, v in files.items()})
+        # The cluster has room for four of the five.
         with Client(address, security=own, set_as_default=False) as client:
+            client.wait_for_workers(4, timeout=240)
             pids = client.run(lambda: psutil.Process().pid).values()
         for pid in [driver.pid, *pids]:
             assert listening_hosts(pid) == {"127.0.0.1"}
-        # The cluster has room for four of the five.
         wait_for(lambda: "1 pending (Resources)" in (status("slow.zarr")["note"] or ""))
         driver.send_signal(signal.SIGINT)
         finish(driver, 130)

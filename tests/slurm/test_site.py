@@ -100,12 +100,12 @@ def test_a_profile_saved_on_windows():
     assert load_site("windows.toml") == load_site(ROOT / "jobs/sites/whole-nodes.toml")
 
 
-def test_unknown_states_live_and_only_lasting_reasons_are_hopeless():
+def test_unknown_states_are_active_and_only_lasting_reasons_mean_never():
     def job(state, reason="None"):
         return Job("1", "name", state, "1:00", reason)
 
-    assert job("A_STATE_OF_THE_FUTURE").lives
-    assert not job("OUT_OF_MEMORY").lives
+    assert job("A_STATE_OF_THE_FUTURE").is_active
+    assert not job("OUT_OF_MEMORY").is_active
     for reason in ("PartitionTimeLimit", "QOSMaxWallDurationPerJobLimit", "AssocMaxMemPerNode"):
         assert job("PENDING", reason).can_never_start
     for reason in ("Priority", "QOSMaxCpuPerUserLimit", "AssocMaxJobsLimit", "BadConstraints"):

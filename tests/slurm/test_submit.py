@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ensemble.runner.slurm import jobs as submission
+from ensemble.runner.slurm import commands
 from ensemble.runner.slurm.commands import NoAnswer, sbatch
 from tests.slurm.watching import assert_clean, assert_finished, ended
 from tests.support import MIXED, cli, saved, slow_sweep, small, status, wait_for, write
@@ -80,11 +80,11 @@ def test_status_says_why_a_job_died_at_its_start(slurm, site, options):
 
 
 def test_an_sbatch_that_times_out_after_all_submits_once(slurm, site, monkeypatch):
-    def silent(*arguments):
-        sbatch(*arguments)
+    def silent(*arguments, **options):
+        sbatch(*arguments, **options)
         raise NoAnswer("Socket timed out on send/recv operation")
 
-    monkeypatch.setattr(submission, "sbatch", silent)
+    monkeypatch.setattr(commands, "sbatch", silent)
     output = cli("submit", write("s.toml", small()), "--site", site(directives=["--hold"]))
     (job,) = slurm.jobs()
     assert f"driver job {job}." in output

@@ -1,1 +1,1 @@
-"""Running on SLURM: the site profile, job scripts, the queue, and the jobs of a store."""
+"""Running on SLURM: its commands, job scripts, the jobs of a store, and three back ends."""

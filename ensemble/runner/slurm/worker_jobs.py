@@ -1,164 +1,173 @@
-"""The dask scheduler here, and its workers in SLURM jobs."""
+"""The back ends whose workers are SLURM jobs. The driver runs here, or is a job itself."""
 
 import contextlib
-import json
 import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
 
 import psutil
-from distributed import Security
 
-from ensemble.errors import InputError, RunError, suggestion
-from ensemble.runner.backends import Backend, own_cluster
+from ensemble.errors import InputError, RunError
+from ensemble.runner import dask_internals
+from ensemble.runner.backends import Backend, HandedOver
 from ensemble.runner.slurm.commands import Refusal
-from ensemble.runner.slurm.fleet import Fleet
-from ensemble.runner.slurm.jobs import Submission
-from ensemble.runner.slurm.scripts import (
-    ADDRESS,
-    CERTIFICATE,
-    KEY,
-    driver_script,
-    margin,
-    worker_script,
-)
+from ensemble.runner.slurm.fleet import OTHER_WAYS, Fleet
+from ensemble.runner.slurm.jobs import LOCK_WAIT_SECONDS, Submission
+from ensemble.runner.slurm.preflight import check_job_fits, check_scripts
+from ensemble.runner.slurm.scheduler import interface_address, listening_scheduler
+from ensemble.runner.slurm.scripts import driver_script, margin, worker_script
+from ensemble.runner.work import Work
 from ensemble.settings.site import Site, walltime_seconds
-from ensemble.store.files import write_atomically, writing_to
 
 _MOST_IDLE_DRIVERS = 3
 
 
-class HandedOver(BaseException):
-    """The driver job is at its walltime, and queues the next one. Like Ctrl-C, it is no failure."""
+def scheduler_host(site: Site) -> str | None:
+    """The address that the scheduler listens on, if the profile names an interface."""
+    name = site.scheduler_interface or site.interface
+    return interface_address(name) if name else None
 
 
-class _SlurmBackend(Backend):
-    def __init__(self, client: Any, site: Site, submission: Submission, job_id: str | None) -> None:
-        super().__init__(client)
-        self.fleet = Fleet(site, submission, worker_script(site, submission), self._workers)
-        self._site, self.progressed = site, False
-        self._job_id, self._done_at_start = job_id, -1
-        self._walltime = walltime_seconds(site.for_driver().walltime) if job_id else math.inf
+class WorkerJobs(Backend):
+    """``run --site``. No job and no key outlives the run."""
+
+    _is_job = False
+
+    def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
+        self._site, self._store, self._dashboard = site, store, dashboard
+        self._done_at_start: int | None = None
+
+    def check(self, work: Work) -> None:
+        if work.missing:
+            scheduler_host(self._site)
+            check_job_fits(work, self._site, with_driver_job=False)
+            check_scripts({"worker": worker_script(self._site, Submission.new(self._store))})
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        submission = Submission.new(self._store)
+        submission.save()
+        try:
+            with self._fleet_of(submission):
+                yield
+        finally:
+            submission.remove_keys()
+            _cancel_workers(submission)
+
+    def poll(self, demand: int, memory: int, done: int) -> str | None:
+        fleet = self._fleet
+        fleet.wanted = min(self._site.jobs, math.ceil(demand / self._site.at_once(memory)))
+        fleet.done = done
+        if self._done_at_start is None:
+            self._done_at_start = done
+            fleet.start()
+        if fleet.failure:
+            raise RunError(str(fleet.failure))
+        return fleet.note
+
+    @contextlib.contextmanager
+    def _fleet_of(self, submission: Submission) -> Iterator[None]:
+        site, self.logs = self._site, submission.logs
+        script, host = worker_script(site, submission), scheduler_host(site)
+        self._fleet = Fleet(site, submission, script, self._busy_jobs, self._is_job)
+        with listening_scheduler(submission.keys, host, self._dashboard) as self.client:
+            try:
+                yield
+            finally:
+                self._fleet.stop()
+
+    def _busy_jobs(self) -> dict[str, bool]:
+        jobs: dict[str, bool] = {}
+        for name, busy in dask_internals.busy_workers(self.client).items():
+            job_id = name.partition("-")[0]
+            jobs[job_id] = busy or jobs.get(job_id, False)
+        return jobs
+
+
+class DriverJob(WorkerJobs):
+    """The driver of ``submit``, which has made the checks. Near its walltime it queues the next."""
+
+    _is_job = True
+    lock_seconds = LOCK_WAIT_SECONDS
+
+    def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
+        super().__init__(site, store, dashboard)
+        self._job_id, self._has_successor = os.environ["SLURM_JOB_ID"], False
+        self._walltime = walltime_seconds(site.for_driver().walltime)
         age = time.time() - psutil.Process().create_time()
         self._end = time.monotonic() - age + self._walltime
 
-    def placement(self, memory: int) -> dict[str, Any]:
-        """A batch that must wait for memory should do so where another worker can still take it."""
-        crowded = self._site.at_once(memory) < self._site.cores
-        return {"resources": {"memory": memory}} if crowded else {}
+    def check(self, work: Work) -> None:
+        pass
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        submission = Submission.of(self._store) or Submission.new(self._store)
+        submission.save()
+        try:
+            with self._fleet_of(submission):
+                yield
+        except HandedOver:
+            self._queue_successor(submission)
+            # Pending workers keep their place in the queue, and the keys, for the next driver.
+            _cancel_workers(submission, but={job.id for job in self._fleet.pending})
+            raise
 
     def poll(self, demand: int, memory: int, done: int) -> str | None:
-        fleet, site = self.fleet, self._site
-        fleet.wanted, fleet.done = min(site.jobs, math.ceil(demand / site.at_once(memory))), done
-        if self._done_at_start < 0:
-            self._done_at_start = done
-            fleet.start()
-        self.progressed = done > self._done_at_start
-        if fleet.failure:
-            raise RunError(str(fleet.failure))
+        note = super().poll(demand, memory, done)
         # SLURM's word counts if there is one: an administrator may have changed the limit.
-        if not math.isnan(end := fleet.ends.get(self._job_id or "", math.nan)):
+        if not math.isnan(end := self._fleet.ends.get(self._job_id, math.nan)):
             self._end = end
         if time.monotonic() > self._end - margin(self._walltime):
             raise HandedOver
-        return fleet.note
+        return note
 
-    def _workers(self) -> dict[str, bool]:
-        async def look() -> dict[str, bool]:
-            workers = self.client.cluster.scheduler.workers.values()
-            return {str(worker.name): bool(worker.processing) for worker in workers}
+    def close(self) -> None:
+        """It has inherited pending workers, even if it never got as far as needing them."""
+        if not self._has_successor and (submission := Submission.of(self._store)):
+            submission.remove_keys()
+            _cancel_workers(submission)
 
-        return dict(self.client.sync(look))
-
-
-def scheduler_interface(site: Site) -> str | None:
-    """The interface to listen on, which this machine must have."""
-    name, present = site.scheduler_interface or site.interface, psutil.net_if_addrs()
-    if name and name not in present:
-        raise InputError(
-            f"the scheduler's machine has no interface '{name}'; set scheduler_interface in the "
-            f"site profile ({suggestion(name, present)})"
-        )
-    return name
-
-
-@contextlib.contextmanager
-def slurm_workers(
-    site: Site, submission: Submission, as_job: bool, dashboard: bool = False
-) -> Iterator[Backend]:
-    """Workers for the length of the block. No job and no key outlives it, except in a handover."""
-    job_id = os.environ["SLURM_JOB_ID"] if as_job else None
-    listening = {"protocol": "tls", "interface": scheduler_interface(site), "port": 0}
-    kept: set[str] | None = None  # In a handover: the jobs that keep their place in the queue.
-    try:
-        with own_cluster({**listening, "security": _security(submission)}, [], dashboard) as client:
-            address = json.dumps({"address": client.scheduler.address}).encode()
-            with writing_to(submission.keys):
-                write_atomically(submission.keys / ADDRESS, address)
-            backend = _SlurmBackend(client, site, submission, job_id)
+    def _queue_successor(self, submission: Submission) -> None:
+        self._count_idle_drivers(submission)
+        script, has_retried = driver_script(self._site, submission), False
+        while not self._has_successor:
             try:
-                yield backend
-            except HandedOver:
-                backend.fleet.stop()
-                _hand_over(site, submission, backend, job_id)
-                kept = backend.fleet.waiting
-                raise
-            finally:
-                backend.fleet.stop()
-                (submission.keys / ADDRESS).unlink(missing_ok=True)
-    finally:
-        dismiss_workers(submission, kept)
+                submission.submit("driver", script, f"--dependency=afterany:{self._job_id}")
+                self._has_successor = True
+            except Refusal as refusal:
+                if has_retried and time.monotonic() > self._end - 8:
+                    raise RunError(
+                        f"the next driver job could not be queued ({refusal}). Finished work is "
+                        "saved; submit again"
+                    ) from None
+                _cancel_workers(submission)  # They may fill the user's share of the queue.
+                has_retried = True
+                time.sleep(2)
 
-
-def dismiss_workers(submission: Submission, kept: set[str] | None = None) -> None:
-    """End the worker jobs and remove the keys, unless some jobs are `kept` for a next driver."""
-    if kept is None:
-        submission.remove_keys()
-    try:
-        submission.cancel(
-            lambda job: submission.role(job) == "worker" and job.id not in (kept or ())
+    def _count_idle_drivers(self, submission: Submission) -> None:
+        fleet = self._fleet
+        reasons = {job.reason for job in fleet.pending}
+        if fleet.done != self._done_at_start:
+            submission.idle_drivers = 0
+        elif fleet.ever_connected or reasons != {"Priority"}:  # Else their turn is still to come.
+            submission.idle_drivers += 1
+        if submission.idle_drivers < _MOST_IDLE_DRIVERS:
+            return
+        drivers = f"{_MOST_IDLE_DRIVERS} driver jobs in a row ended before any"
+        if fleet.ever_connected:
+            raise RunError(f"{drivers} realization did; raise driver_walltime and walltime")
+        raise RunError(
+            f"{drivers} worker job started ({fleet.note}). If the queue is merely long, raise "
+            f"driver_walltime. Else no worker fits beside the driver here. {OTHER_WAYS}"
         )
+
+
+def _cancel_workers(submission: Submission, but: Collection[str] = ()) -> None:
+    try:
+        submission.cancel(lambda job: submission.role(job) == "worker" and job.id not in but)
     except (InputError, RunError) as error:  # It must hide neither a result nor another error.
         print(f"Worker jobs may be left, and will end by themselves: {error}", file=sys.stderr)
-
-
-def _hand_over(
-    site: Site, submission: Submission, backend: _SlurmBackend, job_id: str | None
-) -> None:
-    idle = bool(backend.fleet.connected) and not backend.progressed
-    submission.idle_drivers = submission.idle_drivers + 1 if idle else 0
-    if submission.idle_drivers >= _MOST_IDLE_DRIVERS:
-        raise RunError(
-            f"{_MOST_IDLE_DRIVERS} driver jobs in a row ended before any realization did; "
-            "raise driver_walltime and walltime"
-        )
-    successor = driver_script(site, submission), f"--dependency=afterany:{job_id}"
-    try:
-        submission.submit("driver", *successor)
-    except Refusal:  # The workers may fill the user's share of the queue.
-        dismiss_workers(submission, kept=set())
-        submission.submit("driver", *successor)
-
-
-def _security(submission: Submission) -> Any:
-    """Keys for this submission alone, in a folder that only its owner can enter."""
-    key, certificate = submission.keys / KEY, submission.keys / CERTIFICATE
-    if not certificate.exists():
-        fresh = Security.temporary()
-        with writing_to(submission.keys):
-            submission.keys.mkdir(mode=0o700, exist_ok=True)
-            _write_private(key, fresh.tls_worker_key)
-            _write_private(certificate, fresh.tls_ca_file)
-    files = {"key": str(key), "cert": str(certificate)}
-    roles = ("client", "scheduler", "worker")
-    paths = {f"tls_{role}_{kind}": path for role in roles for kind, path in files.items()}
-    return Security(require_encryption=True, tls_ca_file=str(certificate), **paths)
-
-
-def _write_private(path: Path, text: str) -> None:
-    path.touch(mode=0o600)
-    path.write_text(text)

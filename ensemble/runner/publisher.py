@@ -7,11 +7,13 @@ from pathlib import Path
 
 from ensemble.errors import InputError, RunError
 from ensemble.output.zarr_arrays import publish
+from ensemble.store.lock import check_still_locked
 
 FIRST_SECONDS = 10.0
 _INTERVAL_SECONDS = 60.0
-_REST = 20  # Times the last publication's length, so that large stores stay linear in time.
-_PARTING_SECONDS = 3.0
+# A pause lasts this many times as long as the last publication, however large the store is.
+_PAUSE_FACTOR = 20
+_BRIEF_SECONDS = 3.0
 
 
 class Publisher:
@@ -33,9 +35,10 @@ class Publisher:
                 began, published = time.monotonic(), False
                 # A lasting cause will show at the next save, or at the last publication.
                 with contextlib.suppress(RunError, InputError):
+                    check_still_locked(self._store)
                     published = publish(self._store, self._stopped.is_set)
                 usual = _INTERVAL_SECONDS if published else FIRST_SECONDS
-                pause = max(usual, _REST * (time.monotonic() - began))
+                pause = max(usual, _PAUSE_FACTOR * (time.monotonic() - began))
 
     def stop(self) -> None:
         self._stopped.set()
@@ -45,6 +48,7 @@ class Publisher:
 
 def publish_briefly(store: Path) -> None:
     """On the way out of a run that did not finish: the ledger is safe, so this may give up."""
-    deadline = time.monotonic() + _PARTING_SECONDS
+    deadline = time.monotonic() + _BRIEF_SECONDS
     with contextlib.suppress(RunError, InputError):
+        check_still_locked(store)
         publish(store, lambda: time.monotonic() > deadline)
