@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import dask
 import psutil
 from distributed import Security, Worker
 from timing import command, heading, is_quick, row, sweep, timed
@@ -33,7 +34,14 @@ from ensemble.store.writer import Writer
 
 LPA = {"model": "lpa", "m": 4, "a": 0}
 SECONDS_EACH = 0.05  # About what N = 10⁶ takes.
-PROCESSES = 4  # The workers are spread over so many.
+# Many workers share this machine's few cores, so each looks at its own health less often.
+QUIET = {
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 @dataclasses.dataclass
@@ -91,32 +99,31 @@ class CountingWriter(Writer):
         super().add(record)
 
 
-def serve(address: str, security: Security, workers: int, cores: int) -> None:
-    """Real dask workers, each with a thread for every core of the job that it stands for."""
-    import ensemble.runner.pool  # noqa: F401 (A job's start is not what is measured.)
+def serve(address: str, security: Security, cores: int) -> None:
+    """A real dask worker, with a thread for every core of the job that it stands for."""
 
     async def work() -> None:
         options = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0", "memory_limit": 0}
-        started = [
-            await Worker(address, nthreads=cores, security=security, **options)
-            for _ in range(workers)
-        ]
-        await asyncio.gather(*(worker.finished() for worker in started))
+        async with Worker(address, nthreads=cores, security=security, **options) as worker:
+            await worker.finished()
 
     logging.disable(logging.CRITICAL)
-    asyncio.run(work())
+    with dask.config.set(QUIET):
+        asyncio.run(work())
 
 
 @contextlib.contextmanager
 def simulated_jobs(jobs: int, cores: int) -> Iterator[Backend]:
-    """The scheduler is in this process and the workers reach it over TLS, as on SLURM."""
+    """A process for each job, which reaches the scheduler in this one over TLS, as on SLURM."""
     security, backend = Security.temporary(), Backend()
     listening = {"protocol": "tls", "host": LOOPBACK, "port": 0, "security": security}
-    shares = [len(range(first, jobs, PROCESSES)) for first in range(min(jobs, PROCESSES))]
+    forks = "forkserver" in multiprocessing.get_all_start_methods()
+    processes = multiprocessing.get_context("forkserver" if forks else "spawn")
+    processes.set_forkserver_preload(["igraph", "ensemble.runner.driver"])  # Imported once for all.
     with own_cluster(listening, [], False) as backend.client, contextlib.ExitStack() as stack:
-        for share in shares:
-            arguments = backend.client.scheduler.address, security, share, cores
-            process = multiprocessing.get_context("spawn").Process(target=serve, args=arguments)
+        for _ in range(jobs):
+            arguments = backend.client.scheduler.address, security, cores
+            process = processes.Process(target=serve, args=arguments)
             process.start()
             stack.callback(process.join)
             stack.callback(process.kill)

@@ -1,5 +1,7 @@
 import os
+import shutil
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -46,3 +48,19 @@ def site():
         return write("site.toml", {key: value for key, value in keys.items() if value is not None})
 
     return profile
+
+
+@pytest.fixture
+def wrap(slurm, monkeypatch):
+    """Puts a site's own script before one of SLURM's commands. In it, $REAL is the real one."""
+    folder = Path("wrappers").resolve()
+    folder.mkdir()
+    search = os.environ["PATH"]
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{search}")
+
+    def put(command, body):
+        real = shutil.which(command, path=search)
+        (folder / command).write_text(f"#!/bin/bash\nREAL={real}\n{body}\n")
+        (folder / command).chmod(0o755)
+
+    return put

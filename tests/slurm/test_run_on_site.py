@@ -9,7 +9,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from tests.slurm.watching import assert_clean, assert_finished
+from tests.slurm.watching import assert_clean, assert_finished, progresses
 from tests.support import (
     cli,
     finish,
@@ -23,11 +23,6 @@ from tests.support import (
     wait_for,
     write,
 )
-
-
-def progresses():
-    before = saved("slow.zarr")
-    return wait_for(lambda: saved("slow.zarr") > before)
 
 
 def test_one_killed_worker_job_and_then_all(slurm, site):

@@ -1,13 +1,17 @@
 """Site profiles and the scripts made of them. These need no cluster."""
 
 import math
+import socket
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
+import psutil
 import pytest
 
-from ensemble.runner.slurm.commands import Job
+import ensemble
+from ensemble.runner.slurm.commands import Job, Refusal
 from ensemble.settings.site import load_site, walltime_seconds
 from tests.support import ROOT, cli, contents, refused, small, write
 
@@ -48,6 +52,12 @@ def test_slurm_s_spellings_of_memory(spelling, megabytes):
         ({"account": "a\nrm -rf ~"}, "one line of text"),
         ({"directives": ["constraint=x"]}, "is no option"),
         ({"directives": ["--time=5"]}, "use the key walltime"),
+        ({"driver_directives": ["-J mine"]}, "driver_directives: -J cannot be set here"),
+        ({"nodes": 0}, "nodes must be at least 1"),
+        ({"nodes": 2, "directives": ["-N 3"]}, "the key nodes sets"),
+        ({"python": "singularity exec 'image"}, "no closing quotation"),
+        ({"python": "python\nrm -rf ~"}, "python must be one command"),
+        ({"python": 3.11}, "python must be one command"),
     ],
 )
 def test_a_bad_profile_is_refused(site, changes, words):
@@ -110,3 +120,59 @@ def test_unknown_states_are_active_and_only_lasting_reasons_mean_never():
         assert job("PENDING", reason).can_never_start
     for reason in ("Priority", "QOSMaxCpuPerUserLimit", "AssocMaxJobsLimit", "BadConstraints"):
         assert not job("PENDING", reason).can_never_start
+
+
+def headers(array=None, **keys):
+    """The #SBATCH options of each job."""
+    site = {"cores": 128, **keys}
+    scripts = ensemble.submit(small(), "s.zarr", site=site, array=array, dry_run=True).scripts
+    for text in scripts.values():
+        subprocess.run(["bash", "-n"], input=text, text=True, check=True)
+    return {
+        role: [line[8:] for line in text.splitlines() if line.startswith("#SBATCH ")]
+        for role, text in scripts.items()
+    }
+
+
+@pytest.mark.parametrize(("array", "small_job"), [(None, "driver"), (4, "merge")])
+def test_the_driver_has_a_qos_and_directives_of_its_own(array, small_job):
+    shared = {"qos": "regular", "driver_qos": "shared", "directives": ["-C cpu --exclusive -q x"]}
+    found = headers(array, **shared)
+    assert {"--qos=shared", "-C cpu"} <= set(found.pop(small_job))
+    assert all({"--qos=regular", *shared["directives"]} <= set(job) for job in found.values())
+    own = headers(array, **shared, driver_directives=["-C login"])[small_job]
+    assert [option for option in own if "-C" in option] == ["-C login"]
+
+
+def test_every_job_states_its_nodes_once():
+    def nodes(**keys):
+        found = {**headers(**keys), **headers(array=2, **keys)}
+        return {
+            role: [o for o in job if o.startswith(("-N", "--nodes"))] for role, job in found.items()
+        }
+
+    ones = {"driver": ["-N 1"], "worker": ["-N 1"], "shard": ["-N 1"], "merge": ["-N 1"]}
+    assert nodes() == ones
+    assert nodes(nodes=4) == {**ones, "worker": ["-N 4"]}
+    assert nodes(directives=["--nodes=1"])["worker"] == ["--nodes=1"]
+
+
+def test_an_interface_without_an_ipv4_address(monkeypatch, site):
+    only_v6 = [SimpleNamespace(family=socket.AF_INET6, address="::1")]
+    present = {**psutil.net_if_addrs(), "ib0": only_v6}
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: present)
+    message = refused("run", write("s.toml", small()), "--site", site(interface="ib0"))
+    assert "no IPv4 address on the interface 'ib0'; set scheduler_interface" in message
+
+
+@pytest.mark.parametrize(
+    ("limit", "may_pass"),
+    [
+        ("QOSMaxSubmitJobPerUserLimit; ", True),
+        ("", True),
+        ("QOSMaxWallDurationPerJobLimit; ", False),
+    ],
+)
+def test_only_a_limit_on_the_number_of_jobs_is_waited_out(limit, may_pass):
+    policy = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+    assert Refusal(f"sbatch refused: {limit}{policy}").may_pass == may_pass

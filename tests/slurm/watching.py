@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from zarr.storage import LocalStore
 
-from tests.support import assert_same_bits, run, status, wait_for
+from tests.support import assert_same_bits, run, saved, status, wait_for
 
 
 def ended(store="slow.zarr"):
@@ -24,3 +24,8 @@ def assert_finished(slurm, sweep, store="slow.zarr"):
     assert_clean(slurm)
     # Given as text, a path with a # is a URL to newer versions of zarr.
     assert_same_bits(xr.open_zarr(LocalStore(store)), run(sweep))
+
+
+def progresses(store="slow.zarr"):
+    before = saved(store)
+    return wait_for(lambda: saved(store) > before)

@@ -138,8 +138,11 @@ def sbatch(script: str, *options: str, cluster: str | None = None) -> tuple[str,
     return job_id, name or None
 
 
-def check_script(script: str) -> None:
-    """Raise what sbatch would say against a script, without running it."""
+def check_script(script: str) -> list[Job]:
+    """Raise what sbatch would say against a script, without running its commands.
+
+    If only the test refuses it, returns the job as it would wait in the queue.
+    """
     with contextlib.suppress(NoAnswer):
         try:
             _call("sbatch", ["--test-only"], None, script)
@@ -147,7 +150,12 @@ def check_script(script: str) -> None:
             # A test also fails when nodes are merely down, and says less than the real thing.
             header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
             job_id, cluster = sbatch(header + "true\n", "--output=/dev/null")
-            scancel([job_id], cluster)
+            try:
+                with contextlib.suppress(Refusal):
+                    return squeue(f"--jobs={job_id}", cluster=cluster)
+            finally:
+                scancel([job_id], cluster)
+    return []
 
 
 def squeue(*filters: str, cluster: str | None = None) -> list[Job]:

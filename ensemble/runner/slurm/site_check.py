@@ -11,9 +11,15 @@ from pathlib import Path
 from ensemble.errors import InputError, RunError, format_duration
 from ensemble.runner.display import Displayed, Table
 from ensemble.runner.slurm import probe, scripts
-from ensemble.runner.slurm.commands import MissingCommand, NoAnswer, Refusal, check_can_start
+from ensemble.runner.slurm.commands import (
+    MissingCommand,
+    NoAnswer,
+    Refusal,
+    check_can_start,
+    check_script,
+)
 from ensemble.runner.slurm.jobs import Role, Submission, log_tail
-from ensemble.runner.slurm.preflight import check_scripts
+from ensemble.runner.slurm.preflight import explained
 from ensemble.runner.slurm.probe import Finding
 from ensemble.runner.slurm.worker_jobs import scheduler_host
 from ensemble.settings.site import Site, walltime_seconds
@@ -122,21 +128,24 @@ class _Trial:
 
     def try_profile(self) -> None:
         site, submission = self._site, self._submission
-        texts: dict[str, dict[Role, str]] = {
-            "profile": {"worker": scripts.worker_script(site, submission)},
-            "driver profile": {"driver": scripts.driver_script(site, submission)},
-            "arrays": {"shard": scripts.shard_script(site, submission, 2)},
-        }
-        for key, text in texts.items():
+        jobs: list[tuple[str, Role, str]] = [
+            ("profile", "worker", scripts.worker_script(site, submission)),
+            ("driver profile", "driver", scripts.driver_script(site, submission)),
+            ("arrays", "shard", scripts.shard_script(site, submission, 2)),
+        ]
+        for key, role, text in jobs:
             try:
-                check_scripts(text)
+                check_can_start(check_script(text))
                 self._found[key] = Finding(True)
             except MissingCommand:
                 raise
-            except InputError as error:
+            except Refusal as refusal:
+                works = None if refusal.may_pass else False
+                self._found[key] = Finding(works, str(explained(refusal, role)))
+            except RunError as error:
                 self._found[key] = Finding(False, str(error))
-                if key == "profile":
-                    return
+            if not self.result.works("profile"):
+                return
 
     def try_a_node(self) -> None:
         with contextlib.ExitStack() as stack:
