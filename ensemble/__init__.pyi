@@ -1,11 +1,12 @@
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .kernels.sampler import Sampler as Sampler
 from .models.interface import model as model
 from .networks.attachment import attachment as attachment
 from .networks.growing import grow as grow
 from .networks.measuring import measure as measure
 from .networks.realization import Network as Network
-from .observables.custom import observable as observable
+from .observables.own import observable as observable
 from .output.export import export as export
 from .plots.spectra import plot_birth_times as plot_birth_times
 from .plots.spectra import plot_collapse as plot_collapse
@@ -19,5 +20,6 @@ from .runner.submit import submit as submit
 from .statistics.fits import fit_exponent as fit_exponent
 from .statistics.jackknife import jackknife as jackknife
 from .statistics.snapshot import open as open
+from .statistics.snapshot import samples as samples
 from .theory.prediction import predict as predict
 from .version import __version__ as __version__

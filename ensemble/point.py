@@ -2,7 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+MOST_PARAMETERS = 6
+
+
+def parameter_dimensions(count: int) -> list[str]:
+    return ["parameter", *(f"parameter{number}" for number in range(2, count + 1))]
 
 
 class Point(NamedTuple):
@@ -30,6 +36,10 @@ class Point(NamedTuple):
     def edges(self) -> int:
         """How many there are if each vertex after the first m + 1 brings m."""
         return self.m * (self.m + 1) // 2 + self.m * (self.N - self.m - 1)
+
+    def place(self, count: int) -> tuple[Any, ...]:
+        """Its coordinates in a dataset with so many dimensions of parameters."""
+        return self.model, self.m, *(*self.parameters, *[0.0] * count)[:count], self.N
 
     def label(self, parameter_names: Sequence[str] = ("parameter",)) -> str:
         named = zip(parameter_names, self.parameters, strict=False)

@@ -10,11 +10,19 @@ from ensemble.cli.options import PATH, bins_option, store_argument
 @click.command()
 @store_argument
 @click.option("-o", "--output", "folder", type=PATH, metavar="DIR", help="By default NAME-plots.")
-def plot(store: Path, folder: Path | None) -> None:
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    default="png",
+    show_default=True,
+    help="The kind of file.",
+)
+def plot(store: Path, folder: Path | None, suffix: str) -> None:
     """Draw the figures for whatever the store holds."""
     from ensemble.plots.gallery import plot_store
 
-    for line in plot_store(store, folder):
+    for line in plot_store(store, folder, suffix):
         click.echo(line)
 
 
@@ -25,10 +33,10 @@ def plot(store: Path, folder: Path | None) -> None:
 )
 @click.option(
     "--along",
-    type=click.Choice(["k", "s", "point"], case_sensitive=False),
+    metavar="AXIS",
     default="k",
     show_default=True,
-    help="The rows of a CSV.",
+    help="The rows of a CSV: k, s, point, k1, realization, or an observable's own axis.",
 )
 @bins_option
 def export(store: Path, output: Path, along: str, bins_per_decade: float | None) -> None:

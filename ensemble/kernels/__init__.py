@@ -1,1 +1,1 @@
-"""What compiled code stands on: jit options, the random stream and processor hints."""
+"""What compiled code stands on: how it is compiled, its random numbers, and what a model fills."""

@@ -5,7 +5,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8
@@ -19,9 +18,9 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data
         offset = context.cast(builder, arguments[1], index, types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        address = builder.bitcast(builder.gep(data, [offset]), ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         for_reading, every_level, of_data = _INT32(0), _INT32(3), _INT32(1)
         builder.call(function, [address, for_reading, every_level, of_data])
 
@@ -70,3 +69,15 @@ def leading_zeros(typing_context: Any, value: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctlz(
         values[0], defined_at_zero
     )
+
+
+@intrinsic
+def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two values, without a branch that the processor would mispredict."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return if_true(types.boolean, if_true, if_true), emit

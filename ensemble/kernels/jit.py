@@ -20,7 +20,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     # function that two processes have cached would get one symbol, and be called for each other.
     for cell in function.__closure__ or ():
         function.__qualname__ += f"_{cell.cell_contents}"
-    compiled = numba.njit(**{**OPTIONS, **options})(function)
+    compiled = numba.njit(**{**OPTIONS, "forceinline": False, **options})(function)
     cache = KernelCache(function.__module__, function.__qualname__)
     set_cache(compiled, cache.load, cache.save)
     return compiled
@@ -29,6 +29,16 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 def inline(function: Callable[..., Any]) -> Any:
     """A step of a kernel, merged into its callers. It may not allocate or return an array."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
+
+
+def operation(function: Callable[..., Any]) -> Any:
+    """Like `inline`, and kept for later runs: a step of users' models, which are compiled anew."""
+    return kernel(function, **INLINE_OPTIONS)
+
+
+def large_operation(function: Callable[..., Any]) -> Any:
+    """An `operation` that is called, not merged. If it raises, it holds on to no array."""
+    return kernel(function, **NO_REFERENCE_COUNTS)
 
 
 def inline_source(function: Callable[..., Any]) -> Any:

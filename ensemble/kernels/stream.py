@@ -2,30 +2,93 @@
 
 The generator is SFC64, as in numpy. Its 256-bit state is block `index` of Philox4x64 under a
 128-bit key, so any realization's stream is found at once and owes nothing to the others.
+`distributions` builds the rest of a model's `rng` on the uniform numbers that are made here.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload_method
+from numba.extending import typeof_impl
 from numpy import uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.jit import INLINE_OPTIONS, inline
+from ensemble.kernels.handles import Handle, handle_type, is_raised, words_at
+from ensemble.kernels.jit import inline
+
+STATE_WORDS = 4
+# The words after the state: whether the run has been interrupted, and a model's latest line.
+_INTERRUPTED, _LINE = 4, 5
 
 
-class Stream(NamedTuple):
-    """The `rng` of a model. In compiled code it has the methods defined below."""
+class Interrupted(BaseException):
+    """The run is over, and the realization at hand is given up. Like Ctrl-C, it is no failure."""
 
-    state: NDArray[np.uint64]
+
+@handle_type
+class StreamType(Handle):
+    pass
+
+
+PLAIN, INTERRUPTIBLE = StreamType("plain rng"), StreamType("rng")
+
+
+class Stream:
+    """The `rng` of a compiled model.
+
+    One that is `interruptible` raises an error from the first draw after `interrupt`. The
+    package's own tables of targets go without that check, as they always come to an end.
+    """
+
+    def __init__(self, interruptible: bool = False) -> None:
+        self.words = np.zeros(_LINE + 1, uint64)
+        self.address = self.words.ctypes.data
+        self.numba_type = INTERRUPTIBLE if interruptible else PLAIN
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a stream is known by its address, and cannot be copied")
+
+    def begin(self, key: bytes, index: int) -> "Stream":
+        """Go to the start of a realization's numbers."""
+        self.words[:STATE_WORDS] = initial_states(key, index, 1)[0]
+        return self
+
+    def interrupt(self) -> None:
+        self.words[_INTERRUPTED] = 1
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.words[_INTERRUPTED])
+
+    @property
+    def noted_line(self) -> int:
+        return int(self.words[_LINE])
+
+
+typeof_impl.register(Stream)(lambda stream, context: stream.numba_type)
 
 
 def initial_states(key: bytes, first: int, count: int) -> NDArray[np.uint64]:
     """The states that realizations first, first + 1, ... start from, one in each row."""
     philox = np.random.Philox(key=int.from_bytes(key, "little"), counter=first)
-    return philox.random_raw(4 * count).reshape(count, 4)
+    return philox.random_raw(STATE_WORDS * count).reshape(count, STATE_WORDS)
+
+
+@inline
+def set_state(rng: Any, states: NDArray[np.uint64], row: int) -> None:
+    for i in range(STATE_WORDS):
+        words_at(rng)[i] = states[row, i]
+
+
+@inline
+def check_interrupt(rng: Any) -> None:
+    if is_raised(words_at(rng), _INTERRUPTED):
+        raise InterruptedError  # Numba cannot raise `Interrupted`; its caller does.
+
+
+@inline
+def note_line(rng: Any, line: int) -> None:
+    """For finding the line at which a model fails."""
+    words_at(rng)[_LINE] = line
 
 
 @inline
@@ -37,48 +100,17 @@ def _step(a: uint64, b: uint64, c: uint64, counter: uint64) -> Any:
 
 
 @inline
-def fill(rng: Stream, out: NDArray[np.float64], count: int) -> None:
+def next_uniform(rng: Any) -> float:
+    s = words_at(rng)
+    uniform, s[0], s[1], s[2], s[3] = _step(s[0], s[1], s[2], s[3])
+    return uniform
+
+
+@inline
+def fill(rng: Any, out: NDArray[np.float64], count: int) -> None:
     """The next `count` values of ``rng.random()``, made with the state in registers."""
-    s = rng.state
+    s = words_at(rng)
     a, b, c, counter = s[0], s[1], s[2], s[3]
     for i in range(count):
         out[i], a, b, c, counter = _step(a, b, c, counter)
     s[0], s[1], s[2], s[3] = a, b, c, counter
-
-
-def _method(name: str) -> Any:
-    return overload_method(types.NamedUniTuple, name, jit_options=INLINE_OPTIONS, strict=False)
-
-
-@_method("random")
-def _random(rng: Any) -> Any:
-    def random(rng: Any) -> float:
-        s = rng.state
-        uniform, s[0], s[1], s[2], s[3] = _step(s[0], s[1], s[2], s[3])
-        return uniform
-
-    return random if rng.instance_class is Stream else None
-
-
-@_method("integers")
-def _integers(rng: Any, n: Any) -> Any:
-    def integers(rng: Any, n: int) -> int:
-        return int(rng.random() * n)  # The bias, n / 2**53, is below any sample's reach.
-
-    return integers if rng.instance_class is Stream else None
-
-
-@_method("exponential")
-def _exponential(rng: Any) -> Any:
-    def exponential(rng: Any) -> float:
-        return -math.log(1.0 - rng.random())
-
-    return exponential if rng.instance_class is Stream else None
-
-
-@_method("normal")
-def _normal(rng: Any) -> Any:
-    def normal(rng: Any) -> float:
-        return math.sqrt(2.0 * rng.exponential()) * math.cos(2.0 * math.pi * rng.random())
-
-    return normal if rng.instance_class is Stream else None

@@ -1,7 +1,9 @@
 """The table that a model fills, and the rules that it must keep.
 
-Row t of `targets` holds the older vertices that t links to, and is the whole graph. The starting
-graph is complete on 0, ..., m: such a vertex has only t older ones, and the rest of its row is -1.
+Row t of `targets` holds the older vertices that t links to, and is the whole graph. The usual
+starting graph is complete on 0, ..., m: such a vertex has only t older ones, and the rest of its
+row is -1. Any other starting graph would not fit in its vertices' rows. These are then all -1, and
+its edges follow row N - 1: entry N m + j is the older end of its edge j.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +14,6 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.kernels.jit import inline, kernel
-from ensemble.kernels.stream import Stream
 
 Targets = NDArray[np.int32]
 
@@ -27,17 +28,21 @@ class Growth(NamedTuple):
     m: int
     targets: Targets
     weights: Floats
+    first: int  # The first vertex after the starting graph.
+    start_ends: NDArray[np.int32]  # A given starting graph's (younger, older), sorted.
 
 
-def empty_growth(N: int, m: int, weighted: bool) -> Growth:
-    return Growth(N, m, np.empty((N, m), np.int32), np.empty((N if weighted else 0, m)))
+def empty_growth(
+    N: int, m: int, weighted: bool, start: tuple[int, NDArray[np.int32]] | None = None
+) -> Growth:
+    """`start` is the number of vertices and the edges of a starting graph, if one is given."""
+    first, ends = start or (m + 1, np.empty((0, 2), np.int32))
+    rows = N if start is None else N + len(ends) // m + 1
+    targets, weights = np.empty((rows, m), np.int32), np.empty((rows if weighted else 0, m))
+    return Growth(N, m, targets, weights, first, np.array(ends))
 
 
-MODEL_SIGNATURE = numba.void(
-    numba.typeof(empty_growth(2, 1, True)),
-    numba.float64,
-    numba.typeof(Stream(np.empty(4, np.uint64))),
-)
+GROWTH = numba.typeof(empty_growth(2, 1, True))
 
 # What `first_fault` can say of a vertex.
 FAULTS = [
@@ -50,15 +55,65 @@ FAULTS = [
 ]
 
 
+@inline
+def has_given_start(net: Growth) -> bool:
+    return len(net.targets) > net.N
+
+
 @kernel
-def start(net: Growth, blank: bool) -> None:
-    """Write the starting graph. With `blank`, also wipe what the last realization left."""
+def reset(net: Growth, blank: bool) -> None:
+    """Write the usual starting graph. With `blank`, also wipe what the last realization left."""
     for t in range(net.N if blank else net.m + 1):
         for i in range(net.m):
             net.targets[t, i] = i if i < t <= net.m else -1
     for t in range(len(net.weights)):
         for i in range(net.m):
             net.weights[t, i] = 1.0
+
+
+def reset_to_given_start(net: Growth, weights: Floats) -> None:
+    net.targets[: net.first] = net.targets[net.N :] = -1
+    net.targets[net.N :].reshape(-1)[: len(weights)] = net.start_ends[:, 1]
+    if len(net.weights):
+        net.weights[:] = 1.0
+        net.weights[net.N :].reshape(-1)[: len(weights)] = weights
+
+
+def edges_of(net: Growth) -> tuple[NDArray[np.int32], Floats | None]:
+    """A grown table's edges as (younger, older) in order of birth, and their weights."""
+    ends, weights = _list_edges(net)
+    return ends, weights if len(net.weights) else None
+
+
+@kernel
+def _list_edges(net: Growth) -> tuple[NDArray[np.int32], Floats]:
+    table, table_weights = net.targets.reshape(-1), net.weights.reshape(-1)
+    ends = np.empty((len(table), 2), np.int32)
+    weights, e = np.empty(len(table_weights)), len(net.start_ends)
+    for j in range(e):
+        ends[j, 0], ends[j, 1] = net.start_ends[j, 0], net.start_ends[j, 1]
+        if len(weights):
+            weights[j] = table_weights[net.N * net.m + j]
+    for t in range(net.N):
+        for entry in range(t * net.m, (t + 1) * net.m):
+            if table[entry] >= 0:
+                ends[e, 0], ends[e, 1] = t, table[entry]
+                if len(weights):
+                    weights[e] = table_weights[entry]
+                e += 1
+    return ends[:e], weights[:e]
+
+
+@inline
+def add_start_degrees(net: Growth, degree: Any) -> None:
+    """Add each starting vertex's degree to its entry."""
+    if has_given_start(net):
+        for j in range(len(net.start_ends)):
+            degree[net.start_ends[j, 0]] += 1
+            degree[net.start_ends[j, 1]] += 1
+    else:
+        for v in range(net.first):
+            degree[v] += net.m
 
 
 @inline

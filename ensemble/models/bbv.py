@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
-from ensemble.kernels.targets import Growth, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, has_given_start, is_taken, stamps_size, take
 from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
@@ -36,7 +36,7 @@ _F, _CEILING, _YOUNGER, _OLDER_BOUND, _COVER, _LATEST = range(6)
 class _State(NamedTuple):
     """An edge is an entry of the flat table. Indices are unsigned, to spare numba's sign checks.
 
-    A starting vertex's padding has c = 0, so every row can be read whole.
+    The usual starting graph's padding has c = 0, so that all rows have m entries.
     """
 
     worth: float
@@ -45,20 +45,44 @@ class _State(NamedTuple):
     previous: NDArray[np.uint32]  # one more than the edge before it at its older end
     vertex: Floats
     urn: Urn
+    start_ends: NDArray[np.int32]
+    start_rows: NDArray[np.int64]  # Where each vertex of a given start has its edges in the table.
+
+
+class _Rows(NamedTuple):
+    """The table's shape. Where these are constants, the loops over a row are unrolled."""
+
+    m: int
+    given: int  # The vertices of a given starting graph, whose rows differ in length.
 
 
 @inline
-def _older_end(state: _State, v: int, m: int, i: int) -> Any:
-    """The older end of v's i-th edge, and the edge's c."""
-    e = uint64(v * m + i)
-    return uint64(max(state.table[e], 0)), state.c[e]
+def _row(state: _State, v: int, rows: _Rows) -> Any:
+    """The edges from v to older vertices: the first one's entry, and their number."""
+    if uint64(v) < uint64(rows.given):
+        return state.start_rows[v], state.start_rows[v + 1] - state.start_rows[v]
+    return v * rows.m, rows.m
 
 
 @inline
-def _strength(state: _State, v: int, m: int) -> float:
+def _younger_end(state: _State, e: Any, rows: _Rows) -> Any:
+    if rows.given and e >= uint64(state.start_rows[0]):
+        return uint64(state.start_ends[e - uint64(state.start_rows[0]), 0])
+    return e // uint64(rows.m)
+
+
+@inline
+def _older_end(state: _State, e: int) -> Any:
+    """An edge's older end, and its c."""
+    return uint64(max(state.table[uint64(e)], 0)), state.c[uint64(e)]
+
+
+@inline
+def _strength(state: _State, v: int, rows: _Rows) -> float:
     total = state.vertex[uint64(v), _YOUNGER]
-    for i in range(m):
-        older, c = _older_end(state, v, m, i)
+    first, count = _row(state, v, rows)
+    for i in range(count):
+        older, c = _older_end(state, first + i)
         total += c * state.vertex[older, _F]
     return state.vertex[uint64(v), _F] * total
 
@@ -74,35 +98,36 @@ def _cover(state: _State, v: Any) -> None:
 
 
 @inline
-def _raise_ceiling(state: _State, s: Any, m: int) -> None:
+def _raise_ceiling(state: _State, s: Any, rows: _Rows) -> None:
     rise = _HEADROOM * state.vertex[s, _F] - state.vertex[s, _CEILING]
     state.vertex[s, _CEILING] += rise
     following = int(state.vertex[s, _LATEST])
     while following:
         e = uint64(following - 1)
-        younger, following = e // uint64(m), int(state.previous[e])
+        younger, following = _younger_end(state, e, rows), int(state.previous[e])
         state.vertex[younger, _OLDER_BOUND] += state.c[e] * rise
         _cover(state, younger)
 
 
 @inline
-def _reinforce(state: _State, s: int, m: int, delta: float) -> None:
+def _reinforce(state: _State, s: int, rows: _Rows, delta: float) -> None:
     vertex = state.vertex
-    rise = vertex[uint64(s), _F] * delta / _strength(state, s, m)
+    rise = vertex[uint64(s), _F] * delta / _strength(state, s, rows)
     vertex[uint64(s), _F] += rise
-    for i in range(m):
-        older, c = _older_end(state, s, m, i)
+    first, count = _row(state, s, rows)
+    for i in range(count):
+        older, c = _older_end(state, first + i)
         vertex[older, _YOUNGER] += c * rise
         _cover(state, older)
     if vertex[uint64(s), _F] > vertex[uint64(s), _CEILING]:
-        _raise_ceiling(state, uint64(s), m)
+        _raise_ceiling(state, uint64(s), rows)
 
 
 @inline
 def _link(state: _State, t: Any, e: Any) -> None:
-    """Add edge e of the newest vertex t, whose f is still 1, with weight 1."""
+    """Add edge e of the newest vertex t, whose f is still 1, with the weight that c holds."""
     s, vertex = uint64(state.table[e]), state.vertex
-    c = state.c[e] = 1.0 / vertex[s, _F]
+    c = state.c[e] = state.c[e] / vertex[s, _F]
     vertex[s, _YOUNGER] += c
     vertex[t, _OLDER_BOUND] += c * vertex[s, _CEILING]
     state.previous[e] = int(vertex[s, _LATEST])
@@ -111,9 +136,9 @@ def _link(state: _State, t: Any, e: Any) -> None:
 
 
 @inline
-def _draw(state: _State, t: int, m: int, rng: Any) -> int:
-    """A vertex by strength. At the first step all are equal, and tokens may be far too large."""
-    while t > m + 1:
+def _draw(state: _State, m: int, rows: _Rows, rng: Any) -> int:
+    """A vertex by strength."""
+    while True:
         draw_ahead(state.urn, rng)
         coming = token_at(state.urn, min(state.urn.at[NEXT] + _AHEAD, BLOCK - 1))
         prefetch(state.vertex, coming * (_LATEST + 1))
@@ -121,34 +146,61 @@ def _draw(state: _State, t: int, m: int, rng: Any) -> int:
         prefetch(state.table, coming * m)
         prefetch(state.c, coming * m)
         v = next_token(state.urn)
-        if v >= 0 and rng.random() * state.vertex[uint64(v), _COVER] < _strength(state, v, m):
+        if v >= 0 and rng.random() * state.vertex[uint64(v), _COVER] < _strength(state, v, rows):
             return v
-    return rng.integers(t)
 
 
 @inline
-def _grow(state: _State, stamps: Any, m: int, delta: float, rng: Any) -> None:
-    for t in range(len(state.vertex)):
+def _first_draw(state: _State, stamps: Any, t: int, i: int, rows: _Rows, rng: Any) -> int:
+    """The same at the first step, when tokens may be far larger than any strength."""
+    if not rows.given:  # All are equally strong.
+        return rng.integers(t)
+    chosen, total = 0, 0.0
+    for v in range(t):
+        if not is_taken(state.table, stamps, t, rows.m, i, v):
+            total += _strength(state, v, rows)
+            if rng.random() * total < _strength(state, v, rows):
+                chosen = v
+    return chosen
+
+
+@inline
+def _begin(state: _State, first: int, rows: _Rows) -> None:
+    for t in range(first):
         state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
-        i = 0
-        while t > m and i < m:
-            v = _draw(state, t, m, rng)
-            if not is_taken(state.table, stamps, t, m, i, v):
-                take(state.table, stamps, t, m, i, v)
-                i += 1
-        for i in range(m):
-            e = uint64(t * m + i)
-            if t > m:
-                _reinforce(state, int(state.table[e]), m, delta)
-            if i < t:
-                _link(state, uint64(t), e)
+        entry, count = _row(state, t, rows)
+        for e in range(entry, entry + count):
+            if state.table[e] >= 0:
+                _link(state, uint64(t), uint64(e))
             else:
                 state.c[e] = 0.0
         _cover(state, uint64(t))
 
 
+@inline
+def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng: Any) -> None:
+    m = rows.m
+    for t in range(first, len(state.vertex)):
+        state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
+        i = 0
+        while i < m:
+            if t > first:
+                v = _draw(state, m, rows, rng)
+            else:
+                v = _first_draw(state, stamps, t, i, rows, rng)
+            if not is_taken(state.table, stamps, t, m, i, v):
+                take(state.table, stamps, t, m, i, v)
+                i += 1
+        for i in range(m):
+            e = uint64(t * m + i)
+            _reinforce(state, int(state.table[e]), rows, delta)
+            _link(state, uint64(t), e)
+        _cover(state, uint64(t))
+
+
 @with_traits(
     cost=10,
+    check_start=lambda start, m, delta: start.lacks_targets(m),
     mean_weight=lambda m, delta: 1 + delta,
     law=LinearLaw(
         lambda m, delta: -2 * m * delta / (2 * delta + 1),
@@ -168,16 +220,26 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
 
     Barrat, Barthélemy and Vespignani, Phys. Rev. Lett. 92, 228701 (2004).
     """
-    N, m = net.N, net.m
-    # The total strength is 2 _TOKENS tokens per vertex; the half at younger ends has headroom.
-    urn = new_urn(int(N * (_TOKENS * (1 + _HEADROOM) + 2)))
+    N, m, ends = net.N, net.m, net.start_ends
     table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), np.zeros((N, _LATEST + 1))
-    state = _State(m * (1 + delta) / _TOKENS, table, c, np.empty(N * m, np.uint32), vertex, urn)
+    rows = _Rows(m, net.first if has_given_start(net) else 0)
+    start_rows, start_weight = np.full(rows.given + 1, N * m), 0.0
+    for j in range(len(ends)):
+        start_rows[ends[j, 0] + 1] += 1
+        start_weight += c[N * m + j]
+    for v in range(rows.given):
+        start_rows[v + 1] += start_rows[v] - N * m
+    worth = max(m * (1 + delta), start_weight / N) / _TOKENS
+    # The total strength is 2 _TOKENS tokens per vertex; the half at younger ends has headroom.
+    urn = new_urn(int((N * _TOKENS + start_weight / worth) * (1 + _HEADROOM) + 2 * N))
+    state = _State(worth, table, c, np.empty(len(c), np.uint32), vertex, urn, ends, start_rows)
     stamps = np.zeros(stamps_size(net), np.int32)
-    if m == 4:  # With m a constant, the loops over a row are unrolled.
-        _grow(state, stamps, constant(4), delta, rng)
+    _begin(state, net.first, rows)
+    if m == 4 and not rows.given:
+        _grow(state, stamps, net.first, _Rows(constant(4), constant(0)), delta, rng)
     else:
-        _grow(state, stamps, m, delta, rng)
+        _grow(state, stamps, net.first, rows, delta, rng)
     for t in range(N):
-        for e in range(t * m, t * m + min(t, m)):
-            c[e] *= vertex[t, _F] * vertex[table[e], _F]
+        entry, count = _row(state, t, rows)
+        for e in range(entry, entry + count):
+            c[e] *= vertex[t, _F] * vertex[max(table[e], 0), _F]

@@ -9,6 +9,9 @@ import ensemble.models
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.interface import Model
 
+# A user's model may have the name of any other built-in one, and then takes its place.
+RESERVED = ("lpa", "ba", "dms", "bbv", "holme_kim", "nonlinear", "copying")
+
 
 @functools.cache
 def built_in_models() -> dict[str, Model]:
@@ -22,7 +25,7 @@ def find_model(name: object, own: Mapping[str, Model] | None = None) -> Model:
     if isinstance(name, Model):
         return name
     known = {**built_in_models(), **(own or {})}
-    for model in known.values():
+    for model in [*(own or {}).values(), *known.values()]:
         if isinstance(name, str) and model.name.lower() == name.strip().lower():
             return model
     raise InputError(f"unknown model {brief(name)}; {suggestion(str(name), known)}")

@@ -10,18 +10,26 @@ import numpy as np
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
-from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
+from ensemble.kernels.targets import Growth, Targets, has_given_start, is_taken, stamps_size, take
 from ensemble.models.interface import model, with_traits
+from ensemble.models.start import Start
 from ensemble.models.traits import LinearLaw
 
 _BLOCK = 64  # Edges drawn at once. The stream depends on it.
 
 
 @inline
-def _uniform_entry(t: int, m: int, rng: Any) -> Any:
-    """A uniform entry of the first t rows, as (its row, its place in the flat table)."""
-    row = rng.integers(t)
-    return row, row * m + rng.integers(m)
+def _uniform_entry(net: Growth, t: int, rng: Any) -> Any:
+    """A uniform entry of the rows that hold edges before step t, as (its edge's younger end, its
+    place in the flat table).
+    """
+    start_rows, empty_rows = len(net.targets) - net.N, net.first if has_given_start(net) else 0
+    row = empty_rows + rng.integers(t - empty_rows + start_rows)
+    column = rng.integers(net.m)
+    if row < t:
+        return row, row * net.m + column
+    j = (row - t) * net.m + column
+    return net.start_ends[min(j, len(net.start_ends) - 1), 0], net.N * net.m + j
 
 
 @inline
@@ -33,9 +41,35 @@ def _is_free(table: Targets, stamps: Any, t: int, m: int, i: int, row: int, entr
     return not (is_taken(table, stamps, t, m, i, row) | is_taken(table, stamps, t, m, i, end))
 
 
-@with_traits(law=LinearLaw(lambda m, _: 0.0, closes_triangles=True), methods=("asymptotic", "rate"))
+@inline
+def _check_one_is_free(net: Growth, table: Targets, stamps: Any, t: int, i: int) -> None:
+    """After a given start, the edges that were drawn first may touch all the others."""
+    for j in range(len(net.start_ends)):
+        if _is_free(table, stamps, t, net.m, i, net.start_ends[j, 0], net.N * net.m + j):
+            return
+    for entry in range(t * net.m):
+        if _is_free(table, stamps, t, net.m, i, entry // net.m, entry):
+            return
+    raise ValueError("no edge is left that touches none of those drawn; start from a larger graph")
+
+
+def _check_start(start: Start, m: int, unused: float) -> str | None:
+    touched: set[int] = set()
+    for ends in start.edges[np.argsort(-start.degree[start.edges].sum(axis=1))].tolist():
+        if touched.isdisjoint(ends):
+            touched.update(ends)
+        if len(touched) >= m:
+            return None
+    return f"a newcomer needs m/2 = {m // 2} edges that do not touch, and may find too few"
+
+
+@with_traits(
+    check_start=_check_start,
+    law=LinearLaw(lambda m, _: 0.0, closes_triangles=True),
+    methods=("asymptotic", "rate"),
+)
 @model(requires="an even m", valid=lambda m, _: m % 2 == 0, scratch_bytes=lambda m: 4)
-def dms(net: Growth, parameter: float, rng: Any) -> None:
+def dms(net: Growth, unused: float, rng: Any) -> None:
     """Links to both ends of m/2 uniformly drawn edges that do not touch.
 
     Dorogovtsev, Mendes and Samukhin, Phys. Rev. E 63, 062101 (2001).
@@ -44,17 +78,21 @@ def dms(net: Growth, parameter: float, rng: Any) -> None:
     stamps = np.zeros(stamps_size(net), np.int32)
     rows = max(1, 2 * _BLOCK // m)
     drawn = np.empty((rows, m // 2, 2), np.int64)
-    for first in range(m + 1, net.N, rows):
+    for first in range(net.first, net.N, rows):
         last = min(first + rows, net.N)
         for t in range(first, last):
             for pair in range(m // 2):
-                row, entry = _uniform_entry(t, m, rng)
+                row, entry = _uniform_entry(net, t, rng)
                 drawn[t - first, pair, 0], drawn[t - first, pair, 1] = row, entry
                 prefetch(table, entry)
         for t in range(first, last):
             for pair in range(m // 2):
                 row, entry = drawn[t - first, pair, 0], drawn[t - first, pair, 1]
+                failures = 0
                 while not _is_free(table, stamps, t, m, 2 * pair, row, entry):
-                    row, entry = _uniform_entry(t, m, rng)
+                    failures += 1
+                    if failures == t * m:
+                        _check_one_is_free(net, table, stamps, t, 2 * pair)
+                    row, entry = _uniform_entry(net, t, rng)
                 take(table, stamps, t, m, 2 * pair, row)
                 take(table, stamps, t, m, 2 * pair + 1, table[entry])

@@ -13,7 +13,7 @@ from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
 from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
-from ensemble.models.lpa import draw
+from ensemble.models.lpa import draw, rule_of
 
 _BLOCK, _COUNT = range(2)  # Of a vertex's list of neighbours that came after the starting graph.
 
@@ -58,7 +58,7 @@ def holme_kim(net: Growth, p: float, rng: Any) -> None:
     stamps = np.zeros(stamps_size(net), np.int32)
     lists = np.zeros((net.N, 2), np.int64)
     pool = np.empty(4 * net.N * m, np.int32)  # A list of n has had at most 4 n places in all.
-    used = anchor = 0
+    by_degree, used, anchor = rule_of(net, 0.0), 0, 0
     for t in range(m + 1, net.N):
         for i in range(m):
             triad = i > 0 and rng.random() < p
@@ -66,7 +66,7 @@ def holme_kim(net: Growth, p: float, rng: Any) -> None:
                 if triad:
                     v = _neighbour(table, lists, pool, anchor, m, rng)
                 else:
-                    v = anchor = draw(table, t, m, 0.0, rng)
+                    v = anchor = draw(table, t, by_degree, rng)
                 if not is_taken(table, stamps, t, m, i, v):
                     break
             take(table, stamps, t, m, i, v)

@@ -2,19 +2,28 @@
 
 import functools
 import inspect
+import numbers
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, overload
 
 import numba
 
-from ensemble.errors import InputError
+from ensemble.errors import InputError, brief, suggestion
+from ensemble.kernels import distributions, sampler  # noqa: F401 (compiled code needs them)
+from ensemble.kernels.graph_methods import GRAPH
 from ensemble.kernels.jit import kernel
-from ensemble.kernels.targets import MODEL_SIGNATURE
+from ensemble.kernels.stream import INTERRUPTIBLE, PLAIN
+from ensemble.kernels.targets import GROWTH
+from ensemble.models.start import Start
 from ensemble.models.traits import Traits
+from ensemble.point import MOST_PARAMETERS
 
+Kind = Literal["table", "graph", "python"]
+# What a function of each kind gets before its parameters.
+_FIRST_ARGUMENTS = {"table": ["net"], "graph": ["g"], "python": ["N", "m"]}
 # Keys of a sweep, and arguments of `grow`.
 _TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "until", "models"}
 
@@ -23,36 +32,81 @@ _TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "
 class Model:
     """A growth rule with what a sweep must know of it. Made by `model`."""
 
-    name: str
-    function: Callable[..., None]
-    parameter: str
+    rule_name: str
+    function: Callable[..., Any]
+    kind: Kind
+    parameters: tuple[str, ...]
+    defaults: Mapping[str, float]
     weighted: bool
+    directed: bool
+    uses_m: bool
     requires: str
-    valid: Callable[[int, float], bool] | None
+    valid: Callable[..., bool] | None
     scratch_bytes: Callable[[int], float] | None
     revision: int
     traits: Traits = field(default_factory=Traits)
+    start: Start | None = None  # If it is not the usual one.
 
     @property
-    def parameters(self) -> tuple[str, ...]:
-        return (self.parameter,) if self.parameter else ()
+    def name(self) -> str:
+        """As in a dataset: with the starting graph, if one is given."""
+        return f"{self.rule_name}+{self.start.name}" if self.start else self.rule_name
+
+    @property
+    def parameter(self) -> str:
+        """The name of the first parameter, if there is one."""
+        return self.parameters[0] if self.parameters else ""
 
     @property
     def built_in(self) -> bool:
         home = self.function.__module__ or ""
-        return home.startswith("ensemble.models.") and hasattr(sys.modules[home], self.name)
+        return home.startswith("ensemble.models.") and hasattr(sys.modules[home], self.rule_name)
 
     @property
     def rule(self) -> str:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
-    @functools.cached_property
+    def start_size(self, m: int) -> int:
+        """The vertices that there are before growth begins."""
+        if self.start:
+            return self.start.N
+        return m + 1 if self.uses_m or self.kind == "python" else 2
+
+    def allows(self, m: int, values: Sequence[float]) -> bool:
+        if self.valid is None:
+            return True
+        return bool(
+            self.valid(m, *values) if _takes(self.valid, 1 + len(values)) else self.valid(m)
+        )
+
+    def arguments(self, m: int, values: tuple[float, ...]) -> tuple[float, ...]:
+        """What the function gets between its first argument and `rng`."""
+        offered = (m, *values) if self.kind == "python" else values
+        between = self.function.__code__.co_argcount - 2
+        # It may leave out an m that is not used, or the 0 that stands for no parameters.
+        return offered[len(offered) - between :] if self.parameters else offered[:between]
+
+    @property
+    def interruptible(self) -> bool:
+        return not (self.built_in and self.kind == "table")
+
+    @property
+    def signature(self) -> Any:
+        values = [numba.float64] * (self.function.__code__.co_argcount - 2)
+        rng = INTERRUPTIBLE if self.interruptible else PLAIN
+        return numba.void(GROWTH if self.kind == "table" else GRAPH, *values, rng)
+
+    @property
     def compiled(self) -> Any:
         """The kernel. A user's gets bounds checks, so that a slip is an error and not a crash."""
-        jit = kernel if self.built_in else numba.njit(nogil=True, boundscheck=True)
-        dispatcher = jit(self.function)
-        dispatcher.compile(MODEL_SIGNATURE)
+        dispatcher = _dispatcher(self.function, self.built_in)
+        dispatcher.compile(self.signature)
         return dispatcher
+
+
+@functools.cache
+def _dispatcher(function: Callable[..., Any], built_in: bool) -> Any:
+    return kernel(function) if built_in else numba.njit(nogil=True, boundscheck=True)(function)
 
 
 def with_traits(**traits: Any) -> Callable[[Model], Model]:
@@ -67,67 +121,181 @@ def checked_name(name: str, what: str) -> str:
     return name
 
 
+@overload
+def model(function: Callable[..., Any]) -> Model: ...
+
+
+@overload
 def model(
-    function: Callable[..., None] | None = None,
+    function: Callable[..., Any] | None = None,
     *,
     parameter: str = "",
     weighted: bool = False,
     requires: str = "",
-    valid: Callable[[int, float], bool] | None = None,
+    valid: Callable[..., bool] | None = None,
     scratch_bytes: Callable[[int], float] | None = None,
     revision: int = 1,
-) -> Any:
-    """Make a growth model of a function ``(net, parameter, rng)``, which numba compiles.
+    kind: Kind = "table",
+    parameters: Sequence[str] = (),
+    defaults: Mapping[str, float] | None = None,
+    directed: bool = False,
+    uses_m: bool = True,
+) -> Any: ...
 
-    The function fills ``net.targets[t]`` with ``net.m`` distinct older vertices, for each t from
-    ``net.m + 1`` to ``net.N - 1``. It draws only from ``rng.random()``, ``rng.integers(n)``,
-    ``rng.exponential()`` and ``rng.normal()``. Its name is the model's.
+
+def model(
+    function: Callable[..., Any] | None = None,
+    *,
+    parameter: str = "",
+    weighted: bool = False,
+    requires: str = "",
+    valid: Callable[..., bool] | None = None,
+    scratch_bytes: Callable[[int], float] | None = None,
+    revision: int = 1,
+    kind: Kind = "table",
+    parameters: Sequence[str] = (),
+    defaults: Mapping[str, float] | None = None,
+    directed: bool = False,
+    uses_m: bool = True,
+) -> Any:
+    """Make a growth model of a function. The function's name is the model's.
+
+    It must take all its random numbers from its last argument, `rng`.
 
     Parameters
     ----------
-    parameter : str, optional
-        The name of the model's parameter in a sweep. Without one the function gets 0.
+    kind : {"table", "graph", "python"}
+        A "table" is the fastest: ``function(net, *parameters, rng)`` is compiled by numba, and
+        fills ``net.targets[t]`` with ``net.m`` distinct older vertices, for each t from
+        ``net.m + 1`` to ``net.N - 1``. For a "graph", ``function(g, *parameters, rng)`` is
+        compiled, and adds and removes vertices and edges of `g` as it likes. For "python",
+        ``function(N, m, *parameters, rng)`` is any Python, gets a numpy Generator, and returns
+        anything that `measure` takes.
+    parameters : sequence of str
+        The names of up to six parameters, in the order of the function's arguments.
+    parameter : str
+        The same, for a single one.
+    defaults : dict, optional
+        The values of parameters that a sweep may leave out.
     weighted : bool
-        Whether the function also sets ``net.weights``, which start at 1.
+        Whether the edges have weights. They start at 1.
+    directed : bool
+        Whether u → v and v → u are two edges.
+    uses_m : bool
+        If False, a sweep gives no m, and growth starts from one edge.
     requires : str, optional
         The allowed range in words, for messages.
     valid : callable, optional
-        ``valid(m, parameter)`` says whether a point is allowed.
+        ``valid(m, *parameters)`` says whether a point is allowed.
     scratch_bytes : callable, optional
-        ``scratch_bytes(m)`` is the memory that the function allocates, in bytes per vertex.
-        The default is 32 + 8 m.
+        ``scratch_bytes(m)`` is the memory that the function allocates, in bytes per vertex. The
+        default is 32 + 8 m in compiled code, and enough for a networkx graph in Python.
     revision : int
         A store does not mix results of different revisions.
+
+    Returns
+    -------
+    model
+        To give to `grow`, or to put in a sweep.
 
     Examples
     --------
     >>> import ensemble
     >>> @ensemble.model
-    ... def chain(net, parameter, rng):
+    ... def chain(net, rng):
     ...     for t in range(net.m + 1, net.N):
     ...         for i in range(net.m):
     ...             net.targets[t, i] = t - 1 - i
     >>> ensemble.grow(chain, N=4, m=1).edges.tolist()
     [[1, 0], [2, 1], [3, 2]]
+    >>> @ensemble.model(kind="graph", parameters=("a",), uses_m=False)
+    ... def tree(g, a, rng):
+    ...     while g.vertex_count < g.N:
+    ...         target = g.preferential(rng, a)
+    ...         g.add_edge(g.add_vertex(), target)
+    >>> len(ensemble.grow(tree, N=100, a=0.5).edges)
+    99
     """
-    if parameter and checked_name(parameter, "a parameter").lower() in _TAKEN:
-        raise InputError(f"'{parameter}' already has a meaning; give the parameter another name")
-
-    for name, given, arguments in (
-        ("valid", valid, "m, value"),
-        ("scratch_bytes", scratch_bytes, "m"),
-    ):
-        try:
-            if given is not None:
-                inspect.signature(given).bind(*arguments.split())
-        except (TypeError, ValueError):
-            raise InputError(f"{name} must be a function, as in lambda {arguments}: ...") from None
+    if not isinstance(kind, str) or kind not in _FIRST_ARGUMENTS:
+        raise InputError(f"unknown kind {brief(kind)}; {suggestion(str(kind), _FIRST_ARGUMENTS)}")
+    if kind == "table" and not uses_m:
+        raise InputError('a table has m targets in each row; without m, use kind="graph"')
+    names = _parameter_names(parameter, parameters)
+    known_defaults = _checked_defaults(defaults or {}, names)
+    if not (valid is None or _takes(valid, 1 + len(names)) or (not names and _takes(valid, 2))):
+        raise InputError(f"valid must be a function, as in lambda {', '.join(('m', *names))}: ...")
+    if not (scratch_bytes is None or _takes(scratch_bytes, 1)):
+        raise InputError("scratch_bytes must be a function, as in lambda m: ...")
 
     def decorate(function: Any) -> Model:
         function = getattr(function, "py_func", function)
-        if not inspect.isfunction(function) or function.__code__.co_argcount != 3:
-            raise InputError("@ensemble.model takes a function of (net, parameter, rng)")
-        name = checked_name(function.__name__, "a model")
-        return Model(name, function, parameter, weighted, requires, valid, scratch_bytes, revision)
+        _check_arguments(function, kind, names, uses_m)
+        return Model(
+            rule_name=checked_name(function.__name__, "a model"),
+            function=function,
+            kind=kind,
+            parameters=names,
+            defaults=known_defaults,
+            weighted=bool(weighted),
+            directed=bool(directed),
+            uses_m=bool(uses_m),
+            requires=requires,
+            valid=valid,
+            scratch_bytes=scratch_bytes,
+            revision=revision,
+        )
 
     return decorate if function is None else decorate(function)
+
+
+def _takes(function: Any, count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _parameter_names(parameter: str, parameters: Sequence[str]) -> tuple[str, ...]:
+    if parameter and parameters:
+        raise InputError("parameter and parameters say the same thing; keep one")
+    given = parameter or parameters
+    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if len(names) > MOST_PARAMETERS:
+        raise InputError(
+            f"a model has at most {MOST_PARAMETERS} parameters, and this one has {len(names)}; "
+            "make the others constants"
+        )
+    taken = set(_TAKEN)
+    for name in names:
+        if checked_name(name, "a parameter").lower() in taken:
+            raise InputError(f"'{name}' already has a meaning; give the parameter another name")
+        taken.add(name.lower())
+    return names
+
+
+def _checked_defaults(defaults: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, float]:
+    if not isinstance(defaults, Mapping):
+        raise InputError('defaults must be a dict, such as {"a": 0}')
+    for name, value in defaults.items():
+        if name not in names:
+            hint = suggestion(str(name), names) if names else "name it in parameters"
+            raise InputError(f"defaults: {brief(name)} is no parameter; {hint}")
+        if not isinstance(value, numbers.Real):
+            raise InputError(f"defaults: {name} must be a number, not {brief(value)}")
+    return dict(defaults)
+
+
+def _check_arguments(function: Any, kind: str, names: tuple[str, ...], uses_m: bool) -> None:
+    expected = [*_FIRST_ARGUMENTS[kind], *names, "rng"]
+    counts = {len(expected)}
+    if not names:
+        counts.add(len(expected) + 1)
+    if kind == "python" and not uses_m:
+        counts.add(len(expected) - 1)
+    usage = f"a model of the kind '{kind}' is a function of ({', '.join(expected)})"
+    if not inspect.isfunction(function) or function.__code__.co_argcount not in counts:
+        raise InputError(f"{usage}; name each of its parameters in parameters=")
+    own = function.__code__.co_varnames[: function.__code__.co_argcount][-1 - len(names) : -1]
+    if set(own) == set(names) and own != names:
+        raise InputError(f"{usage}, in that order")

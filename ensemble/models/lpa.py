@@ -3,9 +3,10 @@
 Since k + a = (k - m) + (m + a), and k - m counts a vertex's entries in the table below the
 starting graph, a draw is a uniform entry or a uniform vertex. Which one does not depend on the
 table's content, so a block of draws is planned first, and its reads overlap in the memory system.
+The vertices of a given starting graph have their first k + a in place of m + a.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -14,8 +15,15 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline, inline_source
-from ensemble.kernels.stream import Stream, fill
-from ensemble.kernels.targets import Growth, is_taken, stamps_size, take
+from ensemble.kernels.stream import fill
+from ensemble.kernels.targets import (
+    Growth,
+    add_start_degrees,
+    has_given_start,
+    is_taken,
+    stamps_size,
+    take,
+)
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 
@@ -23,29 +31,73 @@ _BLOCK = 1024  # Draws planned at once. The stream depends on it.
 _AHEAD = 64  # Draws between a prefetch and its use.
 
 
-@inline
-def _locate(u: float, t: int, m: int, a: float) -> Any:
-    """Where the uniform u falls: (whether in the table, the entry if so, the vertex if not)."""
-    entries = float(m * (t - m - 1))
-    x = u * (entries + (m + a) * t)
-    vertex = min(max(x - entries, 0.0) * (1.0 / (m + a)), t - 1.0)
-    return x < entries, int(min(x, entries)) + m * (m + 1), np.int32(vertex)
+class _Rule(NamedTuple):
+    m: int
+    a: float
+    first: int  # The first vertex after the starting graph.
+    # For a given starting graph: its weight beyond m + a per vertex, and its weights' running sum.
+    surplus: float
+    cumulative: Floats
+
+
+@inline_source
+def rule_of(net: Growth, a: float) -> _Rule:
+    cumulative, total = np.zeros(net.first if has_given_start(net) else 0), 0.0
+    if len(cumulative):
+        add_start_degrees(net, cumulative)
+    for v in range(len(cumulative)):
+        total = cumulative[v] = total + max(cumulative[v] + a, 0.0)
+    return _Rule(net.m, a, net.first, total - (net.m + a) * len(cumulative), cumulative)
 
 
 @inline
-def draw(table: NDArray[np.int32], t: int, m: int, a: float, rng: Any) -> int:
+def _locate(u: float, t: int, rule: _Rule) -> Any:
+    """Where the uniform u falls: whether in the table; the entry if so; and if not, how far beyond
+    the table, and the vertex that lies there after the usual start.
+    """
+    m, a = rule.m, rule.a
+    entries = float(m * (t - rule.first))
+    x = u * (entries + (m + a) * t + rule.surplus)
+    vertex = min(max(x - entries - rule.surplus, 0.0) * (1.0 / (m + a)), t - 1.0)
+    return x < entries, int(min(x, entries)) + m * rule.first, x - entries, np.int32(vertex)
+
+
+@inline
+def _with_given_start(beyond: float, vertex: int, t: int, rule: _Rule) -> int:
+    """The vertex that lies so far beyond the table, when the starting vertices' weights differ."""
+    total = rule.cumulative[-1]
+    if beyond >= total and t > rule.first:
+        return max(vertex, rule.first)
+    low, high = 0, rule.first - 1
+    while low < high:
+        middle = (low + high) // 2
+        if rule.cumulative[middle] > beyond or rule.cumulative[middle] == total:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inline
+def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Any) -> int:
     """A vertex older than t, with probability proportional to k + a, from the flat table."""
-    in_table, entry, vertex = _locate(rng.random(), t, m, a)
-    return table[entry] if in_table else vertex
+    in_table, entry, beyond, vertex = _locate(rng.random(), t, rule)
+    if in_table:
+        return table[entry]
+    return _with_given_start(beyond, vertex, t, rule) if len(rule.cumulative) else vertex
 
 
 @inline
-def _plan(table: Any, sources: Any, u: Floats, row_of: Any, first: int, m: int, a: float) -> None:
+def _plan(table: Any, sources: Any, u: Floats, row_of: Any, first: int, rule: _Rule) -> None:
     """Note the entry that each draw copies. A uniform vertex is written now, and copies itself."""
     for e in range(len(u)):
-        here = uint64(first * m + e)
-        in_table, entry, table[here] = _locate(u[e], first + row_of[e], m, a)
+        here = uint64(first * rule.m + e)
+        in_table, entry, _, table[here] = _locate(u[e], first + row_of[e], rule)
         sources[e] = uint64(entry) if in_table else here
+    if len(rule.cumulative):  # A loop of its own, so that the first has no branch.
+        for e in range(len(u)):
+            _, _, beyond, vertex = _locate(u[e], first + row_of[e], rule)
+            table[first * rule.m + e] = _with_given_start(beyond, vertex, first + row_of[e], rule)
 
 
 @inline
@@ -61,47 +113,51 @@ def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
 
 
 @inline
-def _redraw_repeats(table: Any, stamps: Any, t: int, m: int, a: float, rng: Any) -> None:
+def _redraw_repeats(table: Any, stamps: Any, t: int, m: int, rule: _Rule, rng: Any) -> None:
     for i in range(m):
         v = table[uint64(t * m + i)]
         while is_taken(table, stamps, t, m, i, v):
-            v = draw(table, t, m, a, rng)
+            v = draw(table, t, rule, rng)
         take(table, stamps, t, m, i, v)
 
 
 @inline
 def _carry_out(
-    table: Any, sources: Any, stamps: Any, first: int, last: int, m: int, a: float, rng: Any
+    table: Any, sources: Any, stamps: Any, first: int, last: int, m: int, rule: _Rule, rng: Any
 ) -> None:
     for e in range(_AHEAD):
         prefetch(table, sources[e])
     for t in range(first, last):
         if _copy_row(table, sources, t, (t - first) * m, m):
-            _redraw_repeats(table, stamps, t, m, a, rng)
+            _redraw_repeats(table, stamps, t, m, rule, rng)
 
 
 @inline_source
 def _attach(net: Growth, a: float, rng: Any) -> None:
     m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
-    rows = max(_BLOCK // m, 1)
+    rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
     uniforms, row_of = np.empty(rows * m), np.zeros(rows * m, np.int32)
     sources = np.empty(rows * m + _AHEAD, uint64)
     for e in range(m, rows * m):
         row_of[e] = row_of[e - m] + 1
-    for first in range(m + 1, net.N, rows):
+    for first in range(net.first, net.N, rows):
         u = uniforms[: min(rows, net.N - first) * m]
         fill(rng, u, len(u))
-        _plan(table, sources, u, row_of, first, m, a)
+        _plan(table, sources, u, row_of, first, rule)
         last = min(first + rows, net.N)
         if m == 4:  # With m a constant, the loops over a row are unrolled.
-            _carry_out(table, sources, stamps, first, last, constant(4), a, rng)
+            _carry_out(table, sources, stamps, first, last, constant(4), rule, rng)
         else:
-            _carry_out(table, sources, stamps, first, last, m, a, rng)
+            _carry_out(table, sources, stamps, first, last, m, rule, rng)
 
 
-@with_traits(law=LinearLaw(lambda m, a: a), methods=("asymptotic", "rate", "master"))
+@with_traits(
+    check_start=lambda start, m, a: start.lacks_targets(m, a),
+    law=LinearLaw(lambda m, a: a),
+    methods=("asymptotic", "rate", "master"),
+)
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)
-def lpa(net: Growth, a: float, rng: Stream) -> None:
+def lpa(net: Growth, a: float, rng: Any) -> None:
     """Links to vertices with probability proportional to k + a.
 
     Dorogovtsev, Mendes and Samukhin, Phys. Rev. Lett. 85, 4633 (2000).
@@ -110,9 +166,13 @@ def lpa(net: Growth, a: float, rng: Stream) -> None:
     _attach(net, min(a, 1e100), rng)
 
 
-@with_traits(law=LinearLaw(lambda m, _: 0.0), methods=("asymptotic", "rate", "master"))
+@with_traits(
+    check_start=lambda start, m, _: start.lacks_targets(m),
+    law=LinearLaw(lambda m, _: 0.0),
+    methods=("asymptotic", "rate", "master"),
+)
 @model(scratch_bytes=lambda m: 4)
-def ba(net: Growth, parameter: float, rng: Stream) -> None:
+def ba(net: Growth, unused: float, rng: Any) -> None:
     """Links to vertices with probability proportional to k.
 
     Barabási and Albert, Science 286, 509 (1999).

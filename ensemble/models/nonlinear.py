@@ -6,6 +6,7 @@ urn. None of them outweighs a hub, and a hub is always left, so at most half the
 The urn is refilled, with tokens of a new worth, when it overflows or the network has doubled.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
 from ensemble.kernels.stream import fill
-from ensemble.kernels.targets import Growth, Targets
+from ensemble.kernels.targets import Growth, Targets, add_start_degrees
 from ensemble.kernels.urn import (
     BLOCK,
     RANGE,
@@ -29,6 +30,7 @@ from ensemble.kernels.urn import (
     token_at,
 )
 from ensemble.models.interface import model, with_traits
+from ensemble.models.start import Start
 
 _TOKENS = 3  # For the mean weight, at a refill.
 _MOST_TOKENS = 10  # A vertex, on average.
@@ -72,7 +74,7 @@ def _refill(state: _State, t: int) -> float:
         state.vertex[v, _HELD] = 0
         total += _weight(state, v) if state.vertex[v, _CHOSEN] != _HUB else 0.0
     state.urn.at[SIZE] = state.urn.at[RANGE] = 0
-    worth = total / (_TOKENS * (t - len(state.hubs)))
+    worth = total / (_TOKENS * (t - len(state.hubs))) if total > 0 else 1.0
     for v in range(t):
         if state.vertex[v, _CHOSEN] != _HUB:
             _cover(state, v, worth, t)
@@ -143,9 +145,28 @@ def _promote(state: _State, v: int, m: int) -> int:
 
 
 @inline
-def _grow(net: Growth, m: int, alpha: float, state: _State, rng: Any) -> None:
-    vertex, worth, refill_at, known = state.vertex, 0.0, 0, m
-    for t in range(m + 1, net.N):
+def _begin(net: Growth, alpha: float, state: _State) -> int:
+    """Enter the starting graph. Returns the highest degree whose weight is known."""
+    m, vertex = net.m, state.vertex
+    for v in range(net.first):
+        vertex[v, _DEGREE], vertex[v, _CHOSEN] = 0, _HUB if v < m else 0
+    add_start_degrees(net, vertex[:, _DEGREE])
+    known = m
+    for v in range(net.first):
+        known = max(known, int(vertex[v, _DEGREE]))
+        if v < m:
+            state.hubs[v] = v
+        else:
+            _promote(state, v, m)
+    for k in range(known + 1):
+        state.weight[k] = min((k / m) ** alpha, _HEAVIEST)
+    return known
+
+
+@inline
+def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Any) -> None:
+    vertex, worth, refill_at = state.vertex, 0.0, 0
+    for t in range(net.first, net.N):
         if t >= refill_at:
             worth, refill_at = _refill(state, t), 2 * t
         _choose(state, net.targets, t, m, worth, rng)
@@ -169,7 +190,14 @@ def _grow(net: Growth, m: int, alpha: float, state: _State, rng: Any) -> None:
             refill_at = 0
 
 
-@with_traits(methods=("rate",), methods_hold=lambda m, alpha: alpha <= 1)
+def _check_start(start: Start, m: int, alpha: float) -> str | None:
+    degrees = start.degree[start.degree > 0]
+    if any(alpha * abs(math.log10(k / m)) > 100 for k in np.unique(degrees)):
+        return "its weights (k/m)**alpha would lie outside 1e-100 to 1e100"
+    return start.lacks_targets(m, 1.0 if alpha == 0 else 0.0)
+
+
+@with_traits(check_start=_check_start, methods=("rate",), methods_hold=lambda m, alpha: alpha <= 1)
 @model(
     parameter="alpha",
     requires="alpha >= 0",
@@ -184,14 +212,15 @@ def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
     N, m = net.N, net.m
     urn = new_urn(_MOST_TOKENS * (N + 1))
     state = _State(
-        np.empty((N, 3), uint32), np.empty(N), np.empty(m, uint32), np.empty(m), np.empty(m), urn
+        np.empty((N, 3), uint32),
+        np.empty(N + m),
+        np.empty(m, uint32),
+        np.empty(m),
+        np.empty(m),
+        urn,
     )
-    state.weight[m] = 1.0
-    for v in range(m + 1):
-        state.vertex[v, _DEGREE], state.vertex[v, _CHOSEN] = m, _HUB if v < m else 0
-    for h in range(m):
-        state.hubs[h] = h
+    known = _begin(net, alpha, state)
     if m == 4:  # With m a constant, the loops over the hubs are unrolled.
-        _grow(net, constant(4), alpha, state, rng)
+        _grow(net, constant(4), alpha, state, known, rng)
     else:
-        _grow(net, m, alpha, state, rng)
+        _grow(net, m, alpha, state, known, rng)

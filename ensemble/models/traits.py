@@ -22,6 +22,11 @@ class Traits:
 
     cost: float | None = None  # The time per edge, over that of `lpa`.
     mean_weight: Callable[..., float] | None = None  # A bound on the edges' mean weight.
+    mean_degree: Callable[..., float] | None = None  # At large N, if it is not 2 m.
+    births: Callable[..., float] | None = None  # The vertices born, for each that survives.
+    # Takes a starting graph first, and says why the rule cannot begin on it, if it cannot. A model
+    # of the table kind takes a starting graph only if it has this.
+    check_start: Callable[..., str | None] | None = None
     law: LinearLaw | None = None
     methods: tuple[str, ...] = ()  # Those of `predict`, the default first.
     methods_hold: Callable[..., bool] | None = None  # Where they do, if not everywhere.

@@ -1,51 +1,110 @@
 """Growing and measuring realizations of one point, one after another, into one set of sums."""
 
 import functools
-import socket
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
 
 from ensemble.errors import RunError
-from ensemble.kernels.jit import kernel
-from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.targets import MODEL_SIGNATURE, Growth, empty_growth, first_fault, start
-from ensemble.models.interface import Model
-from ensemble.networks.growing import compiled, crash_text, failure, fault_text, realize
-from ensemble.networks.realization import Network
-from ensemble.observables.bins import bin_of
-from ensemble.observables.custom import Observable
+from ensemble.kernels.jit import large_operation
+from ensemble.kernels.stream import Interrupted, check_interrupt, initial_states, set_state
+from ensemble.kernels.targets import Growth, first_fault, reset
+from ensemble.networks.growers import TableGrower, grower_for
+from ensemble.networks.growing import naming
+from ensemble.networks.observing import Observer
 from ensemble.observables.sums import GROUPS, OVERFLOW, Sums
-from ensemble.observables.tally import add_exactly, tables_of, tally
-from ensemble.observables.variables import columns
+from ensemble.observables.tally import tables_of, tally
+from ensemble.observables.variables import BASIC, VARIABLES, columns
 from ensemble.observables.vertices import Vertices, measuring_kernel, weigh
 from ensemble.plugins.shipping import Payload
 from ensemble.point import Point, Ranges
-from ensemble.store.record import Record
+from ensemble.store.record import Part, Record
 
 _OVERFLOWED = -1
-_TRIAL_VERTICES = 500
-_repeatable: set[Model | Observable] = set()
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a worker needs to grow and measure realizations of one point."""
+    """All that a worker needs to grow realizations of one point, and to fill these parts."""
 
     point: Point
     seed: int
     model: Payload
-    revision: int
-    observables: tuple[Payload, ...]
+    observables: tuple[Payload, ...] = ()
+    parts: tuple[str, ...] = (BASIC,)
 
 
 class Overflow(RunError):
     """A realization was added in part, so the sums are spoilt."""
 
 
-@kernel
+class Accumulation:
+    """The sums of the realizations from `first` up to `stop`, which `advance` moves on.
+
+    Making one compiles what it needs, but runs none of a user's code.
+    """
+
+    def __init__(self, recipe: Recipe, first: int) -> None:
+        self._first, self._cursor = first, np.array([first], np.int64)
+        observables = [code.unpack() for code in recipe.observables]
+        self._grower = grower = grower_for(recipe.model, recipe.point, recipe.seed, observables)
+        self._loop: _TableLoop | None = None
+        with naming(grower, first):
+            grower.prepare()
+            in_table = isinstance(grower, TableGrower) and not grower.model.start
+            if in_table and recipe.parts == (BASIC,):
+                self._loop = _TableLoop(cast(TableGrower, grower), self._cursor)
+            else:
+                weighted = grower.model.weighted
+                self._observer = Observer(recipe.observables, recipe.parts, weighted, grower.calls)
+                self._observer.compile(recipe.point.m if in_table else None)
+
+    @property
+    def stop(self) -> int:
+        return int(self._cursor[0])
+
+    @property
+    def progress(self) -> int:
+        """The index of the realization at hand. Any thread may read it."""
+        return self.stop
+
+    def interrupt(self) -> None:
+        """From any thread: make `advance` raise `kernels.stream.Interrupted`, now or when it is
+        next called. That is a BaseException, and `record` still holds all before `stop`.
+
+        It reaches compiled code through its rng or its graph, and Python code anywhere. A built-in
+        table, and a built-in observable, first finish the realization at hand.
+        """
+        self._grower.interrupt()
+
+    def record(self, seconds: float) -> Record:
+        """What has been added, which took so many seconds. This ends the accumulation."""
+        self._grower.release()
+        if self._loop:
+            parts = {BASIC: Part(Ranges([(self._first, self.stop)]), self._loop.sums.trimmed())}
+        else:
+            parts = self._observer.parts()
+        return Record(self._grower.point, seconds, parts, self._grower.used_rng)
+
+    def advance(self, count: int) -> None:
+        """Add the next realizations. After a RunError, exactly those before `stop` are in."""
+        try:
+            if self._loop:
+                self._loop.run(count)
+            else:
+                for _ in range(count):
+                    if self._grower.rng.interrupted:
+                        raise Interrupted
+                    self._observer.add(self._grower.grow(self.stop), self.stop)
+                    self._cursor[0] += 1
+        except (RunError, OverflowError) as error:
+            with naming(self._grower, self.stop):
+                raise Overflow(OVERFLOW) if isinstance(error, OverflowError) else error from None
+
+
+@large_operation
 def _accumulate(
     grow: Any,
     check: Any,
@@ -53,17 +112,19 @@ def _accumulate(
     weigh: Any,
     add: Any,
     net: Growth,
-    parameter: float,
-    blank: bool,
+    arguments: Any,
+    rng: Any,
     states: Any,
     vertices: Vertices,
     tables: Any,
     cursor: Any,
 ) -> tuple[int, int]:
-    """The loop over realizations, free of the GIL. `cursor[0]` is the index of the one at hand."""
+    """`cursor[0]` is the index of the realization at hand."""
     for i in range(len(states)):
-        start(net, blank)
-        grow(net, parameter, Stream(states[i]))
+        check_interrupt(rng)
+        reset(net, check is not None)
+        set_state(rng, states, i)
+        grow(*((net,) + arguments + (rng,)))  # noqa: RUF005 (numba has no other way)
         if check is not None:
             fault, vertex = check(net)
             if fault:
@@ -77,128 +138,47 @@ def _accumulate(
     return 0, 0
 
 
-def _compiled_loop(steps: list[Any], arguments: tuple[Any, ...]) -> Any:
-    """The loop for these steps, which it calls by pointer: so each is compiled only once."""
-    net, _, _, _, vertices, tables, _ = kinds = [numba.typeof(value) for value in arguments]
-    table = numba.int32[:, ::1]
-    signatures = [
-        MODEL_SIGNATURE,
-        numba.types.UniTuple(numba.int64, 2)(net),
-        numba.void(table, vertices),
-        numba.void(table, numba.float64[:, ::1], vertices),
-        numba.boolean(vertices, tables, numba.int64),
-    ]
-    pointers = []
-    for step, signature in zip(steps, signatures, strict=True):
-        if step:
-            step.compile(signature)
-        pointers.append(numba.types.FunctionType(signature) if step else numba.types.none)
-    return functools.partial(_accumulate.compile((*pointers, *kinds)), *steps)
+class _TableLoop:
+    """The loop over realizations in compiled code, for a table and the basic variables alone.
 
+    It calls its steps by pointer, so that each is compiled only once.
+    """
 
-class Accumulation:
-    """The sums of the realizations from `first` up to `stop`, which `advance` moves on."""
-
-    def __init__(self, recipe: Recipe, first: int) -> None:
-        model, point, seed = recipe.model.unpack(), recipe.point, recipe.seed
-        if model.revision != recipe.revision:
-            raise RunError(
-                f"a worker on {socket.gethostname()} has revision {model.revision} of the model "
-                f"'{model.name}', and the driver has {recipe.revision}; install one version on both"
-            )
-        observables = [payload.unpack() for payload in recipe.observables]
-        self._first = first
-        self.model, self.observables, self.point, self.seed = model, observables, point, seed
-        grow = compiled(model, point, first)
-        names = tuple(observable.name for observable in observables)
-        self.sums = Sums.zeros(columns(model.weighted, names), point.N)
-        self._cursor = np.array([first], np.int64)
-        self._growth = empty_growth(point.N, point.m, model.weighted)
+    def __init__(self, grower: TableGrower, cursor: Any) -> None:
+        model, point = grower.model, grower.point
+        self._grower, self._cursor = grower, cursor
+        self.sums = Sums.zeros(columns(VARIABLES.values(), model.weighted), point.N)
         self._vertices = Vertices.empty(point.N, model.weighted)
-        check = None if model.built_in else first_fault
-        steps = [grow, check, measuring_kernel(point.m), weigh if model.weighted else None, tally]
-        self._loop = _compiled_loop(steps, self._arguments(0))
-        if not model.built_in:
-            self._check_repeatable(model)
-        for observable in observables:
-            self._check_repeatable(observable)
-
-    @property
-    def stop(self) -> int:
-        return int(self._cursor[0])
-
-    def record(self, seconds: float) -> Record:
-        """What has been added so far, which took so many seconds."""
-        return Record(self.point, Ranges([(self._first, self.stop)]), seconds, self.sums.trimmed())
-
-    def advance(self, count: int) -> None:
-        """Add the next realizations. After a RunError, exactly those before `stop` are in."""
-        try:
-            if self.observables:
-                for _ in range(count):
-                    self._add_observed()
-            else:
-                self._add_many(count)
-        except OverflowError:
-            raise Overflow(self._failure(OVERFLOW)) from None
+        kinds = [numba.typeof(value) for value in self._arguments(0)]
+        net, vertices, tables, table = kinds[0], kinds[-3], kinds[-2], numba.int32[:, ::1]
+        steps = [
+            (model.compiled, model.signature),
+            (None if model.built_in else first_fault, numba.types.UniTuple(numba.int64, 2)(net)),
+            (measuring_kernel(point.m), numba.void(table, vertices)),
+            (weigh if model.weighted else None, numba.void(table, numba.float64[:, ::1], vertices)),
+            (tally, numba.boolean(vertices, tables, numba.int64)),
+        ]
+        pointers = []
+        for step, signature in steps:
+            if step:
+                step.compile(signature)
+            pointers.append(numba.types.FunctionType(signature) if step else numba.types.none)
+        loop = _accumulate.compile((*pointers, *kinds))
+        self._loop = functools.partial(loop, *(step for step, _ in steps))
 
     def _arguments(self, count: int) -> tuple[Any, ...]:
-        states = initial_states(self.point.digest(self.seed), self.stop, count)
+        grower = self._grower
+        states = initial_states(grower.key, int(self._cursor[0]), count)
         rest = states, self._vertices, tables_of(self.sums), self._cursor
-        return self._growth, self.point.parameter, not self.model.built_in, *rest
+        return grower.table, grower.arguments, grower.rng, *rest
 
-    def _add_many(self, count: int) -> None:
-        model = self.model
+    def run(self, count: int) -> None:
+        self._grower.check_repeatable(int(self._cursor[0]))
         try:
             fault, vertex = self._loop(*self._arguments(count))
         except Exception as error:
-            raise self._failure(crash_text(model, error)) from None
+            raise self._grower.explained(error, int(self._cursor[0])) from None
         if fault == _OVERFLOWED:
             raise OverflowError
         if fault:
-            raise self._failure(fault_text(model, fault, vertex))
-
-    def _add_observed(self) -> None:
-        """A user's observables are Python, so their realizations go one by one."""
-        network = realize(self.model, self.point, self.seed, self.stop, self._growth)
-        self._vertices.fill(self._growth.targets, self._growth.weights)
-        bins, group = bin_of(self._vertices.degree), self.stop % GROUPS
-        totals = [item.totals(self._observe(item, network), bins) for item in self.observables]
-        fits = tally(self._vertices, tables_of(self.sums), group)
-        table, own = self.sums.tables["k"], np.hstack(totals)  # Their columns are the last.
-        own = np.pad(own, [(0, 0), (table.shape[2] - own.shape[1], 0)])
-        if not (fits and add_exactly(table, group, np.ascontiguousarray(own))):
-            raise OverflowError
-        self._cursor[0] += 1
-
-    def _observe(self, observable: Observable, network: Network) -> Any:
-        try:
-            return observable(network)
-        except Exception as error:
-            what = f"the observable '{observable.name}' failed: {type(error).__name__}: {error}"
-            raise self._failure(what) from None
-
-    def _check_repeatable(self, item: Model | Observable) -> None:
-        """Once in a process, try a user's function twice on a small network."""
-        if item in _repeatable:
-            return
-        small = self.point._replace(N=min(self.point.N, self.point.m + _TRIAL_VERTICES))
-        try:
-            one, two = (self._outputs(item, small) for _ in range(2))
-        except RunError:
-            return  # If the real realization fails too, the message is about that one.
-        if one != two:
-            raise self._failure(
-                f"'{item.name}' gave two different results for one seed; a model may draw only "
-                "from its rng, and an observable only from a generator seeded by its network"
-            )
-        _repeatable.add(item)
-
-    def _outputs(self, item: Model | Observable, point: Point) -> bytes:
-        network = realize(self.model, point, self.seed, self.stop)
-        if isinstance(item, Observable):
-            return bytes(self._observe(item, network).tobytes())
-        return network.targets.tobytes() + np.asarray(network.weights, float).tobytes()
-
-    def _failure(self, what: str) -> RunError:
-        return failure(self.model, self.point, self.stop, what)
+            raise self._grower.broken_rule(fault, vertex)

@@ -1,73 +1,46 @@
 """Growing one realization: the network that a seed, a point and an index stand for."""
 
+import contextlib
 import secrets
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import Any
 
 from ensemble.errors import InputError, RunError, brief
-from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.targets import FAULTS, Growth, empty_growth, first_fault, start
 from ensemble.models.interface import Model
+from ensemble.networks.growers import Grower, grower_for
 from ensemble.networks.realization import Network
 from ensemble.plugins.shipping import Payload
-from ensemble.point import Point
 from ensemble.resources import check_fits, check_size, memory_needed, usable_memory
 from ensemble.settings.points import resolve_point
 from ensemble.settings.values import checked_seed, integer
+
+_SURELY_FITS = 64 * 2**20  # Asking the system takes longer than growing a network of this size.
 
 
 def new_seed() -> int:
     return secrets.randbits(63)  # The most that a TOML integer holds.
 
 
-def failure(model: Model, point: Point, realization: int, what: str) -> RunError:
-    return RunError(f"{point.label(model.parameters)}, realization {realization}: {what}")
-
-
-def fault_text(model: Model, fault: int, vertex: int) -> str:
-    return f"the model '{model.name}' broke a rule: vertex {vertex} {FAULTS[fault]}"
-
-
-def crash_text(model: Model, error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "out of memory; lower N or the number of workers"
-    return f"the model '{model.name}' raised {type(error).__name__}: {error}"
-
-
-def compiled(model: Model, point: Point, realization: int) -> Any:
-    """The model's kernel, or an error that says why there is none."""
+@contextlib.contextmanager
+def naming(grower: Grower, index: int) -> Iterator[None]:
+    """Say at which point and realization a failure came."""
     try:
-        return model.compiled
-    except Exception as error:
-        lines = [line for line in str(error).partition("During:")[0].splitlines() if line.strip()]
-        words = "\n".join(line for line in lines if "nopython mode pipeline" not in line)[:1500]
-        what = f"the model '{model.name}' does not compile:\n{words}"
-        raise failure(model, point, realization, what) from None
-
-
-def realize(
-    model: Model, point: Point, seed: int, realization: int, growth: Growth | None = None
-) -> Network:
-    """Grow a realization, in the tables of `growth` if they are given."""
-    function = compiled(model, point, realization)
-    growth = growth or empty_growth(point.N, point.m, model.weighted)
-    start(growth, not model.built_in)
-    state = initial_states(point.digest(seed), realization, 1)[0]
-    try:
-        function(growth, point.parameter, Stream(state))
-    except Exception as error:
-        raise failure(model, point, realization, crash_text(model, error)) from None
-    if not model.built_in and (fault := first_fault(growth))[0]:
-        raise failure(model, point, realization, fault_text(model, *fault))
-    return Network(point.model, point.m, point.parameter, point.N, seed, realization, growth)
+        yield
+    except RunError as error:
+        label = grower.point.label(grower.model.parameters)
+        raise type(error)(f"{label}, realization {index}: {error}") from None
 
 
 def grow(
     model: str | Model,
     *,
     N: float,
-    m: int,
+    m: int | None = None,
     seed: int | None = None,
     realization: int = 0,
+    start: Any = None,
     **parameter: float,
 ) -> Network:
     """Grow one network: the very one that a sweep with this seed grows under this index.
@@ -76,14 +49,22 @@ def grow(
     ----------
     model : str or model
         A built-in model's name, or a function marked with `model`.
-    N, m : int
-        The number of vertices, and the links that each new one makes.
+    N : int
+        The number of vertices.
+    m : int
+        The links that each new vertex makes. Some models have none.
     seed : int, optional
         By default one is drawn, and kept in the result.
     realization : int
         The index, from 0.
+    start : str, path or network, optional
+        The starting graph: "complete:10", "star:20", "ring:20", or anything that `measure` takes.
     **parameter
-        The model's parameter, under its own name.
+        The model's parameters, under their own names.
+
+    Returns
+    -------
+    Network
 
     Examples
     --------
@@ -91,11 +72,42 @@ def grow(
     >>> net = ensemble.grow("lpa", N=1000, m=4, a=-2, seed=2004, realization=17)
     >>> net.edges.shape
     (3990, 2)
+    >>> ensemble.grow("deletion", N=1000, m=3, r=0.5, start="ring:20").model
+    'deletion+ring:20'
     """
-    found, point = resolve_point(model, N, m, parameter)
+    found, point = resolve_point(model, N, m, parameter, start)
     check_size(found, point, 1)
-    check_fits(point.label(found.parameters), memory_needed(found, point, False), usable_memory())
+    if (needed := memory_needed(found, point)) > _SURELY_FITS:
+        check_fits(point.label(found.parameters), needed, usable_memory())
     seed = new_seed() if seed is None else checked_seed(seed)
     if (index := integer(realization, "realization", least=0)) >= 2**53:
         raise InputError(f"realization must be below 2**53, not {brief(realization)}")
-    return realize(Payload.of(found).unpack(), point, seed, index)
+    grower = grower_for(Payload.of(found), point, seed)
+    with naming(grower, index):
+        grower.prepare()
+        try:
+            if found.kind == "python" or not found.interruptible:
+                return grower.grow(index)
+            return _grow_on_a_thread(grower, index)
+        finally:
+            grower.release()
+
+
+def _grow_on_a_thread(grower: Grower, index: int) -> Network:
+    """Python notices Ctrl-C only in its main thread, and not while that runs compiled code."""
+    outcome: Future[Network] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(grower.grow(index))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    finally:
+        grower.interrupt()
+    return outcome.result()

@@ -1,24 +1,40 @@
-"""The observables of one network, by the definitions and bins of a sweep."""
+"""The observables of given networks, by the definitions and bins of a sweep."""
 
+import hashlib
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ensemble.errors import InputError
+from ensemble.networks.growing import new_seed
+from ensemble.networks.observing import Observer
+from ensemble.networks.python_calls import PythonCalls
 from ensemble.networks.realization import Network
 from ensemble.observables.any_graph import vertices_of
+from ensemble.observables.declaration import BASIC_VARIABLES
+from ensemble.observables.own import OwnObservable
+from ensemble.observables.structure import Structure
 from ensemble.observables.sums import FRACTION_BITS, LARGEST_SUM
-from ensemble.observables.tally import sums_of
+from ensemble.observables.variables import (
+    BASIC,
+    VARIABLES,
+    check_names,
+    sample_columns,
+    samples_part,
+)
 from ensemble.observables.vertices import Vertices
-from ensemble.readers.edges import Edges
+from ensemble.plugins.shipping import Payload
 from ensemble.readers.network import check_no_file_options, read_network
 from ensemble.readers.objects import refuse_columns
 from ensemble.readers.request import Request
-from ensemble.settings.values import checked_bins
+from ensemble.settings.observe import choose_observables
+from ensemble.settings.values import checked_bins, checked_seed, integer, is_several
 from ensemble.statistics.dataset import single_dataset
 
 
@@ -32,6 +48,9 @@ def measure(
     names: bool = False,
     decimal: str | None = None,
     bins_per_decade: float | None = None,
+    observe: Any = (),
+    realizations: int = 1,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """Measure one network, by the same definitions and in the same bins as a sweep.
 
@@ -40,8 +59,9 @@ def measure(
 
     Parameters
     ----------
-    network : path, Network, networkx graph, scipy sparse matrix, array, list or DataFrame
-        A file, array, list or DataFrame has one edge per row. A file may be compressed.
+    network : path, Network, networkx or igraph graph, sparse matrix, array, list or DataFrame
+        An array, a list or a DataFrame has one edge per row. A list of several networks is pooled
+        like the realizations of a sweep, with errors.
     weight : int, str or bool, optional
         The column of weights, by name or by number from 1, or a networkx edge attribute. False
         ignores weights, and True takes the one column that is left. By default the weights are
@@ -60,6 +80,14 @@ def measure(
         The decimal mark of a file's weights.
     bins_per_decade : float, optional
         Coarser, logarithmic bins, as in `ensemble.open`.
+    observe : list, optional
+        Built-in groups by name, as in a sweep, and observables of your own. With "samples", each
+        variable of the point also comes by realization, as NAME_samples.
+    realizations : int
+        How often to repeat the observables that draw random numbers, such as "randomized".
+    seed : int, optional
+        For those observables. By default a grown network's own, or else one is drawn and kept in
+        the attribute `seed`.
 
     Returns
     -------
@@ -71,7 +99,8 @@ def measure(
     Raises
     ------
     InputError
-        If the network is faulty or can be read in two ways. The message gives the line and hint.
+        If the network is faulty or can be read in two ways. The message gives the line, and what
+        to do.
 
     Examples
     --------
@@ -85,71 +114,128 @@ def measure(
     0.6
     """
     request = Request(weight, repeats, columns, header, names, decimal)
-    dataset = measured(network, request, bins_per_decade)
+    dataset = measured(network, request, bins_per_decade, observe, realizations, seed)
     for notice in request.notices:
         warnings.warn(notice, stacklevel=2)
     return dataset
 
 
-def measured(network: Any, request: Request, bins_per_decade: float | None) -> xr.Dataset:
+def measured(
+    network: Any,
+    request: Request,
+    bins_per_decade: float | None,
+    observe: Any = (),
+    realizations: int = 1,
+    seed: int | None = None,
+) -> xr.Dataset:
     """`measure`, with the notices left in `request`."""
-    bins_per_decade = checked_bins(bins_per_decade)
-    if isinstance(network, Network):
+    bins_per_decade, repeats = checked_bins(bins_per_decade), integer(realizations, "realizations")
+    observables, samples = choose_observables(observe, {})
+    is_random = any(observable.is_random for observable in observables.values())
+    if repeats > 1 and not is_random:
+        raise InputError("realizations repeats what is random, such as the group randomized")
+    given = list(network) if is_several(network) else [network]
+    if len(given) > 1 and repeats > 1:
+        raise InputError("several networks are the realizations; leave realizations out")
+    request.directed, request.birth_order = "directed" in observables, bool(observables)
+    read = [_read(one, request) for one in given]
+    networks, attributes = [one for one, _ in read], read[0][1] if len(given) == 1 else {}
+
+    as_in_its_sweep = len(given) == repeats == 1 and seed is None and isinstance(given[0], Network)
+    seed = new_seed() if seed is None else checked_seed(seed)
+    if is_random and not as_in_its_sweep:
+        attributes["seed"] = str(seed) if seed >= 2**63 else seed  # NetCDF holds no more.
+    key = hashlib.sha256(str(seed).encode()).digest()[:16]
+    weighted = {one._structure.is_weighted for one in networks}
+    if len(weighted) > 1:
+        raise InputError("only some of the networks have weights; pass weight=False")
+    are_grown = all(isinstance(one, Network) for one in given)
+    shift = 0 if are_grown or weighted == {False} else _weight_shift(networks, request)
+
+    variables = {name: v for name, v in VARIABLES.items() if are_grown or v.axis != "s"}
+    for observable in sorted(observables.values(), key=lambda one: isinstance(one, OwnObservable)):
+        variables |= {variable.name: variable for variable in observable.variables}
+    check_names(variables, 1)
+    parts = [BASIC, *observables]
+    if samples:
+        everything = [BASIC_VARIABLES, *observables.values()]
+        parts += [samples_part(one.name) for one in everything if sample_columns(one.variables)]
+    codes = [Payload.of(observable) for observable in observables.values()]
+    observer = Observer(codes, parts, weighted == {True}, PythonCalls())
+    observer.compile_own()
+    for one, original in zip(networks, given, strict=True):
+        if shift or not isinstance(original, Network):
+            one._structure.vertices = _vertices_by_degree(one._structure, shift)
+    try:
+        for index in range(max(len(networks), repeats)):
+            one = networks[min(index, len(networks) - 1)]
+            if not as_in_its_sweep:
+                one = replace(one, _structure=one._structure.with_numbers(key, index))
+            observer.add(one, index, only_random=index >= len(networks))
+    except OverflowError as error:
+        raise InputError(str(error)) from None
+
+    dataset = single_dataset(observer.parts(), variables, bins_per_decade)
+    for name in ("strength", "strength_err"):
+        dataset[name].values = np.ldexp(dataset[name].values, -shift)
+    return dataset.assign_attrs(attributes)
+
+
+def _read(given: Any, request: Request) -> tuple[Network, dict[str, Any]]:
+    """The network as observables see it, and the attributes of its dataset."""
+    if isinstance(given, Network):
         check_no_file_options(request)
-        return _of_grown(network, request, bins_per_decade)
-    graph = read_network(network, request)
-    dataset = _of_graph(graph, request, bins_per_decade)
-    if isinstance(network, str | os.PathLike):
-        # A file's name may hold bytes that no encoding of the output can.
-        source = request.source.encode(errors="replace").decode()
-        dataset = dataset.assign_attrs(source=source, read_as=graph.read_as)
-    return dataset
-
-
-def _of_grown(network: Network, request: Request, bins_per_decade: float | None) -> xr.Dataset:
-    refuse_columns(request, named_weight=True)
-    if request.weight and network.weights is None:
-        raise request.error("its model has no weights; leave `weight` out")
-    is_edge, weights = network.targets >= 0, None
-    if network.weights is not None and request.weight is not False:
-        weights = np.zeros(is_edge.shape)
-        weights[is_edge] = network.weights
-    sums = sums_of(Vertices.grown(network.targets, weights))
-    return single_dataset(sums, bins_per_decade, birth_order=True).assign_attrs(
-        N=network.N, edges=int(is_edge.sum()), loops_dropped=0, repeats_dropped=0
-    )
-
-
-def _of_graph(graph: Edges, request: Request, bins_per_decade: float | None) -> xr.Dataset:
+        refuse_columns(request, named_weight=True)
+        if request.weight and not given._structure.is_weighted:
+            raise request.error("its model has no weights; leave `weight` out")
+        structure = (
+            given._structure.without_weights() if request.weight is False else given._structure
+        )
+        counts = {"edges": structure.edge_count, "loops_dropped": 0, "repeats_dropped": 0}
+        return replace(given, _structure=structure), {"N": given.N, **counts}
+    graph = read_network(given, request)
     if graph.N == 0:
         raise request.error("it has no vertices")
-    shift = _weight_shift(graph, request)
-    if graph.weights is not None:
-        graph = replace(graph, weights=np.ldexp(graph.weights, shift))
-    dataset = single_dataset(
-        sums_of(vertices_of(graph.N, graph.ends, graph.weights)), bins_per_decade
-    )
-    dataset["strength"] = dataset.strength.copy(data=np.ldexp(dataset.strength.values, -shift))
-    return dataset.assign_attrs(
-        N=graph.N,
-        edges=len(graph.ends),
-        loops_dropped=graph.loops_dropped,
-        repeats_dropped=graph.repeats_dropped,
+    if request.directed and not graph.directed:
+        raise request.error("its edges have no direction; leave out the group directed")
+    structure = Structure(graph.N, (graph.ends, graph.weights), graph.directed)
+    attributes: dict[str, Any] = {
+        "N": graph.N,
+        "edges": len(graph.ends),
+        "loops_dropped": graph.loops_dropped,
+        "repeats_dropped": graph.repeats_dropped,
+    }
+    if isinstance(given, str | os.PathLike):
+        # A file's name may hold bytes that no encoding of the output can.
+        source = request.source.encode(errors="replace").decode()
+        attributes |= {"source": source, "read_as": graph.read_as}
+    return Network("", 0, 0.0, graph.N, 0, 0, {}, graph.directed, structure), attributes
+
+
+def _vertices_by_degree(structure: Structure, shift: int) -> Vertices:
+    """In order of degree, which puts the hubs together in the cache. The weights are shifted."""
+    ends, weights = structure.underlying
+    rank = np.empty(structure.N, np.int32)
+    rank[np.argsort(structure.degree, kind="stable")] = np.arange(structure.N, dtype=np.int32)
+    return vertices_of(
+        structure.N, rank[ends], None if weights is None else np.ldexp(weights, shift)
     )
 
 
-def _weight_shift(graph: Edges, request: Request) -> int:
+def _weight_shift(networks: Sequence[Network], request: Request) -> int:
     """The power of two that fits the weights, in whatever unit, to the fixed-point sums.
 
     Such a factor rounds nothing, and cancels in every observable but the strength.
     """
-    if graph.weights is None or not len(graph.weights):
+    weights = [w for one in networks if (w := one._structure.underlying[1]) is not None and len(w)]
+    if not weights:
         return 0
-    smallest, largest = float(graph.weights.min()), float(graph.weights.max())
+    smallest, largest = min(float(w.min()) for w in weights), max(float(w.max()) for w in weights)
     if not 1e-150 <= smallest <= largest <= 1e150:
         raise request.error("weights must lie between 1e-150 and 1e150; scale them")
     # The largest sum is that of Q, and is below 2 E N times the largest weight.
-    shift = math.floor(math.log2(LARGEST_SUM / (2 * len(graph.ends) * graph.N * largest))) - 1
+    ends_times_N = sum(2 * one._structure.edge_count * one.N for one in networks)
+    shift = math.floor(math.log2(LARGEST_SUM / (ends_times_N * largest))) - 1
     step = math.ldexp(1, -FRACTION_BITS - shift)
     if step > 1e-6 * smallest:
         request.notice(f"the weights span so many decades that strength is only good to {step:.0e}")

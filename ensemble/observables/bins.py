@@ -1,4 +1,8 @@
-"""The bins of k and s: width 1 below 256, then 32 equal bins per octave."""
+"""The bins of k and s: width 1 below 256, then 32 equal bins per octave. Those of a pair of
+degrees have width 1 below 16, then 4 per octave.
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,11 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 UNIT_BINS = 256
 BINS_PER_OCTAVE = 32
 
+
+def _edges(unit_bins: int, per_octave: int) -> NDArray[np.int64]:
+    octave = np.arange(per_octave, 2 * per_octave) * (unit_bins // per_octave)
+    doublings = range(34 - unit_bins.bit_length())
+    return np.concatenate([np.arange(unit_bins), *(octave << i for i in doublings)]).astype(
+        np.int64
+    )
+
+
 # Bin i holds the integers from EDGES[i] up to, and without, EDGES[i + 1].
-EDGES: NDArray[np.int64] = np.concatenate(
-    [np.arange(UNIT_BINS)]
-    + [np.arange(BINS_PER_OCTAVE, 2 * BINS_PER_OCTAVE) << shift for shift in range(3, 28)]
-).astype(np.int64)
+EDGES = _edges(UNIT_BINS, BINS_PER_OCTAVE)
+PAIR_EDGES = _edges(16, 4)
 
 
 def bin_of(value: ArrayLike) -> NDArray[np.intp]:
@@ -18,7 +29,9 @@ def bin_of(value: ArrayLike) -> NDArray[np.intp]:
     return np.searchsorted(EDGES, value, side="right") - 1
 
 
-def coarse_starts(count: int, per_decade: float | None) -> NDArray[np.intp]:
+def coarse_starts(
+    count: int, per_decade: float | None, edges: NDArray[np.int64] = EDGES
+) -> NDArray[np.intp]:
     """The stored bins at which coarser bins start, enough to cover the first `count` stored ones.
 
     The last entry closes the last bin. A coarse bin is a union of stored ones, so its sums are
@@ -27,7 +40,12 @@ def coarse_starts(count: int, per_decade: float | None) -> NDArray[np.intp]:
     if per_decade is None:
         return np.arange(count + 1)
     # The nudge keeps an exact power of ten at the start of its decade.
-    level = np.floor(per_decade * np.log10(EDGES[1:-1]) + 1e-9)
+    level = np.floor(per_decade * np.log10(edges[1:-1]) + 1e-9)
     changes = 1 + np.flatnonzero(np.diff(level, prepend=-1))
-    starts = np.concatenate([[0], changes, [len(EDGES) - 1]])
+    starts = np.concatenate([[0], changes, [len(edges) - 1]])
     return starts[: np.searchsorted(starts, count) + 1]
+
+
+def pair_side(cells: int) -> int:
+    """A pair of bins i >= j is stored at i (i + 1)/2 + j. This is how many i so many cells span."""
+    return (math.isqrt(8 * cells - 7) + 1) // 2

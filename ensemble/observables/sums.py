@@ -34,16 +34,37 @@ class Sums:
     tables: dict[str, Table]
 
     @classmethod
-    def zeros(cls, columns: dict[str, tuple[str, ...]], N: int) -> "Sums":
-        bins = {"k": int(bin_of(N - 1)) + 1, "s": int(bin_of(N)) + 1, "point": 1}
-        shapes = {axis: (GROUPS, bins[axis], len(names), 2) for axis, names in columns.items()}
+    def zeros(cls, columns: dict[str, tuple[str, ...]], N: int = 1) -> "Sums":
+        """With room along k and s for a network of N vertices."""
+        bins = {"k": int(bin_of(N - 1)) + 1, "s": int(bin_of(N)) + 1}
+        shapes = {a: (GROUPS, bins.get(a, 1), len(names), 2) for a, names in columns.items()}
         return cls(columns, {axis: np.zeros(shape, np.uint64) for axis, shape in shapes.items()})
 
+    def bins(self, axis: str) -> int:
+        return int(self.tables[axis].shape[1])
+
+    def has_k_0(self) -> bool:
+        """Whether a density along k, which is a count alone, has anything in its bin 0."""
+        names = self.columns.get("k", ())
+        densities = [
+            i for i, name in enumerate(names) if name == "vertices" or _is_lone_count(name, names)
+        ]
+        return bool(densities) and bool(self.tables["k"][:, 0, densities].any())
+
+    def widened(self, axis: str, bins: int) -> "Sums":
+        """With at least so many bins on this axis, if it has that axis."""
+        if axis not in self.tables or self.bins(axis) >= bins:
+            return self
+        more = [(0, 0), (0, bins - self.bins(axis)), (0, 0), (0, 0)]
+        return Sums(self.columns, {**self.tables, axis: np.pad(self.tables[axis], more)})
+
     def trimmed(self) -> "Sums":
-        """Without the empty bins above the largest degree."""
-        table = self.tables["k"]
-        seen = np.flatnonzero(table[:, :, 0].any(axis=(0, 2)))
-        return Sums(self.columns, {**self.tables, "k": table[:, : seen.max(initial=0) + 1].copy()})
+        """Without the empty bins at the end of each axis."""
+        tables = {}
+        for axis, table in self.tables.items():
+            seen = np.flatnonzero(np.bitwise_or.reduce(table).any(axis=(1, 2)))
+            tables[axis] = table[:, : seen.max(initial=0) + 1].copy()
+        return Sums(self.columns, tables)
 
     def only(self, groups: NDArray[np.bool_]) -> "Sums":
         """With all other groups emptied."""
@@ -87,6 +108,10 @@ class Sums:
             for a, part, shape in zip(axes, parts, shapes, strict=True)
         }
         return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
+
+
+def _is_lone_count(name: str, names: tuple[str, ...]) -> bool:
+    return name.endswith("/count") and name.removesuffix("/count") not in names
 
 
 def _add(one: Table, other: Table) -> Table:

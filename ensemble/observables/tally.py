@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 from numpy import int64, uint64
+from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.errors import InputError
 from ensemble.kernels.intrinsics import leading_zeros
 from ensemble.kernels.jit import inline, kernel
-from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS
+from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS, bin_of
 from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
-from ensemble.observables.variables import AXES, columns
+from ensemble.observables.variables import AXES, VARIABLES, columns
 from ensemble.observables.vertices import (
     DEGREE_BITS,
     DEGREE_MASK,
@@ -21,12 +21,15 @@ from ensemble.observables.vertices import (
     Vertices,
 )
 
-_COLUMNS = columns(weighted=True)
+Totals = dict[tuple[str, str], Floats]  # One network's, by (axis, column), along the bins.
+
+_UNWEIGHTED_COLUMNS = columns(VARIABLES.values())
+_COLUMNS = columns(VARIABLES.values(), weighted=True)
 _VERTICES, _K_MEAN, _KNN, _CLUSTERING, _KNN_W, _CLUSTERING_W, _STRENGTH = range(len(_COLUMNS["k"]))
 _BORN, _K_S, _R_S, _M_S, _STRENGTH_S, _Q_S = range(len(_COLUMNS["s"]))
 (
     _REALIZATIONS, _MEAN_CLUSTERING, _K2, _K_MAX,
-    _HAS_TRANSITIVITY, _TRANSITIVITY, _HAS_ASSORTATIVITY, _ASSORTATIVITY,
+    _HAS_TRANSITIVITY, _TRANSITIVITY, _HAS_ASSORTATIVITY, _ASSORTATIVITY, _MEAN_DEGREE,
 ) = range(len(_COLUMNS["point"]))  # fmt: skip
 
 # Sums over all vertices of k, k**2, k**3, k R and M, and the largest k.
@@ -62,7 +65,7 @@ def _bin_counts(
     vertices: Vertices, small: Any, along_k: Floats, along_s: Floats, moments: Any
 ) -> None:
     """Nearly all vertices have a small degree; they are summed as integers and divided once."""
-    for b in range(1, len(along_s)):
+    for b in range(1, _bin(len(vertices.packed)) + 1):
         first, last = EDGES[b] - 1, min(EDGES[b + 1] - 1, len(vertices.packed))
         total_k = total_R = total_M = int64(0)
         for v in range(uint64(first), uint64(last)):
@@ -101,6 +104,7 @@ def _bin_weights(vertices: Vertices, along_k: Floats, along_s: Floats) -> None:
 def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
     ends, k2, largest = moments[_SUM_K], moments[_SUM_K2], moments[_LARGEST]
     point[0, _REALIZATIONS], point[0, _K2], point[0, _K_MAX] = 1, k2 / N, largest
+    point[0, _MEAN_DEGREE] = ends / N
     for b in range(len(along_k)):
         point[0, _MEAN_CLUSTERING] += along_k[b, _CLUSTERING]
     point[0, _MEAN_CLUSTERING] /= N
@@ -112,12 +116,12 @@ def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
 
 
 @kernel
-def add_exactly(table: Table, group: int, totals: Floats) -> bool:
-    """Add floats by (bin, column) to a group's first bins. Returns False on overflow.
+def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
+    """Add floats by (bin, column) to a group's bins from `first`. Returns False on overflow.
 
     The loop has no branch, so that it is vectorized: for small networks it is a fifth of the work.
     """
-    values, limbs, fits = totals.reshape(-1), table[group].reshape(-1), True
+    values, limbs, fits = totals.reshape(-1), table[group, first:].reshape(-1), True
     for i in range(len(values)):
         size = abs(values[i]) * 2.0 ** (FRACTION_BITS - 64)
         fits &= size < HIGH_LIMIT
@@ -136,18 +140,23 @@ def add_exactly(table: Table, group: int, totals: Floats) -> bool:
 
 
 @kernel
-def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
-    """Add one realization to its group in the tables of AXES. Returns False on overflow."""
-    along_k = np.zeros((tables[0].shape[1], tables[0].shape[2]))
-    along_s = np.zeros((tables[1].shape[1], tables[1].shape[2]))
-    point, moments = np.zeros((1, _ASSORTATIVITY + 1)), np.zeros((1, _LARGEST + 1))[0]
+def _totals(vertices: Vertices, bins: Any, widths: Any) -> tuple[Floats, Floats, Floats]:
+    """One network's totals by (bin, column) on the three axes, of these sizes along k and s."""
+    along_k, along_s = np.zeros((bins[0], widths[0])), np.zeros((bins[1], widths[1]))
+    point, moments = np.zeros((1, _MEAN_DEGREE + 1)), np.zeros((1, _LARGEST + 1))[0]
     _bin_counts(vertices, np.zeros((UNIT_BINS, 4), int64), along_k, along_s, moments)
     _bin_weights(vertices, along_k, along_s)
     _summarize(along_k, moments, len(vertices.packed), point)
+    return along_k[: _bin(int(moments[_LARGEST])) + 1], along_s, point
+
+
+@kernel
+def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
+    """Add one realization to its group in the tables of AXES. Returns False on overflow."""
+    k, s = tables[0].shape, tables[1].shape
     fits = True
-    occupied = along_k[: _bin(int(moments[_LARGEST])) + 1]
-    for axis, totals in enumerate((occupied, along_s, point)):
-        fits &= add_exactly(tables[axis], group, totals)
+    for axis, totals in enumerate(_totals(vertices, (k[1], s[1]), (k[2], s[2]))):
+        fits &= add_exactly(tables[axis], group, totals, int64(0))
     return fits
 
 
@@ -155,9 +164,50 @@ def tables_of(sums: Sums) -> tuple[Table, ...]:
     return tuple(sums.tables[axis] for axis in AXES)
 
 
-def sums_of(vertices: Vertices) -> Sums:
-    """The sums of a single network."""
-    sums = Sums.zeros(columns(len(vertices.weighted) > 0), len(vertices.packed))
-    if not tally(vertices, tables_of(sums), 0):
-        raise InputError(OVERFLOW)
-    return sums.trimmed()
+def add_totals(sums: Sums, totals: Totals, group: int, first: int = 0) -> Sums:
+    """Add one realization's totals, from bin `first`. Returns the sums, which may have grown."""
+    for axis, names in sums.columns.items():
+        given = [totals[axis, name] for name in names]
+        table = np.zeros((max(map(len, given)), len(names)))
+        for column, values in zip(table.T, given, strict=True):
+            column[: len(values)] = values
+        if sums.bins(axis) < first + len(table):
+            sums = sums.widened(axis, first + len(table) + 16)
+        if not add_exactly(sums.tables[axis], group, table, first):
+            raise OverflowError(OVERFLOW)
+    return sums
+
+
+def basic_totals(vertices: Vertices) -> Totals:
+    names = _COLUMNS if len(vertices.weighted) else _UNWEIGHTED_COLUMNS
+    bins = int(bin_of(len(vertices.packed))) + 1
+    tables = _totals(vertices, (bins, bins), (len(names["k"]), len(names["s"])))
+    return {
+        (axis, name): column
+        for axis, table in zip(AXES, tables, strict=True)
+        for name, column in zip(names[axis], table.T, strict=True)
+    }
+
+
+def mean_totals(axis: str, name: str, keys: NDArray[np.int64], values: Floats) -> Totals:
+    """For a mean over vertices, which are binned by their keys. A NaN is left out."""
+    counts, totals = _bin_values(keys, values)
+    return {(axis, f"{name}/count"): counts, (axis, name): totals}
+
+
+@kernel
+def _bin_values(keys: NDArray[np.int64], values: Floats) -> tuple[Floats, Floats]:
+    bins = _bin(keys.max()) + 1
+    counts, totals = np.zeros(bins), np.zeros(bins)
+    for v in range(len(keys)):
+        if not np.isnan(values[v]):
+            counts[_bin(keys[v])] += 1
+            totals[_bin(keys[v])] += values[v]
+    return counts, totals
+
+
+def value_totals(axis: str, name: str, values: Any) -> Totals:
+    """For a mean over networks, each of which has a value in each bin. A NaN is left out."""
+    values = np.atleast_1d(np.asarray(values, float))
+    defined = ~np.isnan(values)
+    return {(axis, f"{name}/count"): 1.0 * defined, (axis, name): np.where(defined, values, 0)}

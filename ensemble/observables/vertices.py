@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import LANES, count_bits, prefetch, shared_entries
@@ -44,14 +44,6 @@ class Vertices(NamedTuple):
             np.empty(N, np.uint16),
             np.empty((N if weighted else 0, 3)),
         )
-
-    @classmethod
-    def of(
-        cls, degree: ArrayLike, R: ArrayLike, M: ArrayLike, weighted: Floats | None = None
-    ) -> "Vertices":
-        packed = np.asarray(degree).astype(uint64) | (np.asarray(R).astype(uint64) << DEGREE_BITS)
-        rows = np.empty((0, 3)) if weighted is None else np.ascontiguousarray(weighted, float)
-        return cls(packed, np.asarray(M).astype(uint32), np.empty(0, np.uint16), rows)
 
     @classmethod
     def grown(cls, targets: Targets, weights: Floats | None) -> "Vertices":

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import math
+import os
 import shutil
 import tempfile
 import zipfile
@@ -14,9 +15,10 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from ensemble.errors import InputError
+from ensemble.errors import InputError, brief, suggestion
 from ensemble.output.zarr_arrays import publish
-from ensemble.statistics.grid import DIMENSIONS, Grid
+from ensemble.statistics.fields import REALIZATION, Field
+from ensemble.statistics.grid import Grid
 from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.files import replacing, writing_to
 from ensemble.store.ledger import LEDGER, MANIFEST
@@ -25,21 +27,65 @@ from ensemble.store.record import file_name
 _KINDS = {".csv": "tidy CSV", ".nc": "NetCDF", ".zip": "zipped Zarr"}
 
 
-def export(store: Path, path: Path, along: str = "k", bins_per_decade: float | None = None) -> None:
-    """Write a store in the format that the suffix of `path` names. `along` picks a CSV's rows."""
+def export(
+    store: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    along: str = "k",
+    bins_per_decade: float | None = None,
+) -> Path:
+    """Write a store as tidy CSV, as NetCDF, or as one zipped file to copy home.
+
+    Parameters
+    ----------
+    store : path
+    output : path
+        Its suffix names the format: ``.csv``, ``.nc`` or ``.zip``.
+    along : str
+        The rows of a CSV: "k", "s", "point", "k1" for the joint distribution, or an observable's
+        own axis. With "realization", a CSV or a NetCDF file holds the samples.
+    bins_per_decade : float, optional
+        As for `open`.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import ensemble
+    >>> sweep = {"seed": 1, "realizations": 8, "N": 100, "models": [{"model": "ba", "m": 2}]}
+    >>> _ = ensemble.run(sweep, "ba.zarr", progress=False)
+    >>> ensemble.export("ba.zarr", "ba.csv", along="point").read_text()[:19]
+    'model,m,parameter,N'
+    """
+    store, path = Path(store).expanduser(), Path(output).expanduser()
     kind = _kind(path, _KINDS)
     if kind == ".zip" and bins_per_decade is not None:
         raise InputError("a zipped store keeps the stored bins; pool them when you open it")
     if path.resolve() == store.resolve() or path.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{path}: would overwrite or lie in the store; choose another file")
-    snapshot = Snapshot(store, bins_per_decade)
+    snapshot = Snapshot(store, bins_per_decade, samples=str(along).lower() == REALIZATION)
+    fields = _fields_along(snapshot.grid, str(along))
     with _output(path) as temporary:
         if kind == ".csv":
-            _write_csv(temporary, _store_rows(snapshot, along))
+            _write_csv(temporary, _store_rows(snapshot, fields))
         elif kind == ".nc":
             _write_netcdf(temporary, snapshot)
         else:
             _write_zip(temporary, snapshot)
+    return path
+
+
+def _fields_along(grid: Grid, along: str) -> list[Field]:
+    by_name: dict[str, list[Field]] = {}
+    for field in grid.fields:
+        by_name.setdefault(field.dimensions[0] if field.dimensions else "point", []).append(field)
+    for name in (along, along.lower()):
+        if name in by_name:
+            return by_name[name]
+    hint = suggestion(along, [*by_name, REALIZATION])
+    raise InputError(f"the store has nothing along {brief(along)}; {hint}")
 
 
 def write_single(dataset: xr.Dataset, path: Path) -> None:
@@ -50,7 +96,8 @@ def write_single(dataset: xr.Dataset, path: Path) -> None:
             dataset.to_netcdf(temporary, engine="h5netcdf")
         else:
             names = ["k", "k_width", *(n for n in dataset if dataset[n].dims == ("k",))]
-            seen = dataset.vertices.values > 0
+            densities = [n for n in names if dataset[n].attrs.get("kind") == "density"]
+            seen = np.any([dataset[n].values > 0 for n in ["vertices", *densities]], axis=0)
             _write_csv(temporary, [{str(name): dataset[name].values[seen] for name in names}])
 
 
@@ -74,24 +121,35 @@ def _output(path: Path) -> Iterator[Path]:
         yield temporary
 
 
-def _store_rows(snapshot: Snapshot, along: str) -> Iterator[dict[str, Any]]:
+def _store_rows(snapshot: Snapshot, fields: list[Field]) -> Iterator[dict[str, Any]]:
     """For each point that was run, the columns of its occupied bins."""
-    grid = snapshot.grid
+    grid, dimensions = snapshot.grid, fields[0].dimensions
     if not grid.cells:
         raise InputError("the store has no results yet; run its sweep first")
-    for point in grid.cells.values():
+    shape, bins = grid.bins.shape(fields[0]) or (1,), {}
+    for name, (dimension, values, _) in grid.bins.coordinates.items():
+        if dimension in dimensions:
+            bins[name] = values.reshape([-1 if d == dimension else 1 for d in dimensions])
+    for cell, point in grid.cells.items():
         estimates = snapshot.estimates(point)
-        parameter_name = snapshot.manifest.models[point.model].parameter
-        table = {
-            **{name: getattr(point, name) for name in DIMENSIONS},
-            "parameter_name": parameter_name,
-        }
-        table["realizations"] = estimates["realizations"][0]
-        table |= {name: v for name, (axis, v, _) in grid.coordinates.items() if axis == along}
-        table |= {f.name: grid.row(f, estimates) for f in grid.fields if f.axis == along}
-        columns = dict(zip(table, np.broadcast_arrays([0], *table.values())[1:], strict=True))
-        seen = np.isfinite(columns[{"k": "k_mean", "s": "k_s", "point": "k2"}[along]])
+        indices = dict(zip(grid.dimensions, cell, strict=True))
+        table = {n: v[indices[d]] for n, (d, v, _) in grid.coordinates.items() if d in indices}
+        if "realizations" in estimates:
+            table["realizations"] = estimates["realizations"][0]
+        table |= bins | {field.name: grid.bins.row(field, estimates) for field in fields}
+        columns = {name: np.broadcast_to(values, shape) for name, values in table.items()}
+        seen = _occupied(columns, fields)
         yield {name: values[seen] for name, values in columns.items()}
+
+
+def _occupied(columns: Mapping[str, Any], fields: list[Field]) -> Any:
+    """The bins in which a density is positive, or a mean is defined."""
+    occupied = [
+        columns[field.name] > 0 if variable.kind == "density" else np.isfinite(columns[field.name])
+        for field in fields
+        if (variable := field.variable)
+    ]
+    return np.any(occupied, axis=0)
 
 
 def _write_csv(path: Path, tables: Iterable[Mapping[str, Any]]) -> None:
@@ -115,20 +173,23 @@ def _write_netcdf(path: Path, snapshot: Snapshot) -> None:
             estimates = snapshot.estimates(point)
             for field, array in arrays.items():
                 if field.name in estimates:
-                    array[cell] = grid.row(field, estimates)
+                    array[cell] = grid.bins.row(field, estimates)
 
 
-def _netcdf_variable(file: Any, grid: Grid, field: Any) -> Any:
+def _netcdf_variable(file: Any, grid: Grid, field: Field) -> Any:
+    chunk = (1,) * len(grid.shape) + grid.bins.shape(field)
+    if not field.dimensions:
+        chunk = (*chunk[:-1], grid.shape[-1])
     array = file.create_variable(
         field.name,
-        DIMENSIONS + field.dimensions,
+        grid.dimensions + field.dimensions,
         field.dtype,
         # A count has no fill value, or readers would mask its zeros.
         fillvalue=field.fill if math.isnan(field.fill) else None,
-        chunks=(1, 1, 1, 1, *grid.tail(field)) if field.dimensions else (1, 1, 1, grid.shape[3]),
+        chunks=chunk,
         compression="gzip",
     )
-    array.attrs["long_name"] = field.long_name
+    array.attrs.update(field.attributes)
     return array
 
 

@@ -1,24 +1,34 @@
-"""Making the Zarr arrays from the ledger, for readers that have only xarray."""
+"""Making the Zarr arrays from the ledger, for readers that have only xarray.
+
+The chunks are compressed and written here, as Zarr's own writer would visit every chunk of a sparse
+grid. They are not gathered into shards, since xarray cannot save a selection from those.
+"""
 
 import itertools
+import math
 import shutil
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
 
-from ensemble.output.zarr_chunks import ZSTD_LEVEL, ShardFile, Tiling, block_of, place_in
+from ensemble.observables.variables import PAIR
 from ensemble.point import Point
-from ensemble.statistics.estimates import Estimates, estimate
-from ensemble.statistics.grid import DIMENSIONS, Cell, Grid
+from ensemble.statistics.estimates import Estimates, estimate_record
+from ensemble.statistics.grid import Cell, Grid
 from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
+from ensemble.store.record import Header
 
 STAGING = f".arrays{TEMPORARY}"
 _METADATA = "zarr.json"
+_ZSTD_LEVEL = 1
+_CHUNK_VALUES = 2**19  # At most, unless a few points have more.
 _FLAT_KEYS = {"name": "default", "separator": "."}  # No folder for each index.
 
 
@@ -29,24 +39,25 @@ class _Abandoned(Exception):
 def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     """Rebuild the arrays, unless `give_up` says so on the way. The caller holds the lock."""
     ledger = Ledger(store)
-    grid, variables = Grid(ledger.manifest, ledger.headers()), ledger.manifest.variables
-    tiling = Tiling.of(grid.shape, grid.cells, len(grid.fields))
+    headers, variables = ledger.headers(), ledger.manifest.variables
+    grid = Grid(ledger.manifest, headers)
+    chunk, room = _chunk_shape(grid), _room(headers.values())
 
     def estimates(point: Point) -> Estimates:
         if give_up():
             raise _Abandoned
         packed = ledger.record(point)
-        # During a run, a point may have outgrown the k axis since the grid was laid out.
-        if not packed or packed.header.layout["k"]["bins"] > 1 + len(grid.coordinates["k"][1]):
+        # During a run, a point may have outgrown the bins since the grid was laid out.
+        if not packed or (_room([packed.header]) > room).any():
             raise _Abandoned
-        return estimate(packed.unpack().sums, variables)
+        return estimate_record(packed.unpack(), variables)
 
     staging = store / LEDGER / STAGING
     shutil.rmtree(staging, ignore_errors=True)
     try:
         with writing_to(store):
-            _write_metadata(staging, grid, tiling)
-            _write_data(staging, grid, tiling, estimates)
+            _write_metadata(staging, grid, chunk)
+            _write_data(staging, grid, chunk, estimates)
             _install(staging, store, grid)
     except _Abandoned:
         return False
@@ -55,7 +66,36 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     return True
 
 
-def _write_metadata(folder: Path, grid: Grid, tiling: Tiling) -> None:
+def _room(headers: Iterable[Header]) -> Any:
+    """What these points need of the bins."""
+    needs = [(header.bins("k"), header.bins(PAIR), header.has_k_0) for header in headers]
+    return np.max([(0, 0, 0), *needs], axis=0)
+
+
+def _chunk_shape(grid: Grid) -> Cell:
+    """The cells of a chunk, such that there are few files, and then little empty space in them.
+
+    Along each dimension a chunk has one cell or all, where it can: any selection then lines up
+    with the chunks, which xarray needs in order to save it.
+    """
+    most_cells = max(_CHUNK_VALUES // max(math.prod(grid.bins.shape(f)) for f in grid.fields), 32)
+    cells = np.array(list(grid.cells), int).reshape(-1, len(grid.shape))
+    few_chunks = max(1, 2 * len(cells) // len(grid.fields))
+
+    def fitted(shape: Cell) -> Cell:
+        while math.prod(shape) > most_cells:
+            longest = shape.index(max(shape))
+            shape = (*shape[:longest], (shape[longest] + 1) // 2, *shape[longest + 1 :])
+        return shape
+
+    def cost(shape: Cell) -> tuple[int, int]:
+        count = len(np.unique(np.ravel_multi_index((cells // shape).T, grid.shape)))
+        return max(count, few_chunks), count * (math.prod(shape) + 32)  # A file costs 32 cells.
+
+    return min(map(fitted, itertools.product(*({1, size} for size in grid.shape))), key=cost)
+
+
+def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:
     # In memory first: zarr would make a temporary file, and a trip to its thread, for each key.
     content: dict[str, object] = {}
     memory = zarr.storage.MemoryStore(content)  # type: ignore[arg-type]
@@ -72,18 +112,18 @@ def _write_metadata(folder: Path, grid: Grid, tiling: Tiling) -> None:
         )
         array[:] = values
     for field in grid.fields:
-        beside = " ".join(["parameter_name", *(f"{name}_width" for name in field.dimensions)])
+        dimensions = grid.dimensions + field.dimensions
+        beside = [n for n, (d, *_) in grid.coordinates.items() if n != d and d in dimensions]
         group.create_array(
             field.name,
-            shape=grid.shape + grid.tail(field),
-            chunks=tiling.chunk + grid.tail(field),
-            shards=tiling.shard + grid.tail(field),
+            shape=grid.shape + grid.bins.shape(field),
+            chunks=chunk + grid.bins.shape(field),
             dtype=field.dtype,
             fill_value=field.fill,
             serializer=BytesCodec(endian="little"),
-            compressors=ZstdCodec(level=ZSTD_LEVEL),
-            dimension_names=DIMENSIONS + field.dimensions,
-            attributes={"long_name": field.long_name, "coordinates": beside},
+            compressors=ZstdCodec(level=_ZSTD_LEVEL),
+            dimension_names=dimensions,
+            attributes={**field.attributes, "coordinates": " ".join(beside)},
             chunk_key_encoding=_FLAT_KEYS,  # type: ignore[arg-type]
         )
     with warnings.catch_warnings():
@@ -96,29 +136,22 @@ def _write_metadata(folder: Path, grid: Grid, tiling: Tiling) -> None:
 
 
 def _write_data(
-    folder: Path, grid: Grid, tiling: Tiling, estimates: Callable[[Point], Estimates]
+    folder: Path, grid: Grid, chunk: Cell, estimates: Callable[[Point], Estimates]
 ) -> None:
-    def address(cell: Cell) -> tuple[Cell, Cell]:
-        return block_of(cell, tiling.shard), block_of(cell, tiling.chunk)
-
-    ordered = sorted(grid.cells, key=address)
-    for shard_index, in_shard in itertools.groupby(ordered, lambda cell: address(cell)[0]):
-        shards = {
-            field: ShardFile(
-                folder / field.name, shard_index + (0,) * len(field.dimensions), tiling
-            )
-            for field in grid.fields
-        }
-        for chunk_index, cells in itertools.groupby(in_shard, lambda cell: address(cell)[1]):
-            found = {place_in(cell, tiling.chunk): estimates(grid.cells[cell]) for cell in cells}
-            for field, shard in shards.items():
-                if any(field.name in point for point in found.values()):
-                    chunk = np.full(tiling.chunk + grid.tail(field), field.fill, field.dtype)
-                    for place, point in found.items():
-                        chunk[place] = grid.row(field, point)
-                    shard.append(chunk_index, chunk)
-        for shard in shards.values():
-            shard.finish()
+    chunks: dict[Cell, dict[Cell, Point]] = {}
+    for cell, point in grid.cells.items():
+        index, place = zip(*map(divmod, cell, chunk), strict=True)
+        chunks.setdefault(index, {})[place] = point
+    for index, points in chunks.items():
+        found = {place: estimates(point) for place, point in points.items()}
+        for field in grid.fields:
+            if any(field.name in point for point in found.values()):
+                values = np.full(chunk + grid.bins.shape(field), field.fill, field.dtype)
+                for place, estimated in found.items():
+                    values[place] = grid.bins.row(field, estimated)
+                key = ".".join(map(str, ["c", *index, *[0] * len(field.dimensions)]))
+                (folder / field.name / key).write_bytes(Zstd(_ZSTD_LEVEL).encode(values))
+                sync(folder / field.name / key)
 
 
 def _install(staging: Path, store: Path, grid: Grid) -> None:

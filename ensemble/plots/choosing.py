@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from ensemble.point import Point
-from ensemble.statistics.grid import DIMENSIONS
+from ensemble.observables.variables import PAIR
+from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 from ensemble.store.manifest import Manifest
 
 MOST_MODELS = 8
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Page:
-    """One figure. For the kind "overall", `across` is the field of a point on the x axis."""
+    """One figure. For the kind "overall", `across` is the dimension on the x axis."""
 
     name: str
     kind: str
@@ -54,8 +54,13 @@ def grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> list[l
     return [groups[name] for name in sorted(groups)]
 
 
-def other_fields(point: Point, across: str) -> tuple[Any, ...]:
-    return tuple(getattr(point, name) for name in DIMENSIONS if name != across)
+def _coordinates(point: Point) -> dict[str, Any]:
+    names = ["model", "m", *parameter_dimensions(MOST_PARAMETERS), "N"]
+    return dict(zip(names, point.place(MOST_PARAMETERS), strict=True))
+
+
+def other_coordinates(point: Point, across: str) -> tuple[Any, ...]:
+    return tuple(value for name, value in _coordinates(point).items() if name != across)
 
 
 def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
@@ -68,7 +73,7 @@ def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
     for model in families:
         _add_model(choice, model)
     for family in _fair_share(choice, families):
-        _add_family(choice, family, manifest.models[family[0].model].parameter)
+        _add_family(choice, family, manifest)
     return choice
 
 
@@ -80,13 +85,15 @@ def _at_one_size(families: Sequence[Sequence[Point]]) -> list[Point]:
 
 def _add_model(choice: Choice, families: Sequence[Sequence[Point]]) -> None:
     points = list(itertools.chain(*families))
-    model = points[0].model
+    model = _file_name(points[0].model)
     if len(families) > 1:
         shown = choice.some(families, MOST_CURVES, f"curves of {model}-spectra")
         choice.pages.append(Page(f"{model}-spectra", "spectra", _at_one_size(shown)))
-    across = max(("N", "parameter", "m"), key=lambda name: len({getattr(p, name) for p in points}))
+    dimensions = ["N", *parameter_dimensions(MOST_PARAMETERS), "m"]
+    places = [_coordinates(point) for point in points]
+    across = max(dimensions, key=lambda name: len({place[name] for place in places}))
     if len(points) > 1:
-        lines = grouped(points, lambda point: other_fields(point, across))
+        lines = grouped(points, lambda point: other_coordinates(point, across))
         lines = choice.some(lines, MOST_CURVES, f"curves of {model}-overall")
         shown_points = list(itertools.chain(*lines))
         choice.pages.append(Page(f"{model}-overall", "overall", shown_points, across))
@@ -109,12 +116,20 @@ def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list
     return chosen
 
 
-def _add_family(choice: Choice, family: Sequence[Point], parameter_name: str) -> None:
-    model, m, parameter = family[0].model, family[0].m, family[0].parameter
-    value = repr(parameter).removesuffix(".0")
-    name = f"{model}-m{m}" + (f"-{parameter_name}={value}" if parameter_name else "")
+def _file_name(model: str) -> str:
+    return model.replace(":", "")  # Windows has no colon in a file's name.
+
+
+def _add_family(choice: Choice, family: Sequence[Point], manifest: Manifest) -> None:
+    first = family[0]
+    named = zip(manifest.models[first.model].parameters, first.parameters, strict=False)
+    values = [f"{name}={repr(value).removesuffix('.0')}" for name, value in named]
+    name = "-".join([_file_name(first.model), *([f"m{first.m}"] if first.m else []), *values])
     points = choice.some(family, MOST_CURVES, f"sizes of {name}")
-    kinds = ["spectra", "birth-times"]
+    # A page that turns out to have nothing to show is not written.
+    kinds = ["spectra", "birth-times", "randomized", "curves", "samples"]
     if len(points) > 1:
         kinds.append("collapse")
+    if any(variable.axis == PAIR for variable in manifest.variables.values()):
+        kinds.append("joint")
     choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds]

@@ -1,5 +1,7 @@
 """From a dataset of any origin to the curves that it holds."""
 
+import functools
+import json
 import math
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -10,14 +12,16 @@ import xarray as xr
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.observables.variables import VARIABLES
+from ensemble.models.catalog import RESERVED
+from ensemble.observables.variables import PAIR_DIMENSIONS, VARIABLES
 from ensemble.plots import labels
-from ensemble.point import Point
-from ensemble.statistics.grid import DIMENSIONS
+from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 from ensemble.theory.scaling import Scaling, scaling
 
 MOST_CURVES = 8
 _MOST_CELLS = 10**7  # Of a sparse grid that is searched for the points that were run.
+_PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
+_DIMENSIONS = ("model", "m", *_PARAMETERS, "N")
 _SELECT = "select first, as in ds.sel(model='lpa', m=4, parameter=-2)"
 
 
@@ -29,61 +33,94 @@ class Subject:
     parts: labels.Parts
     N: int | None
     point: Point | None  # None for a measured network, or if a selection dropped part of it.
-    parameter_name: str
+    parameter_names: tuple[str, ...]
 
     @classmethod
     def of(cls, data: xr.Dataset, other_dimensions: tuple[str, ...] = ()) -> "Subject":
-        known = {
-            name: data[name].values.item()
-            for name in (*DIMENSIONS, "parameter_name", *other_dimensions)
-            if name in data.coords and not data[name].ndim
-        }
-        N, parameter_name = (
-            known.get("N", data.attrs.get("N")),
-            known.get("parameter_name", "parameter"),
-        )
-        parts = {name: labels.literal(f"{name} = {known[name]}") for name in other_dimensions}
+        """`other_dimensions` are those that the user has added, as by concatenating."""
+        known = {str(name): x.values.item() for name, x in data.coords.items() if not x.ndim}
+        parameters = _parameters(known)
+        others = [name for name in other_dimensions if name not in {*_DIMENSIONS, *parameters}]
+        parts = {name: labels.literal(f"{name} = {known[name]}") for name in others}
         if name := known.get("model") or PurePath(data.attrs.get("source", "")).name:
             parts["model"] = labels.literal(name)
-        if "m" in known:
+        if known.get("m"):
             parts["m"] = labels.equation("m", known["m"])
-        if "parameter" in known and parameter_name:
-            parts["parameter"] = labels.equation(
-                labels.parameter_symbol(parameter_name), known["parameter"]
-            )
+        for dimension, (name, value) in zip(_PARAMETERS, parameters.items(), strict=False):
+            if value is not None:
+                parts[dimension] = labels.equation(labels.parameter_symbol(name), value)
+        N, point = known.get("N", data.attrs.get("N")), None
         if N is not None:
             parts["N"] = labels.equation("N", labels.size_symbol(int(N)))
-        complete = known.keys() >= {*DIMENSIONS, "parameter_name"}
-        point = (
-            Point(known["model"], known["m"], (known["parameter"],), known["N"])
-            if complete
-            else None
-        )
-        return cls(data, parts, N, point, parameter_name)
+        values = tuple(parameters.values())
+        if known.keys() >= {"model", "m", "N", "parameter_name"} and None not in values:
+            point = Point(known["model"], known["m"], values or (0.0,), known["N"])
+        return cls(data, parts, N, point, tuple(parameters))
+
+    @property
+    def parameter_name(self) -> str:
+        return self.parameter_names[0] if self.parameter_names else ""
+
+    @property
+    def model(self) -> str | None:
+        """The built-in model's name, without its start. A user's may have the same name."""
+        if self.point is None:
+            return None
+        name = self.point.model.partition("+")[0]
+        is_own = self._entry["fingerprint"] if self._entry else name not in RESERVED
+        return None if is_own else name
+
+    @property
+    def start(self) -> Any:
+        """The starting graph as `grow` and `predict` take it, or None for the usual one."""
+        name = self.point.model.partition("+")[2] if self.point else ""
+        return name if ":" in name else self._entry.get("start") or name or None
+
+    @property
+    def _entry(self) -> dict[str, Any]:
+        models = _models_in(self.data.attrs.get("provenance", "{}"))
+        return models.get(self.point.model, {}) if self.point else {}
 
     @property
     def laws(self) -> Scaling | None:
-        return scaling(self.point.model, self.point.m, self.point.parameter) if self.point else None
+        point, model = self.point, self.model
+        return scaling(model, point.m, point.parameter) if point and model else None
 
     def curve(self, variable: str, axis: str) -> "Curve":
-        x, y = self._places(axis), np.asarray(self.data[variable].values, float)
+        x, y = self._places(variable, axis), np.asarray(self.data[variable].values, float)
         errors = self.data.get(f"{variable}_err")
         error = np.full(y.shape, np.nan) if errors is None else errors.values
-        keep = np.isfinite(y) & (x > 0)
-        if variable == "pk":
+        keep = np.isfinite(y) & ((x > 0) | (axis not in ("k", "s")))
+        if variable == "pk" or self.data[variable].attrs.get("kind") == "density":
             keep &= y > 0
         # Among points with bars, one without would pass for exact, when it is the least known.
         if np.isfinite(error[keep]).any():
             keep &= np.isfinite(error)
         return Curve(self, variable, x[keep], y[keep], error[keep])
 
-    def _places(self, axis: str) -> Floats:
+    def _places(self, variable: str, axis: str) -> Floats:
         """Where each bin's vertices lie on average, which is not at its lower edge."""
-        if axis == "k" and "k_mean" in self.data:
+        about = self.data[variable].attrs
+        if axis not in ("k", "s") or about.get("kind") == "threshold":
+            return self.data[axis].values.astype(float)
+        if axis == "k" and "k_mean" in self.data and about.get("binned_by") != "other":
             return self.data.k_mean.values
         low = self.data[axis].values.astype(float)
         high = low + np.asarray(self.data.coords.get(f"{axis}_width", 1)) - 1
         return (low + np.minimum(high, self.N or math.inf)) / 2
+
+
+def _parameters(known: dict[str, Any]) -> dict[str, Any]:
+    """A point's parameters by their own names. One that a selection has dropped is None."""
+    if "parameter_name" not in known:
+        return {name: known[name] for name in _PARAMETERS if name in known}
+    names = {generic: known.get(f"{generic}_name") for generic in _PARAMETERS}
+    return {own: known.get(generic, known.get(own)) for generic, own in names.items() if own}
+
+
+@functools.lru_cache(maxsize=4)
+def _models_in(provenance: str) -> dict[str, dict[str, Any]]:
+    return dict(json.loads(provenance).get("models", {}))
 
 
 @dataclass(frozen=True)
@@ -98,12 +135,12 @@ class Curve:
 def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:
     """The points of a dataset that have results."""
     _check(dataset, variable, axis)
-    dimensions = [str(name) for name in dataset[variable].dims if name != axis]
+    dimensions = [str(name) for name in dataset[variable].dims if name not in _bin_dimensions(axis)]
     if math.prod(dataset.sizes[name] for name in dimensions) > _MOST_CELLS:
         raise InputError(f"the dataset's grid is too large to search; {_SELECT}")
     counts = dataset.get("realizations")
     if counts is None:
-        counts = dataset[variable].count(axis)
+        counts = dataset[variable].count(_bin_dimensions(axis))
     elif axis in counts.dims:  # `where` has broadcast it.
         counts = counts.fillna(0).max(axis)
     cells = np.argwhere(counts.transpose(*dimensions).values > 0)
@@ -112,10 +149,14 @@ def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:
     if len(cells) > MOST_CURVES:
         raise InputError(f"{len(cells)} curves are more than the {MOST_CURVES} that fit; {_SELECT}")
     names = [name for name in (variable, f"{variable}_err", "k_mean") if name in dataset]
-    others = tuple(name for name in dimensions if name not in DIMENSIONS)
+    others = tuple(dimensions)
     dataset = dataset.assign_coords({n: dataset[n] for n in others})  # Numbers them, if need be.
     chosen = (dataset[names].isel(dict(zip(dimensions, cell, strict=True))) for cell in cells)
     return [Subject.of(data.compute(), others) for data in chosen]
+
+
+def _bin_dimensions(axis: str) -> list[str]:
+    return list(PAIR_DIMENSIONS) if axis in PAIR_DIMENSIONS else [axis]
 
 
 def variables_along(dataset: xr.Dataset, axis: str) -> list[str]:

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from ensemble.errors import InputError
-from ensemble.observables.variables import VARIABLES
+from ensemble.observables.variables import BASIC, SAMPLES
 from ensemble.plots import labels
-from ensemble.plots.choosing import Page, choose, grouped, other_fields
+from ensemble.plots.choosing import Page, choose, grouped, other_coordinates
 from ensemble.plots.curves import Subject, variables_along
-from ensemble.plots.panel import Panel
+from ensemble.plots.other_axes import draw_histograms, draw_joint, draw_overall, draw_own_axis
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.point import Point
-from ensemble.statistics.grid import DIMENSIONS
+from ensemble.statistics.estimates import samples_of
 from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.files import replacing, writing_to
 
@@ -34,7 +33,7 @@ def default_folder(store: Path) -> Path:
     return Path(name.removesuffix(".zip").removesuffix(".zarr") + "-plots")
 
 
-def plot_store(store: Path, folder: Path | None = None) -> Iterator[str]:
+def plot_store(store: Path, folder: Path | None = None, suffix: str = "png") -> Iterator[str]:
     """Write the figures, and yield a line for each, then for what they do not show."""
     snapshot = Snapshot(store, BINS_PER_DECADE)
     if not snapshot.records:
@@ -42,7 +41,7 @@ def plot_store(store: Path, folder: Path | None = None) -> Iterator[str]:
     folder = _prepare(folder or default_folder(store), store)
     gallery, choice = _Gallery(snapshot), choose(snapshot.records, snapshot.manifest)
     for page in choice.pages:
-        path = folder / f"{page.name}.png"
+        path = folder / f"{page.name}.{suffix}"
         with house_style():
             written = gallery.write(page, path)
         if written:
@@ -67,7 +66,8 @@ def _prepare(folder: Path, store: Path) -> Path:
 
 
 def _about_the_store(snapshot: Snapshot) -> Iterator[str]:
-    done = {point: packed.header.done for point, packed in snapshot.records.items()}
+    finished = snapshot.manifest.finished
+    done = {point: finished([packed.header]) for point, packed in snapshot.records.items()}
     wanted = snapshot.manifest.wanted
     short = [p for p, ranges in wanted.items() if p not in done or ranges - done[p]]
     if short:
@@ -82,7 +82,9 @@ def _about_the_store(snapshot: Snapshot) -> Iterator[str]:
 
 class _Gallery:
     def __init__(self, snapshot: Snapshot) -> None:
-        self._dataset = snapshot.dataset()
+        self._snapshot, self._dataset = snapshot, snapshot.dataset()
+        self._variables = snapshot.manifest.variables
+        self._cells = {point: cell for cell, point in snapshot.grid.cells.items()}
         self._subjects: dict[Point, Subject] = {}
         self.left_out: set[str] = set()
 
@@ -95,27 +97,39 @@ class _Gallery:
         sheet = Sheet(len(painters), columns=2 if len(painters) == 4 else 3)
         for paint, ax in zip(painters, sheet.axes, strict=True):
             paint(ax)
-        figure = sheet.finish(_title(subjects))
+        figure = sheet.finish(_title(subjects[-1:] if page.kind == "randomized" else subjects))
         with writing_to(path), replacing(path) as temporary:
-            figure.savefig(temporary, format="png", dpi=_DPI)
+            figure.savefig(temporary, format=path.suffix[1:], dpi=_DPI)
         return True
 
     def _subject(self, point: Point) -> Subject:
         if point not in self._subjects:
-            self._subjects[point] = Subject.of(
-                self._dataset.sel({name: getattr(point, name) for name in DIMENSIONS})
-            )
+            cell = dict(zip(self._snapshot.grid.dimensions, self._cells[point], strict=True))
+            self._subjects[point] = Subject.of(self._dataset.isel(cell))
         return self._subjects[point]
 
     def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
         if page.kind == "overall":
-            lines = grouped(page.points, lambda point: other_fields(point, page.across))
+            lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
             rows = [[self._subject(point) for point in line] for line in lines]
-            names = [name for name, variable in VARIABLES.items() if variable.axis == "point"]
-            shown = self._worth_showing(names, subjects)
+            shown = self._worth_showing(self._of_the_point(subjects), subjects)
             return [functools.partial(draw_overall, rows, name, page.across) for name in shown]
+        if page.kind == "joint":
+            mapped = [one for one in subjects if self._worth_showing(["pkk"], [one])]
+            return [functools.partial(draw_joint, one, named=len(mapped) > 1) for one in mapped]
+        if page.kind == "curves":
+            own_axes = [name for name, variable in self._variables.items() if variable.values]
+            shown = self._worth_showing(own_axes, subjects)
+            return [functools.partial(draw_own_axis, subjects, name) for name in shown]
+        if page.kind == SAMPLES:
+            return self._histograms(page.points, subjects)
         axis = "s" if page.kind == "birth-times" else "k"
-        names = self._worth_showing(variables_along(self._dataset, axis), subjects)
+        along = variables_along(self._dataset, axis)
+        twins = [n for n in along if self._variables[n].part.endswith("randomized")]
+        if page.kind == "randomized":
+            shown = self._worth_showing(twins, subjects)
+            return [functools.partial(_draw_beside_randomized, subjects[-1], n) for n in shown]
+        names = self._worth_showing([name for name in along if name not in twins], subjects)
         if page.kind != "collapse":
             return [functools.partial(draw, subjects, name, axis) for name in names]
         laws = subjects[0].laws
@@ -123,16 +137,41 @@ class _Gallery:
         rescaling = [form for form in forms if form.N_power or form.log_power]
         return [functools.partial(draw_collapse, subjects, form) for form in rescaling]
 
+    def _of_the_point(self, subjects: Sequence[Subject]) -> list[str]:
+        """Without the mean degree, if that is the same in every realization."""
+        names = [name for name, variable in self._variables.items() if variable.axis == "point"]
+        is_basic = self._variables["mean_degree"].part == BASIC
+        if is_basic and not any(one.data.mean_degree_err > 1e-9 for one in subjects):
+            names.remove("mean_degree")
+        return names
+
+    def _histograms(self, points: Sequence[Point], subjects: Sequence[Subject]) -> list[Painter]:
+        kept = [samples_of(self._snapshot.records[p].unpack(), self._variables) for p in points]
+        names = [name for name in self._of_the_point(subjects) if any(name in one for one in kept)]
+        return [
+            functools.partial(draw_histograms, subjects, [one.get(name) for one in kept], name)
+            for name in self._worth_showing(names, subjects)
+        ]
+
     def _worth_showing(self, names: Sequence[str], subjects: Sequence[Subject]) -> list[str]:
         """Not what is NaN throughout, nor the triangles of a tree."""
 
         def has_values(name: str, subject: Subject) -> bool:
             values = subject.data[name].values
-            return bool((np.isfinite(values) & ((values != 0) | (name not in VARIABLES))).any())
+            return bool(
+                (np.isfinite(values) & ((values != 0) | (not self._variables[name].symbol))).any()
+            )
 
         names = [name for name in names if any(has_values(name, one) for one in subjects)]
         self.left_out |= {f"the observable {name}" for name in names[MOST_PANELS:]}
         return names[:MOST_PANELS]
+
+
+def _draw_beside_randomized(subject: Subject, twin: str, ax: Axes) -> None:
+    name = twin.removesuffix("_randomized")
+    draw([subject], name, "k", ax, theory=False, label="as grown")
+    draw([subject], twin, "k", ax, theory=False, label="after swaps that keep the degrees")
+    ax.set_ylabel(labels.variable_label(name, subject.data[name].attrs))
 
 
 def _title(subjects: Sequence[Subject]) -> str:
@@ -141,32 +180,3 @@ def _title(subjects: Sequence[Subject]) -> str:
     shared = labels.shared_parts([subject.parts for subject in subjects])
     noun = "realization" if counts == [1] else "realizations"
     return ", ".join([*shared.values(), f"{amount} {noun}"])
-
-
-def draw_overall(lines: Sequence[Sequence[Subject]], variable: str, across: str, ax: Axes) -> None:
-    """A value of the whole network against N, m or the parameter: a curve for each line."""
-    tables = [
-        np.array(
-            [[s.data[n].values for n in (across, variable, f"{variable}_err")] for s in line]
-        ).T
-        for line in lines
-    ]
-    x, y, _ = np.concatenate(tables, axis=1)
-    panel = Panel.of(ax)
-    panel.set_scales(across == "N" or _spans_decades(x, 1.9), _spans_decades(y, 0.9))
-    if across == "m" and ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    symbol = (
-        labels.parameter_symbol(lines[0][0].parameter_name) if across == "parameter" else across
-    )
-    ax.set_xlabel(f"${symbol}$")
-    for line, (x, y, error) in zip(lines, tables, strict=True):
-        parts = {key: text for key, text in line[0].parts.items() if key != across}
-        panel.add(
-            parts, f"{VARIABLES[variable].long_name} ${VARIABLES[variable].symbol}$", (x, y, error)
-        )
-
-
-def _spans_decades(values: Any, decades: float) -> bool:
-    values = values[np.isfinite(values)]
-    return bool((values > 0).all() and values.max() > 10**decades * values.min())

@@ -40,10 +40,16 @@ def equation(symbol: str, value: float | str) -> str:
     return f"${symbol} = " + text.replace("-", "{-}") + "$"
 
 
-def variable_label(name: str, long_name: str = "") -> str:
-    if name in VARIABLES:
-        return f"${VARIABLES[name].symbol}$"
-    return literal(textwrap.fill(long_name or name, 32, max_lines=2, placeholder="…"))
+def symbol_of(name: str, attributes: Mapping[str, str]) -> str:
+    """A user's observable has none, even if it has the name of a basic variable."""
+    return attributes.get("symbol", VARIABLES[name].symbol if name in VARIABLES else "")
+
+
+def variable_label(name: str, attributes: Mapping[str, str]) -> str:
+    if symbol := symbol_of(name, attributes):
+        return f"${symbol}$"
+    long_name = attributes.get("long_name") or name
+    return literal(textwrap.fill(long_name, 32, max_lines=2, placeholder="…"))
 
 
 def shared_parts(curves: Sequence[Parts]) -> dict[str, str]:

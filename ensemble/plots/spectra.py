@@ -13,6 +13,7 @@ from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
 from ensemble.plots.curves import Curve, Subject, subjects_of
 from ensemble.plots.legends import add_legend
+from ensemble.plots.other_axes import draw_joint
 from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory
 from ensemble.plots.panel import Panel
 from ensemble.settings.values import real
@@ -37,7 +38,8 @@ def plot_spectrum(
         Of `open`, `run`, `measure` or ``xarray.open_zarr``. Each point that has results is one
         curve, so select up to 8 of them. ``bins_per_decade=8`` makes the clearest figures.
     variable : str
-        A variable along k, which may be an observable of your own.
+        A variable along k, which may be an observable of your own. "pkk" draws one point's map
+        of P(k, k′) over its uncorrelated value.
     theory : bool, str, Dataset, or a list of the last two
         True draws what holds best for each curve, if anything does. A string is a method of
         `predict`, or "slope" for the predicted power of k at an arbitrary height. A Dataset is a
@@ -62,6 +64,11 @@ def plot_spectrum(
     ['$N = 300$', '$N = 10^{3}$', 'rate equations']
     >>> ax.figure.savefig("clustering.pdf")
     """
+    if variable == "pkk" and "k1" in getattr(dataset, "dims", ()):
+        subjects = subjects_of(dataset, variable, "k1")
+        if len(subjects) > 1:
+            raise InputError("a map shows one point; select it first")
+        return draw_joint(subjects[0], _axes(ax))
     return draw(subjects_of(dataset, variable, "k"), variable, "k", ax, theory, label)
 
 
@@ -221,7 +228,11 @@ def _curves(subjects: Sequence[Subject], variable: str, axis: str) -> list[Curve
 
 def _quantity(curve: Curve) -> str:
     about = curve.subject.data[curve.variable].attrs
-    return labels.variable_label(curve.variable, about.get("long_name", ""))
+    return labels.variable_label(curve.variable, about)
+
+
+def _is_built_in(curve: Curve) -> bool:
+    return bool(labels.symbol_of(curve.variable, curve.subject.data[curve.variable].attrs))
 
 
 def _add_curves(
@@ -230,7 +241,7 @@ def _add_curves(
     panel = Panel.of(_axes(ax))
     positive = np.concatenate([curve.y for curve in curves]) > 0
     # Built-in spectra are read as power laws, even with some zeros; a user's may have a sign.
-    logarithmic = positive.any() if curves[0].variable in VARIABLES else positive.all()
+    logarithmic = positive.any() if _is_built_in(curves[0]) else positive.all()
     panel.set_scales(x_log=True, y_log=bool(logarithmic))
     panel.ax.set_xlabel(x_label)
     shared = labels.shared_parts([curve.subject.parts for curve in curves])

@@ -8,6 +8,7 @@ import dis
 import functools
 import hashlib
 import inspect
+import random
 import sysconfig
 import textwrap
 import tokenize
@@ -33,20 +34,25 @@ def is_library(module: ModuleType | None) -> bool:
 
 
 class Fingerprint:
-    """The digest, and the user's own modules that were met on the way."""
+    """The digest, and the user's own modules and functions that were met on the way.
+
+    Stores hold this digest, so it must never change. It misses what some objects hold, which
+    `DeepFingerprint` sees.
+    """
 
     def __init__(self, function: Any) -> None:
         self.modules: set[ModuleType] = set()
+        self.functions: dict[FunctionType, None] = {}  # In the order in which they were met.
         self._open: set[tuple[int, tuple[str, ...]]] = set()  # What is being walked, for cycles.
-        parts = self._of_function(function)
+        parts = self._of_function(getattr(function, "py_func", function))
         self.digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]
 
     def _of_function(self, function: FunctionType) -> Iterator[str]:
         self._note(inspect.getmodule(function))
+        self.functions[function] = None
         yield _code_text(function)
         names = sorted(_names(function.__code__))
-        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        scope = {**function.__globals__, **{name: cell.cell_contents for name, cell in cells}}
+        scope = scope_of(function)
         for name in sorted({*_global_names(function.__code__), *function.__code__.co_freevars}):
             if name in scope:
                 yield from self._of(scope[name], names)
@@ -115,19 +121,76 @@ class Fingerprint:
             self.modules.add(module)
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+class DeepFingerprint(Fingerprint):
+    """It takes every object apart as pickle would: a spline, a deque, a class with slots."""
+
+    def __init__(self, function: Any) -> None:
+        self._known: dict[int, tuple[Any, str]] = {}  # Holding an object keeps its id its own.
+        super().__init__(function)
+
+    def _of_function(self, function: FunctionType) -> Iterator[str]:
+        yield from super()._of_function(function)
+        yield from self._of({k: v for k, v in vars(function).items() if k[:2] != "__"}, [])
+
+    def _of_object(self, value: Any, names: list[str]) -> Iterator[str]:
+        if isinstance(value, FunctionType) and is_library(inspect.getmodule(value)):
+            made_for_the_user = "<locals>" in value.__qualname__
+            cells = value.__closure__ if made_for_the_user else None
+            yield from self._of(
+                [value.__qualname__, *(c.cell_contents for c in cells or ())], names
+            )
+        elif type(value) in _PLAIN or isinstance(value, _CODE):
+            yield from super()._of_object(value, names)
+        else:
+            if id(value) not in self._known:
+                parts = "\0".join(self._of(_pickled_parts(value), names))
+                self._known[id(value)] = value, hashlib.sha256(parts.encode()).hexdigest()
+            yield self._known[id(value)][1]
+
+
+_PLAIN = (dict, list, tuple, np.ndarray)
+_CODE = FunctionType | MethodType | ModuleType | type | property
+
+
+def _pickled_parts(value: Any) -> Any:
+    # A generator's state changes with every draw. Drawing from one is caught in another way.
+    if isinstance(value, random.Random | np.random.RandomState | np.random.Generator):
+        return type(value)
+    try:
+        reduced = value.__reduce_ex__(2)
+    except Exception:  # Such as a lock or an open file, which holds no numbers.
+        return getattr(value, "__name__", type(value))
+    if isinstance(reduced, str):
+        return reduced
+    _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
+    if isinstance(state, dict):  # Without what it has merely remembered.
+        members = {key: getattr(type(value), str(key), None) for key in state}
+        cached = {
+            k for k, member in members.items() if isinstance(member, functools.cached_property)
+        }
+        state = {key: state[key] for key in sorted(state, key=str) if key not in cached}
+    return type(value), arguments, state, list(items or ()), list(pairs or ())
+
+
+def scope_of(function: FunctionType) -> dict[str, Any]:
+    """The global and the enclosing variables that a function can read."""
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    return {**function.__globals__, **{name: cell.cell_contents for name, cell in cells}}
+
+
+def codes_in(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from codes_in(constant)
 
 
 def _names(code: CodeType) -> set[str]:
-    return {name for inner in _codes(code) for name in inner.co_names}
+    return {name for inner in codes_in(code) for name in inner.co_names}
 
 
 def _global_names(code: CodeType) -> set[str]:
-    steps = (step for inner in _codes(code) for step in dis.get_instructions(inner))
+    steps = (step for inner in codes_in(code) for step in dis.get_instructions(inner))
     return {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
 
 
@@ -135,7 +198,7 @@ def _bytecode(code: CodeType) -> str:
     def constants(inner: CodeType) -> list[Any]:
         return [value for value in inner.co_consts if not isinstance(value, CodeType)]
 
-    return repr([(inner.co_code, inner.co_names, constants(inner)) for inner in _codes(code)])
+    return repr([(inner.co_code, inner.co_names, constants(inner)) for inner in codes_in(code)])
 
 
 def _code_text(function: FunctionType) -> str:
@@ -145,7 +208,7 @@ def _code_text(function: FunctionType) -> str:
         tree = ast.parse(textwrap.dedent(inspect.getsource(code)))
         if Path(code.co_filename).is_file():  # It may have been edited since it was imported.
             source = "".join(inspect.findsource(code)[0])
-            on_disk = _codes(compile(source, code.co_filename, "exec", dont_inherit=True))
+            on_disk = codes_in(compile(source, code.co_filename, "exec", dont_inherit=True))
             same = [c for c in on_disk if c.co_firstlineno == code.co_firstlineno]
             if _bytecode(code) not in map(_bytecode, same):
                 return _bytecode(code)

@@ -1,43 +1,99 @@
 """Checking the values that name a point against its model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.models.catalog import find_model
+from ensemble.models.catalog import built_in_models, find_model
 from ensemble.models.interface import Model
 from ensemble.point import Point
 from ensemble.settings.values import integer, real
 
 
-def check_parameter_names(model: Model, names: list[str], others: tuple[str, ...] = ()) -> None:
-    """Refuse all but exactly the model's parameter. A typo may have meant one of `others`."""
-    wanted = [model.parameter] if model.parameter else []
-    for name in names:
-        if name not in wanted:
-            has = f"its parameter is {model.parameter}" if wanted else "it has no parameter"
-            hint = suggestion(name, [*wanted, *others]) if wanted or others else "leave it out"
-            raise InputError(f"unknown key {brief(name)} for {model.name} ({has}); {hint}")
-    if wanted and not names:
+def with_defaults(
+    model: Model, given: Mapping[str, Any], others: Sequence[str] = ()
+) -> dict[str, Any]:
+    """What is given for each of the model's parameters. A typo may have meant one of `others`."""
+    names = model.parameters
+    for name in given:
+        if name not in names:
+            has = {0: "it has no parameter", 1: f"its parameter is {model.parameter}"}.get(
+                len(names), f"its parameters are {', '.join(names)}"
+            )
+            hint = suggestion(name, [*names, *others]) if names or others else "leave it out"
+            raise InputError(f"unknown key {brief(name)} for {model.rule_name} ({has}); {hint}")
+    values = {**model.defaults, **given}
+    if missing := [name for name in names if name not in values]:
+        noun = "parameter" if len(missing) == 1 else "parameters"
         hint = f" ({model.requires})" if model.requires else ""
-        raise InputError(f"{model.name} needs its parameter; give {model.parameter}{hint}")
+        raise InputError(f"{model.rule_name} needs its {noun}; give {', '.join(missing)}{hint}")
+    return {name: values[name] for name in names}
 
 
-def make_point(model: Model, m: int, parameter: float, N: int) -> Point:
-    if m >= N:
-        raise InputError(f"N = {N} must be larger than m = {m}: growth starts from m + 1 vertices")
-    if model.valid and not model.valid(m, parameter):
-        parameter_name = f" and {model.parameter} = {parameter:.12g}" if model.parameter else ""
+def checked_m(model: Model, m: object) -> int:
+    """It is 0 for a model without one. That is accepted too, since datasets show it so."""
+    if model.uses_m:
+        if m is None:
+            raise InputError("m is missing; add it")
+        return integer(m, "m")
+    if m is not None and real(m, "m") != 0:
+        raise InputError(f"{model.rule_name} has no m; leave it out")
+    return 0
+
+
+def with_start(model: Model, given: Any, folder: Path = Path()) -> Model:
+    """The model, growing from this starting graph. None stands for the usual one."""
+    if given is None:
+        return model
+    from ensemble.settings.starts import read_start  # The readers take a while to import.
+
+    if model.kind == "python":
+        raise InputError(f"{model.name} takes no start: a Python model builds all of its network")
+    if model.kind == "table" and not model.traits.check_start:
+        able = [name for name, other in built_in_models().items() if takes_start(other)]
         raise InputError(
-            f"{model.name} needs {model.requires or 'other values'}, but m = {m}{parameter_name}"
+            f"{model.name} takes no start: its rule needs every vertex to begin with m links. "
+            f'A model with kind="graph" takes one, and so do {", ".join(sorted(able))}'
         )
-    return Point(model.name, m, (parameter,), N)
+    directed = model.directed and model.kind == "graph"
+    return replace(model, start=read_start(given, model.weighted, directed, folder))
+
+
+def takes_start(model: Model) -> bool:
+    return model.kind == "graph" or model.traits.check_start is not None
+
+
+def make_point(model: Model, m: int, values: Sequence[float], N: int) -> Point:
+    point = Point(model.name, m, tuple(values) or (0.0,), N)
+    if model.start_size(m) > N:
+        if model.start or not m:
+            size = model.start_size(m)
+            raise InputError(f"N = {N} must be at least {size}: it counts the starting graph too")
+        raise InputError(f"N = {N} must be larger than m = {m}: growth starts from m + 1 vertices")
+    if not model.allows(m, point.parameters):
+        named = [f"{name} = {x:.12g}" for name, x in zip(model.parameters, values, strict=True)]
+        given = " and ".join([f"m = {m}", *named] if m else named)
+        raise InputError(f"{model.rule_name} needs {model.requires or 'other values'}, but {given}")
+    check = model.traits.check_start
+    if model.start and check and (why := check(model.start, m, *point.parameters)):
+        raise InputError(
+            f"{point.label(model.parameters)} cannot begin on its starting graph: {why}"
+        )
+    return point
 
 
 def resolve_point(
-    model: object, N: object, m: object, parameters: Mapping[str, object]
+    model: object, N: object, m: object, parameters: Mapping[str, object], start: Any = None
 ) -> tuple[Model, Point]:
     """The model and the point that a function's arguments name."""
+    if isinstance(model, str) and "+" in model:  # As a dataset names it.
+        model, _, shape = model.partition("+")
+        start = shape if start is None else start
     found = find_model(model)
-    check_parameter_names(found, list(parameters))
-    parameter = real(parameters[found.parameter], found.parameter) if found.parameter else 0.0
-    return found, make_point(found, integer(m, "m"), parameter, integer(N, "N"))
+    if "start" in found.parameters and start is not None:
+        parameters, start = {**parameters, "start": start}, None
+    values = [real(value, name) for name, value in with_defaults(found, parameters).items()]
+    found = with_start(found, start)
+    return found, make_point(found, checked_m(found, m), values, integer(N, "N"))

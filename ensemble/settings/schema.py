@@ -1,5 +1,6 @@
 """What the sweep file and the site profile share: TOML, forgiving keys and one-line errors."""
 
+import contextlib
 import json
 import re
 import tomllib
@@ -17,7 +18,7 @@ from pydantic import (
 )
 
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.readers.text import read_text
+from ensemble.readers.text import MAX_BYTES, read_text
 from ensemble.settings.values import integer, real
 
 # tomllib takes quadratic time over a key with many dots.
@@ -33,6 +34,11 @@ _TOML_HINTS = [
 
 def read_table(path: Path) -> dict[str, Any]:
     """The content of a TOML file, or of the JSON copy that `submit` makes of one."""
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        # A copy may hold starting graphs, and so be larger than any file that a person writes.
+        is_large_copy = path.suffix == ".json" and MAX_BYTES < path.stat().st_size < 64 * MAX_BYTES
+        if is_large_copy and isinstance(copy := json.loads(path.read_bytes()), dict):
+            return copy
     # No-break spaces come with text pasted from a web page.
     text = re.sub(r"(?m)^[^\"'\n]+", lambda bare: bare[0].replace("\xa0", " "), read_text(path))
     if _ENDLESS_KEY.search(text):

@@ -1,7 +1,10 @@
-"""Checking single numbers that a user has typed."""
+"""Checking single values that a user has given."""
 
 import math
 import numbers
+from typing import Any
+
+import numpy as np
 
 from ensemble.errors import InputError, brief
 
@@ -44,3 +47,13 @@ def checked_bins(bins_per_decade: float | None) -> float | None:
     if not 0 < (number := real(bins_per_decade, "bins_per_decade")) <= 1e6:
         raise InputError("bins_per_decade must be above 0, such as 8, or None for the stored bins")
     return number
+
+
+def is_several(given: Any) -> bool:
+    """Whether a value is a list of networks, and not one network as a list of its edges."""
+
+    def is_edge(item: Any) -> bool:
+        is_row = isinstance(item, list | tuple) or getattr(item, "ndim", None) == 1
+        return is_row and not any(isinstance(end, list | tuple | np.ndarray) for end in item[:1])
+
+    return isinstance(given, list | tuple) and len(given) > 0 and not any(map(is_edge, given[:99]))

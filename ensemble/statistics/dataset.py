@@ -2,26 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ensemble.observables.sums import Sums
-from ensemble.observables.variables import VARIABLES
+from ensemble.observables.variables import SAMPLES, Variable
 from ensemble.point import Point
-from ensemble.settings.values import checked_bins
-from ensemble.statistics.estimates import Estimates, estimate
-from ensemble.statistics.grid import (
-    DIMENSIONS,
-    Coordinates,
-    Field,
-    Grid,
-    bin_coordinates,
-    fields_of,
-)
+from ensemble.statistics.estimates import Estimates, estimate_record, samples_of
+from ensemble.statistics.fields import REALIZATION, Bins, Field, fields_of, sample_fields
+from ensemble.statistics.grid import Grid
 from ensemble.statistics.xarray_internals import lazy_array
+from ensemble.store.record import Part, Record
 
 _EAGER_BYTES = 256 * 2**20
 
@@ -31,21 +25,21 @@ class _SparseArray:
 
     def __init__(self, grid: Grid, field: Field, estimates: Callable[[Point], Estimates]) -> None:
         self.grid, self.field, self.estimates = grid, field, estimates
-        self.shape, self.dtype = grid.shape + grid.tail(field), field.dtype
+        self.shape, self.dtype = grid.shape + grid.bins.shape(field), field.dtype
 
     def select(self, key: tuple[Any, ...]) -> Any:
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        wanted = [np.unique(indices) for indices in picked[:4]]
+        wanted = [np.unique(indices) for indices in picked[: len(self.grid.shape)]]
         places = [{int(index): i for i, index in enumerate(axis)} for axis in wanted]
-        tail = tuple(np.atleast_1d(indices) for indices in picked[4:])
+        tail = tuple(np.atleast_1d(indices) for indices in picked[len(wanted) :])
         out = np.full([len(axis) for axis in (*wanted, *tail)], self.field.fill, self.dtype)
         cells = self.grid.cells
         few = math.prod(map(len, places)) < len(cells)
         for cell in itertools.product(*places) if few else cells:
             spot = tuple(place.get(index) for place, index in zip(places, cell, strict=True))
             if cell in cells and None not in spot:
-                row = self.grid.row(self.field, self.estimates(cells[cell]))
-                out[spot] = row[tail] if np.ndim(row) else row
+                row = self.grid.bins.row(self.field, self.estimates(cells[cell]))
+                out[spot] = row[np.ix_(*tail)] if np.ndim(row) else row
         for axis, (unique, indices) in enumerate(zip(wanted, picked, strict=False)):
             if not np.array_equal(unique, np.atleast_1d(indices)):
                 out = out.take(np.searchsorted(unique, indices), axis)
@@ -58,9 +52,9 @@ def lazy_dataset(grid: Grid, estimates: Callable[[Point], Estimates]) -> xr.Data
     for field in grid.fields:
         array = _SparseArray(grid, field, estimates)
         variables[field.name] = xr.Variable(
-            DIMENSIONS + field.dimensions,
+            grid.dimensions + field.dimensions,
             lazy_array(array.shape, array.dtype, array.select),
-            {"long_name": field.long_name},
+            field.attributes,
         )
     return xr.Dataset(variables, grid.coordinates, grid.attributes)
 
@@ -70,21 +64,22 @@ def is_small(dataset: xr.Dataset) -> bool:
 
 
 def single_dataset(
-    sums: Sums, bins_per_decade: float | None = None, birth_order: bool = False
+    parts: dict[str, Part], variables: Mapping[str, Variable], bins_per_decade: float | None
 ) -> xr.Dataset:
-    """The dataset of one network, along k and, if its vertices are in birth order, along s."""
-    bins_per_decade = checked_bins(bins_per_decade)
-    variables = {name: v for name, v in VARIABLES.items() if birth_order or v.axis != "s"}
-    estimates = estimate(sums, variables, bins_per_decade)
-    first = {"k": 0 if estimates["vertices"][0] else 1, "s": 1, "point": 0}
-    coordinates: Coordinates = {}
-    for axis in ("k", "s") if birth_order else ("k",):
-        bins = sums.tables[axis].shape[1]
-        coordinates |= bin_coordinates(axis, bins, bins_per_decade, first[axis])
-    data = {}
-    for field in fields_of(variables):
-        shape = [len(coordinates[name][1]) for name in field.dimensions]
-        row = field.row(estimates, math.prod(shape), first[field.axis])
-        values = np.full(shape, row, field.dtype)
-        data[field.name] = field.dimensions, values, {"long_name": field.long_name}
-    return xr.Dataset(data, coordinates)
+    """The dataset of one point, without its dimensions. Any samples are called NAME_samples."""
+    record = Record(Point("", 0, (0.0,), 0), 0.0, parts)
+    fields, estimates = fields_of(variables), estimate_record(record, variables, bins_per_decade)
+    samples = samples_of(record, variables)
+    for field in sample_fields(variables):
+        if field.name in samples:
+            fields.append(replace(field, name=f"{field.name}_{SAMPLES}"))
+            estimates[fields[-1].name] = samples[field.name]
+    stored = {REALIZATION: record.done.stop}
+    for sums in (part.sums for part in record.parts.values()):
+        stored |= {axis: max(stored.get(axis, 0), sums.bins(axis)) for axis in sums.columns}
+    has_k_0 = any(part.sums.has_k_0() for part in record.parts.values())
+    bins, data = Bins(fields, stored, has_k_0, bins_per_decade), {}
+    for field in fields:
+        values = np.full(bins.shape(field), bins.row(field, estimates), field.dtype)
+        data[field.name] = field.dimensions, values, field.attributes
+    return xr.Dataset(data, bins.coordinates)

@@ -7,9 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.observables.bins import EDGES, coarse_starts
+from ensemble.observables.bins import EDGES, PAIR_EDGES, coarse_starts, pair_side
 from ensemble.observables.sums import GROUPS, Sums
-from ensemble.observables.variables import AXES, COUNTS, Variable
+from ensemble.observables.variables import (
+    BASIC,
+    COUNTS,
+    PAIR,
+    SAMPLES,
+    Variable,
+    samples_part,
+)
+from ensemble.store.record import Record
 
 Estimates = dict[str, NDArray[Any]]  # By variable, along its bins from bin 0.
 
@@ -18,42 +26,97 @@ def all_but(group: int) -> list[int]:
     return [other for other in range(GROUPS) if other != group]
 
 
+def count_name(part: str) -> str:
+    """The variable that says how many realizations a part has."""
+    return "realizations" if part == BASIC else f"{part}_realizations"
+
+
+def estimate_record(
+    record: Record,
+    variables: Mapping[str, Variable],
+    bins_per_decade: float | None = None,
+    groups: Sequence[int] = range(GROUPS),
+) -> Estimates:
+    """Like `estimate`, for all parts of a point. Each is over its own realizations."""
+    estimates: Estimates = {}
+    k_bins = record.sums.bins("k") if BASIC in record.parts else 1
+    for name, part in record.parts.items():
+        own = {key: variable for key, variable in variables.items() if variable.part == name}
+        if own and name != BASIC and count_name(name) not in variables:
+            count = sum(len(part.done.strided(group, GROUPS)) for group in groups)
+            estimates[count_name(name)] = np.array([count])
+        estimates |= estimate(part.sums.widened("k", k_bins), own, bins_per_decade, groups)
+    return estimates
+
+
 def estimate(
     sums: Sums,
     variables: Mapping[str, Variable],
     bins_per_decade: float | None = None,
     groups: Sequence[int] = range(GROUPS),
 ) -> Estimates:
-    """Each variable that the sums hold, and its error.
+    """Each of the variables that these sums hold, and its error.
 
     The means are over these groups of realizations; the errors are always over all.
     """
     estimates: Estimates = {}
-    for axis in AXES:
+    for axis, columns in sums.columns.items():
         on_axis = [variable for variable in variables.values() if variable.axis == axis]
         if not on_axis:
             continue
         totals = sums.totals(axis)
-        starts = coarse_starts(sums.tables[axis].shape[1], bins_per_decade)
+        starts = coarse_starts(sums.bins(axis), bins_per_decade if axis in ("k", "s") else None)
         for variable in on_axis:
-            if variable.name == "pk" or variable.name in totals:
+            if (variable.over if variable.kind == "density" else variable.name) not in columns:
+                continue
+            if axis == PAIR:
+                top, bottom = _pair_ratio(totals[variable.over], bins_per_decade)
+            else:
                 top, bottom = _ratio(variable, totals, starts)
-                estimates[variable.name] = _divide(_total(top[groups]), _total(bottom[groups]))
-                seen = top > 0 if variable.name == "pk" else bottom > 0
-                estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
-        for name, (count_axis, _) in COUNTS.items():
-            if count_axis == axis:
+            estimates[variable.name] = _divide(_total(top[groups]), _total(bottom[groups]))
+            seen = top > 0 if variable.kind == "density" else bottom > 0
+            estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
+        for name in COUNTS.keys() & columns:
+            if COUNTS[name][0] == axis:
                 estimates[name] = _total(_pool(totals[name], starts)[groups]).astype(np.int64)
     return estimates
+
+
+def samples_of(record: Record, variables: Mapping[str, Variable]) -> Estimates:
+    """Each variable of the point by realization. It is NaN where it was not kept or not defined."""
+    found: Estimates = {}
+    for name in {variable.part for variable in variables.values()}:
+        if part := record.parts.get(samples_part(name)):
+            totals = part.sums.totals(SAMPLES)
+            for variable in variables.values():
+                if variable.part == name and variable.axis == "point":
+                    values = _divide(totals[variable.name], totals[variable.over])
+                    found[variable.name] = values.T.reshape(-1)
+    return found
 
 
 def _ratio(variable: Variable, totals: dict[str, Floats], starts: Any) -> tuple[Floats, Floats]:
     """A variable's numerator and denominator, by (group, bin)."""
     bottom = totals[variable.over]
-    if variable.name == "pk":
+    if variable.kind == "density":
         return _pool(bottom, starts), bottom.sum(axis=1, keepdims=True) * np.diff(EDGES[starts])
+    if variable.kind == "threshold":
+        return totals[variable.name][:, starts[:-1]], bottom[:, starts[:-1]]
     defined = np.arange(bottom.shape[1]) >= variable.least_k
     return _pool(totals[variable.name], starts), _pool(bottom * defined, starts)
+
+
+def _pair_ratio(counts: Floats, bins_per_decade: float | None) -> tuple[Floats, Floats]:
+    """The same by (group, bin, bin), from the edges' counts. Each goes half to either order."""
+    side = pair_side(counts.shape[1])
+    rows, columns = (indices[: counts.shape[1]] for indices in np.tril_indices(side))
+    square = np.zeros((GROUPS, side, side))
+    square[:, rows, columns] = counts / 2
+    square = square + square.transpose(0, 2, 1)
+    starts = coarse_starts(side, bins_per_decade, PAIR_EDGES)
+    pooled = np.add.reduceat(np.add.reduceat(square, starts[:-1], axis=1), starts[:-1], axis=2)
+    widths = np.diff(PAIR_EDGES[starts]).astype(float)
+    return pooled, counts.sum(axis=1)[:, None, None] * np.outer(widths, widths)
 
 
 def _pool(column: Floats, starts: Any) -> Floats:
@@ -63,14 +126,14 @@ def _pool(column: Floats, starts: Any) -> Floats:
 
 def _total(by_group: Floats) -> Floats:
     """The sum over groups in their order: numpy's own order depends on the array's shape."""
-    total = np.zeros(by_group.shape[1])
+    total = np.zeros(by_group.shape[1:])
     for row in by_group:
         total += row
     return total
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+    return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > 0)
 
 
 def _error(top: Floats, bottom: Floats, seen: NDArray[np.bool_]) -> Floats:
@@ -82,7 +145,7 @@ def _error(top: Floats, bottom: Floats, seen: NDArray[np.bool_]) -> Floats:
 
 def jackknife_error(replicates: Floats, present: NDArray[np.bool_]) -> Floats:
     """The standard error from leave-one-out values by (group, bin), of which some count."""
-    groups = present.sum(axis=0).astype(float)
+    groups = np.asarray(present.sum(axis=0), float)
     mean = _divide(_total(np.where(present, replicates, 0)), groups)
     squares = _total(np.where(present, replicates - mean, 0) ** 2)
     return np.sqrt(_divide(squares * (groups - 1), groups))

@@ -1,5 +1,6 @@
 """Power-law exponents in k, s or N, with jackknife errors."""
 
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -13,9 +14,9 @@ from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief, suggestion, within
 from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.variables import Variable
-from ensemble.point import Point
+from ensemble.point import Point, parameter_dimensions
 from ensemble.settings.values import checked_bins, real
-from ensemble.statistics.estimates import all_but, estimate, jackknife_error
+from ensemble.statistics.estimates import all_but, estimate_record, jackknife_error
 from ensemble.store.ledger import Ledger
 from ensemble.store.record import groups_of
 
@@ -72,7 +73,7 @@ def fit_exponent(
     bins_per_decade : float or None
         As for `open`. A single k or s is always taken from its stored bin.
     **point
-        `model`, `m`, and `parameter` or its name, wherever the store has more than one.
+        `model`, `m` and the parameters, by their names, wherever the store has more than one.
 
     Returns
     -------
@@ -191,18 +192,24 @@ def _replicates(
     """The values and their places by (replicate, bin), and the edges of the bins."""
     if (packed := ledger.record(point)) is None:
         raise InputError("its results have just been removed; run its sweep")
-    sums, groups = packed.unpack().sums, groups_of(packed.header.done)
+    record = packed.unpack()
+    if variable.part not in record.parts:
+        raise InputError(
+            f"{variable.name} has not been measured here; run a sweep that observes it"
+        )
+    groups = groups_of(record.parts[variable.part].done)
     needed = {name: ledger.manifest.variables[name] for name in (variable.name, "k_mean")}
     replicates = [groups, *map(all_but, groups)] if len(groups) > 1 else [groups]
-    tables = [estimate(sums, needed, per_decade, kept) for kept in replicates]
+    tables = [estimate_record(record, needed, per_decade, kept) for kept in replicates]
     if variable.name not in tables[0]:
         raise InputError(f"{variable.name} needs a weighted model; choose another variable")
     y = np.array([table[variable.name] for table in tables])
-    edges = EDGES[coarse_starts(sums.tables[variable.axis].shape[1], per_decade)]
-    if variable.axis == "k":
-        return y, np.array([table["k_mean"] for table in tables]), edges
+    edges = EDGES[coarse_starts(len(EDGES) - 1, per_decade)][: y.shape[1] + 1]
+    if variable.axis == "k" and variable.by_degree:
+        return y, np.array([table["k_mean"][: y.shape[1]] for table in tables]), edges
     edges = np.minimum(edges, point.N + 1)  # The last bin of s is only partly filled.
-    return y, np.broadcast_to((edges[:-1] + edges[1:] - 1) / 2, y.shape), edges
+    x = edges[:-1] if variable.kind == "threshold" else (edges[:-1] + edges[1:] - 1) / 2
+    return y, np.broadcast_to(x, y.shape), edges
 
 
 def _bins_within(edges: NDArray[np.int64], span: Span, axis: str, first: Any) -> slice:
@@ -247,6 +254,8 @@ def _check_positive(y: Floats, edges: NDArray[np.int64], variable: Variable) -> 
 def _find(name: object, variables: Mapping[str, Variable]) -> Variable:
     if not isinstance(name, str) or name not in variables:
         raise InputError(f"there is no variable {brief(name)}; {suggestion(str(name), variables)}")
+    if variables[name].axis not in ("k", "s", "point"):
+        raise InputError(f"{name} does not lie along k, s or N; fit it with ensemble.jackknife")
     return variables[name]
 
 
@@ -279,25 +288,28 @@ def _span(value: Any, key: str) -> Span:
 
 
 def _select(ledger: Ledger, wanted: dict[str, Any], N: Any, several: bool) -> list[Point]:
-    """The points of one (model, m, parameter): one of them, or `several` sizes."""
+    """The points of one family: one of them, or `several` sizes."""
     points, wanted = sorted(ledger.headers()), dict(wanted)
     if not points:
         raise InputError("it has no results yet; run its sweep first")
-    points = _narrow(points, "model", "model", wanted.pop("model", None))
-    parameter_name = ledger.manifest.models[points[0].model].parameter
-    key = (
-        parameter_name
-        if parameter_name in wanted or (parameter_name and "parameter" not in wanted)
-        else "parameter"
-    )
-    for name in wanted.keys() - {"m", key}:
-        raise InputError(f"{points[0].model} takes no {brief(name)} here; use m and {key}")
-    points = _narrow(points, "m", "m", wanted.get("m"))
-    points = _narrow(points, "parameter", key, wanted.get(key))
+    points = _narrow(points, lambda p: p.model, "model", wanted.pop("model", None))
+    names = ledger.manifest.models[points[0].model].parameters
+    generic = parameter_dimensions(len(names))
+    keys = [
+        g if g in wanted and own not in wanted else own
+        for g, own in zip(generic, names or generic, strict=True)
+    ]
+    for name in wanted.keys() - {"m", *keys}:
+        raise InputError(
+            f"{points[0].model} takes no {brief(name)} here; use m and {', '.join(keys)}"
+        )
+    points = _narrow(points, lambda p: p.m, "m", wanted.get("m"))
+    for i, key in enumerate(keys):
+        points = _narrow(points, functools.partial(_parameter, i), key, wanted.get(key))
     if not several:
         if isinstance(N, tuple | list):
             raise InputError("a range of N needs along='N'; give that, or one N")
-        return _narrow(points, "N", "N", N)
+        return _narrow(points, lambda p: p.N, "N", N)
     low, high = (0, math.inf) if N is None else _span(N, "N")
     inside = [point for point in points if low <= point.N <= high]
     if len(inside) < 2:
@@ -306,18 +318,24 @@ def _select(ledger: Ledger, wanted: dict[str, Any], N: Any, several: bool) -> li
     return inside
 
 
-def _narrow(points: list[Point], field: str, key: str, value: Any) -> list[Point]:
-    known = sorted({getattr(point, field) for point in points})
+def _parameter(i: int, point: Point) -> float:
+    return point.parameters[i]
+
+
+def _narrow(
+    points: list[Point], field: Callable[[Point], Any], key: str, value: Any
+) -> list[Point]:
+    known = sorted({field(point) for point in points})
     if value is None:
         if len(known) > 1:
             raise InputError(f"it has {key} = {_listed(known)}; choose one with {key}=")
         return points
     # A sweep's ranges are rounded likewise.
-    sought = str(value) if field == "model" else real(value, key)
+    sought = str(value) if key == "model" else real(value, key)
     matches = [x for x in known if x == sought] or [x for x in known if _text(x) == _text(sought)]
     if not matches:
         raise InputError(f"it has no results at {key} = {brief(value)}; use {_listed(known)}")
-    return [point for point in points if getattr(point, field) == matches[0]]
+    return [point for point in points if field(point) == matches[0]]
 
 
 def _text(value: Any) -> str:

@@ -1,115 +1,107 @@
-"""The axes of a dataset, and where each point and variable lies on them."""
+"""The dimensions of a store's dataset, and where each point lies on them."""
 
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ensemble.observables.bins import EDGES, bin_of, coarse_starts
-from ensemble.observables.variables import COORDINATES, COUNTS, Variable
-from ensemble.point import Point
-from ensemble.statistics.estimates import Estimates
-from ensemble.store.manifest import FORMAT_VERSION, Manifest
+from ensemble.errors import InputError, brief, suggestion
+from ensemble.observables.bins import bin_of
+from ensemble.observables.variables import COORDINATES, PAIR, SAMPLES
+from ensemble.point import Point, Ranges, parameter_dimensions
+from ensemble.statistics.fields import REALIZATION, Bins, fields_of, sample_fields
+from ensemble.store.manifest import Manifest
 from ensemble.store.record import Header
 
-DIMENSIONS = ("model", "m", "parameter", "N")
-
 Cell = tuple[int, ...]
-Coordinates = dict[str, tuple[str, NDArray[Any], dict[str, str]]]  # dimension, values, attributes
 
 
-@dataclass(frozen=True)
-class Field:
-    """One data variable: a mean, an error or a count."""
-
-    name: str
-    axis: str
-    long_name: str
-
-    @property
-    def dimensions(self) -> tuple[str, ...]:
-        return () if self.axis == "point" else (self.axis,)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype("<i8" if self.name in COUNTS else "<f8")
-
-    @property
-    def fill(self) -> float:
-        """Its value at a point that was not run."""
-        return 0 if self.name in COUNTS else np.nan
-
-    def row(self, estimates: Estimates, length: int, first: int = 1) -> Any:
-        """A point's values in `length` bins from bin `first`, or its one value."""
-        if self.name not in estimates:
-            return self.fill
-        if self.axis == "point":
-            return estimates[self.name][0]
-        # Above the largest degree seen, P(k) was measured too, and is 0.
-        row = np.full(length, 0 if self.name == "pk" else self.fill, self.dtype)
-        values = estimates[self.name][first : first + length]
-        row[: len(values)] = values
-        return row
-
-
-def fields_of(variables: Mapping[str, Variable]) -> list[Field]:
-    fields = [Field(name, axis, long_name) for name, (axis, long_name) in COUNTS.items()]
-    for name, variable in variables.items():
-        fields.append(Field(name, variable.axis, variable.long_name))
-        fields.append(Field(f"{name}_err", variable.axis, f"standard error of {name}"))
-    return fields
-
-
-def bin_coordinates(axis: str, bins: int, per_decade: float | None, first: int = 1) -> Coordinates:
-    """The coordinate `axis` and its widths, from bin `first`, over `bins` stored bins."""
-    edges = EDGES[coarse_starts(bins, per_decade)][first:]
-    values = {axis: edges[:-1], f"{axis}_width": np.diff(edges)}
-    return {name: (axis, values[name], {"long_name": COORDINATES[name]}) for name in values}
+def named_model(points: set[Point], name: object) -> str:
+    """The store's spelling of a model's name."""
+    known = sorted({point.model for point in points})
+    same = [model for model in known if model == name]
+    for model in same or known:
+        if isinstance(name, str) and model.lower() == name.strip().lower():
+            return model
+    raise InputError(f"it has no model {brief(name)}; {suggestion(str(name), known)}")
 
 
 class Grid:
-    """The axes that hold the points which are done and those which the latest sweep wants."""
+    """The axes that hold the points which are done and those which the latest sweep wants.
+
+    With a `model`, they hold only its points, and its parameters go by their own names. With
+    `samples`, the fields are the variables of the point by realization.
+    """
 
     def __init__(
         self,
         manifest: Manifest,
         headers: Mapping[Point, Header],
         bins_per_decade: float | None = None,
+        model: str | None = None,
+        samples: bool = False,
     ) -> None:
         points = {*headers, *manifest.wanted}
-        axes = {name: sorted({getattr(p, name) for p in points}) for name in DIMENSIONS}
-        places = [{value: i for i, value in enumerate(axis)} for axis in axes.values()]
+        if model is not None:
+            model = named_model(points, model)
+            points = {point for point in points if point.model == model}
+        held = [header for point, header in headers.items() if point in points]
+        self.fields = (sample_fields if samples else fields_of)(manifest.variables)
+        has_k_0 = any(header.has_k_0 for header in held)
+        self.bins = Bins(self.fields, _stored_bins(held, points), has_k_0, bins_per_decade)
+
+        names = {point.model: manifest.models[point.model].parameters for point in sorted(points)}
+        count = max([1, *map(len, names.values())])
+        generic = ["model", "m", *parameter_dimensions(count), "N"]
+        # Each dimension's name, and its place among a point's coordinates.
+        places = {name: i for i, name in enumerate(generic)}
+        if model is not None:
+            places = self._own_dimensions(names[model], generic)
+        axes = {name: sorted({p.place(count)[i] for p in points}) for name, i in places.items()}
+        indices = {name: {value: i for i, value in enumerate(axes[name])} for name in axes}
+        self.dimensions, self.shape = tuple(axes), tuple(map(len, axes.values()))
         self.cells: dict[Cell, Point] = {
-            tuple(
-                place[getattr(point, name)] for place, name in zip(places, axes, strict=True)
-            ): point
-            for point in sorted(headers)
+            tuple(indices[name][point.place(count)[i]] for name, i in places.items()): point
+            for point in sorted(header.point for header in held)
         }
-        self.shape = tuple(map(len, places))
-        self.fields = fields_of(manifest.variables)
 
-        parameter_names = [manifest.models[name].parameter for name in axes["model"]]
-        self.coordinates: Coordinates = {}
-        for name, values in {**axes, "parameter_name": parameter_names}.items():
-            dtype = {"parameter": float, "m": np.int64, "N": np.int64}.get(name, object)
-            dimension = name if name in axes else "model"
-            attributes = {"long_name": COORDINATES[name]}
-            self.coordinates[name] = dimension, np.array(values, dtype), attributes
-        k_bins = max((header.layout["k"]["bins"] for header in headers.values()), default=2)
-        self.coordinates |= bin_coordinates("k", k_bins, bins_per_decade)
-        s_bins = int(bin_of(max(axes["N"], default=1))) + 1
-        self.coordinates |= bin_coordinates("s", s_bins, bins_per_decade)
+        self.coordinates: dict[str, Any] = {}
+        for name, values in axes.items():
+            dtype = {"model": object, "m": np.int64, "N": np.int64}.get(name, float)
+            about = {"long_name": COORDINATES.get(name, name)}
+            self.coordinates[name] = name, np.array(values, dtype), about
+        self._add_names(names, count, alone=model is not None)
+        self.coordinates |= self.bins.coordinates
+        provenance = manifest.provenance(math.fsum(header.seconds for header in held))
+        self.attributes = {
+            "format_version": manifest.format_version,
+            "provenance": json.dumps(provenance),
+        }
 
-        provenance = manifest.provenance(math.fsum(h.seconds for h in headers.values()))
-        self.attributes = {"format_version": FORMAT_VERSION, "provenance": json.dumps(provenance)}
+    def _own_dimensions(self, names: tuple[str, ...], generic: list[str]) -> dict[str, int]:
+        """A parameter whose name the dataset uses for something else keeps its generic one."""
+        taken = {*generic, *COORDINATES, *self.bins.coordinates, *(f.name for f in self.fields)}
+        own = {generic[i] if name in taken else name: i for i, name in enumerate(names, 2)}
+        return {"m": 1, **own, "N": len(generic) - 1}
 
-    def tail(self, field: Field) -> tuple[int, ...]:
-        """The shape of a field at one point."""
-        return tuple(len(self.coordinates[name][1]) for name in field.dimensions)
+    def _add_names(self, names: Mapping[str, tuple[str, ...]], count: int, alone: bool) -> None:
+        """What each model calls its parameters. For one model alone, these are scalars."""
+        texts = {"model": list(names)} if alone else {}
+        for i, dimension in enumerate(parameter_dimensions(count)):
+            texts[f"{dimension}_name"] = [own[i] if i < len(own) else "" for own in names.values()]
+        for name, values in texts.items():
+            about = {"long_name": COORDINATES.get(name, f"name of {name.removesuffix('_name')}")}
+            array = np.array(values[0] if alone else values, object)
+            self.coordinates[name] = () if alone else "model", array, about
 
-    def row(self, field: Field, estimates: Estimates) -> Any:
-        return field.row(estimates, math.prod(self.tail(field)))
+
+def _stored_bins(headers: list[Header], points: set[Point]) -> dict[str, int]:
+    parts = [part for h in headers for part in h.parts.values() if SAMPLES in part.layout]
+    return {
+        "k": max([2, *(header.bins("k") for header in headers)]),
+        "s": int(bin_of(max((point.N for point in points), default=1))) + 1,
+        PAIR: max([1, *(header.bins(PAIR) for header in headers)]),
+        REALIZATION: max((Ranges(part.ranges).stop for part in parts), default=0),
+    }

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from ensemble.observables.bins import bin_of
+from ensemble.observables.bins import EDGES, PAIR_EDGES
 from ensemble.observables.sums import GROUPS
+from ensemble.observables.variables import PAIR
 from ensemble.point import Ranges
-from ensemble.statistics.estimates import estimate
+from ensemble.statistics.estimates import estimate_record
 from ensemble.store.manifest import Manifest
 from ensemble.store.record import Record
 
@@ -23,7 +24,8 @@ def next_goal(manifest: Manifest, wanted: Ranges, record: Record | None) -> Rang
     if manifest.until is None:
         return wanted
     most = manifest.until.max_realizations
-    done = record.done if record else Ranges()
+    part = record.parts.get(manifest.variables[manifest.until.variable].part) if record else None
+    done = part.done if part else Ranges()
     # An error from fewer groups is too uncertain to stop on.
     count = min(max(wanted.stop, GROUPS), most)
     while count < min(done.stop, most):
@@ -42,16 +44,23 @@ def is_precise(manifest: Manifest, record: Record) -> bool:
     until, point = manifest.until, record.point
     assert until is not None
     variable = manifest.variables[until.variable]
-    estimates = estimate(record.sums, {variable.name: variable})
+    estimates = estimate_record(record, {variable.name: variable})
     if variable.name not in estimates:  # A weighted variable, at an unweighted point.
         return True
     mean, error = estimates[variable.name], estimates[f"{variable.name}_err"]
-    if variable.axis == "k":
-        last = bin_of(min(until.k_max or 0, point.N - 1))
+    if variable.axis in ("k", PAIR):
+        edges = PAIR_EDGES if variable.axis == PAIR else EDGES
+        degrees = max(point.m, variable.least_k, 1), min(until.k_max or 0, point.N - 1)
+        first, last = np.searchsorted(edges, degrees, side="right") - 1
         if last >= len(mean):
             return False
-        judged = slice(bin_of(max(point.m, variable.least_k)), last + 1)
+        judged = (slice(first, last + 1),) * mean.ndim
         mean, error = mean[judged], error[judged]
-    # 0 ± 0 is exact in a tree, which has no triangles; elsewhere none has been seen yet.
-    exact = (error == 0) & (point.m == 1)
+    if variable.axis == PAIR:  # Some pairs cannot occur, such as two vertices of degree m.
+        mean, error = mean[mean > 0], error[mean > 0]
+        if not mean.size:
+            return False
+    # Mostly, 0 ± 0 means that nothing has been seen yet. It is exact for the triangles of a tree,
+    # and at the ends of a curve such as that of percolation.
+    exact = (error == 0) & (point.m == 1 or bool(variable.values))
     return bool(np.all((error < until.relative_error * np.abs(mean)) | exact))

@@ -16,7 +16,7 @@ from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
 LEDGER = "ledger"
 MANIFEST = "manifest.json"
 LOCK = "lock"
-_DAMAGE = (ValueError, RecursionError)
+_DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
 
 
 def is_store(path: Path) -> bool:
@@ -98,9 +98,14 @@ class Ledger:
         manifest, point = self.manifest, header.point
         if name != file_name(point) or header.seed != manifest.seed:
             raise ValueError("it belongs to another point or seed")
-        stored = {axis: tuple(table.get("columns", ())) for axis, table in header.layout.items()}
-        if point.model not in manifest.models or stored != manifest.columns(point):
-            raise ValueError("the manifest does not describe it")
+        for name, part in header.parts.items():
+            stored = {axis: tuple(table.get("columns", ())) for axis, table in part.layout.items()}
+            try:
+                described = stored == manifest.columns(point, name)
+            except KeyError:
+                described = False
+            if not described:
+                raise ValueError("the manifest does not describe it")
 
     def _read_manifest(self) -> Manifest:
         try:

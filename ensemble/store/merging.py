@@ -9,8 +9,8 @@ from ensemble.errors import InputError, within
 from ensemble.observables.sums import GROUPS
 from ensemble.point import Point, Ranges
 from ensemble.store.ledger import Ledger, existing
-from ensemble.store.manifest import Event, Manifest
-from ensemble.store.record import Header, Record
+from ensemble.store.manifest import Event, Manifest, with_results
+from ensemble.store.record import Header, Part, Record
 from ensemble.store.writer import Writer, extended
 
 Holder = tuple[Ledger, Header]
@@ -37,17 +37,22 @@ def survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point,
     wanted: dict[Point, Ranges] = {}
     for ledger in ledgers:
         headers = [packed.header for packed in ledger.records()]
-        theirs = {header.point.model for header in headers}
-        manifest = _pool_manifests(manifest, {p.model for p in holders}, ledger, theirs, ledgers[0])
+        ours = [header for held in holders.values() for _, header in held]
+        with within(f"{ledgers[0].path} cannot be pooled with {ledger.path}"):
+            manifest = _pool_manifests(manifest, ours, ledger, headers)
         for header in headers:
             holders.setdefault(header.point, []).append((ledger, header))
         for point, pairs in ledger.manifest.share_of or ledger.manifest.targets:
             wanted[point] = wanted.get(point, Ranges()) | Ranges(pairs)
         until = until if until == ledger.manifest.until else None
     for point, held in holders.items():
-        _choose(manifest, point, [(ledger.path, header.done) for ledger, header in held])
+        for part in {name for _, header in held for name in header.parts}:
+            _choose(manifest, point, [(one.path, header.done_in(part)) for one, header in held])
+    observed = {name for ledger in ledgers for name in ledger.manifest.observed}
     update = {
         "targets": [(point, list(ranges)) for point, ranges in sorted(wanted.items())],
+        "observed": sorted(name for name in manifest.observables if name in observed),
+        "samples": any(ledger.manifest.samples for ledger in ledgers),
         "until": until,
         "share_of": None,
         "history": [*manifest.history, Event.now()],
@@ -56,14 +61,16 @@ def survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point,
 
 
 def _pool_manifests(
-    pooled: Manifest, ours: set[str], ledger: Ledger, theirs: set[str], first: Ledger
+    pooled: Manifest, ours: list[Header], ledger: Ledger, theirs: list[Header]
 ) -> Manifest:
     """Where two stores record other code under one name, keep that of the one with results."""
-    models = {n: e for n, e in ledger.manifest.models.items() if n in theirs or n not in ours}
-    observables = ledger.manifest.observables if theirs else pooled.observables
-    new = ledger.manifest.model_copy(update={"models": models, "observables": observables})
-    with within(f"{first.path} cannot be pooled with {ledger.path}"):
-        return pooled.followed_by(new, ours, str(ledger.path))
+    update = {}
+    fields = zip(("models", "observables"), with_results(ours), with_results(theirs), strict=True)
+    for field, we_have, they_have in fields:
+        entries = getattr(ledger.manifest, field).items()
+        update[field] = {name: e for name, e in entries if name in they_have or name not in we_have}
+    new = pooled.followed_by(ledger.manifest.model_copy(update=update), ours, str(ledger.path))
+    return new.model_copy(update={"observables": {**pooled.observables, **new.observables}})
 
 
 def _choose(manifest: Manifest, point: Point, held: list[tuple[Path, Ranges]]) -> Choice:
@@ -101,16 +108,22 @@ def _partition(sets: list[Ranges]) -> list[int] | None:
 
 def _pooled(manifest: Manifest, point: Point, ledgers: list[Ledger]) -> Record:
     # Chosen again from these very files: a source may be running, and have grown since.
-    found = [(ledger.path, packed) for ledger in ledgers if (packed := ledger.record(point))]
-    choice = _choose(manifest, point, [(path, packed.header.done) for path, packed in found])
-    done, seconds, sums = Ranges(), 0.0, None
-    for i, (_, packed) in enumerate(found):
-        done |= packed.header.done
-        groups = np.array([i in chosen for chosen in choice])
-        if groups.any():
-            record = packed.unpack()
-            taken = sum(len(record.done.strided(g, GROUPS)) for g in range(GROUPS) if groups[g])
-            seconds += record.seconds * taken / len(record.done)
-            sums = record.sums.only(groups) if sums is None else sums + record.sums.only(groups)
-    assert sums is not None
-    return Record(point, done, seconds, sums)
+    found = {one.path: packed.unpack() for one in ledgers if (packed := one.record(point))}
+    parts, shares = {}, dict.fromkeys(found, 0.0)
+    for name in sorted({name for record in found.values() for name in record.parts}):
+        held = [
+            (path, record.parts[name]) for path, record in found.items() if name in record.parts
+        ]
+        choice = _choose(manifest, point, [(path, part.done) for path, part in held])
+        done, sums = Ranges(), None
+        for i, (path, part) in enumerate(held):
+            done |= part.done
+            groups = np.array([i in chosen for chosen in choice])
+            if groups.any():
+                taken = sum(len(part.done.strided(g, GROUPS)) for g in range(GROUPS) if groups[g])
+                shares[path] = max(shares[path], taken / len(part.done))
+                sums = part.sums.only(groups) if sums is None else sums + part.sums.only(groups)
+        assert sums is not None
+        parts[name] = Part(done, sums)
+    seconds = sum(record.seconds * shares[path] for path, record in found.items())
+    return Record(point, seconds, parts, any(record.used_rng for record in found.values()))

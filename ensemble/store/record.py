@@ -1,7 +1,7 @@
 """A point's entry in the ledger, and its file.
 
-The file is one line, then the packed sums. The line is a CRC-32 in hex, a space, and the JSON
-header that it checks. The header holds the CRC-32 of the sums.
+The file is one line, then the packed sums of each part. The line is a CRC-32 in hex, a space, and
+the JSON header that it checks. The header holds the CRC-32 of the sums.
 """
 
 import json
@@ -12,10 +12,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
 
 from ensemble.observables.sums import GROUPS, Sums
+from ensemble.observables.variables import BASIC
 from ensemble.point import Point, Ranges
+from ensemble.store import format_1
 
 SUFFIX = ".sums"
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 256 * 2**20
 
 
 def _point_from_json(stored: Any) -> Any:
@@ -39,31 +41,67 @@ def groups_of(done: Ranges) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Record:
-    """Which realizations of a point are done, the core time that they took, and their sums."""
+class Part:
+    """The realizations in which something has been measured, and its sums."""
 
-    point: Point
     done: Ranges
-    seconds: float
     sums: Sums
 
-    def __add__(self, other: "Record") -> "Record":
-        if self.point != other.point or self.done & other.done:
+    def __add__(self, other: "Part") -> "Part":
+        if self.done & other.done:
             raise AssertionError(f"realizations {self.done & other.done} would be counted twice")
-        done, seconds = self.done | other.done, self.seconds + other.seconds
-        return Record(self.point, done, seconds, self.sums + other.sums)
+        return Part(self.done | other.done, self.sums + other.sums)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A point's results, in parts, and the core time that they took."""
+
+    point: Point
+    seconds: float
+    parts: dict[str, Part]
+    used_rng: bool = True  # False if a Python model never drew from its `rng`.
+
+    @property
+    def done(self) -> Ranges:
+        """The realizations that any part has."""
+        return Ranges(pair for part in self.parts.values() for pair in part.done)
+
+    @property
+    def sums(self) -> Sums:
+        """Those of the basic variables."""
+        return self.parts[BASIC].sums
+
+    def __add__(self, other: "Record") -> "Record":
+        assert self.point == other.point
+        parts = dict(self.parts)
+        for name, part in other.parts.items():
+            parts[name] = parts[name] + part if name in parts else part
+        seconds, used_rng = self.seconds + other.seconds, self.used_rng or other.used_rng
+        return Record(self.point, seconds, parts, used_rng)
 
     def pack(self, seed: int) -> "Packed":
-        layout, data = self.sums.pack()
+        described, data = {}, b""
+        for name, part in sorted(self.parts.items()):
+            layout, packed = part.sums.pack()
+            described[name] = PartHeader(ranges=list(part.done), layout=layout, size=len(packed))
+            data += packed
         header = Header(
             point=self.point,
             seed=seed,
-            ranges=list(self.done),
             seconds=self.seconds,
-            layout=layout,
+            parts=described,
+            has_k_0=any(part.sums.has_k_0() for part in self.parts.values()),
+            used_rng=self.used_rng,
             crc32=zlib.crc32(data),
         )
         return Packed(header, data)
+
+
+class PartHeader(BaseModel):
+    ranges: list[tuple[int, int]]
+    layout: dict[str, dict[str, Any]]
+    size: int  # In bytes.
 
 
 class Header(BaseModel):
@@ -71,22 +109,37 @@ class Header(BaseModel):
 
     point: StoredPoint
     seed: int
-    ranges: list[tuple[int, int]]
     seconds: float
-    layout: dict[str, dict[str, Any]]
+    parts: dict[str, PartHeader]
+    has_k_0: bool
+    used_rng: bool
     crc32: int
 
     @property
     def done(self) -> Ranges:
-        return Ranges(self.ranges)
+        """The realizations that any part has."""
+        return Ranges(pair for part in self.parts.values() for pair in part.ranges)
+
+    def done_in(self, part: str) -> Ranges:
+        return Ranges(self.parts[part].ranges if part in self.parts else ())
+
+    def bins(self, axis: str) -> int:
+        """The most that any part has on this axis."""
+        tables = (part.layout[axis] for part in self.parts.values() if axis in part.layout)
+        return max((int(table["bins"]) for table in tables), default=0)
 
     @classmethod
     def from_line(cls, line: bytes) -> "Header":
         """Raises a ValueError if the line is damaged."""
-        checksum, _, text = line.rstrip(b"\n").partition(b" ")
-        if checksum != b"%08x" % zlib.crc32(text):
-            raise ValueError("its header fails the checksum")
-        return cls.model_validate(json.loads(text))
+        table = _checked_json(line)
+        return cls.model_validate(format_1.header(table) if "parts" not in table else table)
+
+
+def _checked_json(line: bytes) -> Any:
+    checksum, _, text = line.rstrip(b"\n").partition(b" ")
+    if checksum != b"%08x" % zlib.crc32(text):
+        raise ValueError("its header fails the checksum")
+    return json.loads(text)
 
 
 @dataclass(frozen=True)
@@ -103,17 +156,22 @@ class Packed:
         header = Header.from_line(line)
         if header.crc32 != zlib.crc32(data):
             raise ValueError("its sums fail the checksum")
-        return cls(header, data)
+        if "parts" in (table := _checked_json(line)):
+            return cls(header, data)
+        sums = format_1.sums(table, data)
+        parts = {name: Part(header.done, part) for name, part in sums.items()}
+        return Record(header.point, header.seconds, parts).pack(header.seed)
 
     def to_bytes(self) -> bytes:
         text = json.dumps(self.header.model_dump()).encode()
         return b"%08x %b\n%b" % (zlib.crc32(text), text, self.data)
 
     def unpack(self) -> Record:
-        header = self.header
-        return Record(
-            header.point, header.done, header.seconds, Sums.unpack(header.layout, self.data)
-        )
+        header, parts, offset = self.header, {}, 0
+        for name, part in header.parts.items():
+            sums = Sums.unpack(part.layout, self.data[offset : offset + part.size])
+            parts[name], offset = Part(Ranges(part.ranges), sums), offset + part.size
+        return Record(header.point, header.seconds, parts, header.used_rng)
 
 
 def file_name(point: Point) -> str:

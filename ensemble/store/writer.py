@@ -1,5 +1,6 @@
 """The one writer of a store."""
 
+import warnings
 from pathlib import Path
 
 from ensemble.errors import within
@@ -20,8 +21,8 @@ def extended(path: Path, new: Manifest, source: str) -> tuple[Manifest, dict[Poi
     headers = {packed.header.point: packed.header for packed in ledger.records()} if ledger else {}
     with within(str(path)):
         if ledger:
-            new = ledger.manifest.followed_by(new, {point.model for point in headers}, source)
-        check_grid({*headers, *new.wanted})
+            new = ledger.manifest.followed_by(new, headers.values(), source)
+        check_grid(new, {*headers, *new.wanted})
     return new, headers
 
 
@@ -32,6 +33,7 @@ class Writer:
         self.path, self.manifest = path, manifest
         self._unsaved: dict[Point, Record] = {}
         self._recent: dict[Point, Record] = {}
+        self._warned: set[str] = set()
         with writing_to(path):
             for leftover in (path / LEDGER).glob(f".*{TEMPORARY}"):
                 if leftover.is_file():
@@ -50,7 +52,16 @@ class Writer:
 
     def add(self, record: Record) -> None:
         before = self.record(record.point)
-        self.put(before + record if before else record)
+        total = before + record if before else record
+        self.put(total)
+        if not total.used_rng and len(total.done) > 1 and record.point.model not in self._warned:
+            self._warned.add(record.point.model)
+            warnings.warn(
+                f"{self.manifest.label(record.point)}: the model never drew from its rng, so all "
+                "its realizations are one network, and their errors are 0. If it should be random, "
+                "take every random number from rng, as in networkx's seed=rng",
+                stacklevel=1,
+            )
 
     def put(self, record: Record) -> None:
         # One assignment, so that an interrupt cannot part the sums from their ranges.

@@ -9,9 +9,9 @@ import pytest
 from tests.support import ROOT, finish, started
 
 PROGRAM = """
-from ensemble.kernels.targets import empty_growth, start
-start(net := empty_growth(3, 2, False), False)
-print(net.targets.tolist(), sum(start.stats.cache_hits.values()))
+from ensemble.kernels.targets import empty_growth, reset
+reset(net := empty_growth(3, 2, False), False)
+print(net.targets.tolist(), sum(reset.stats.cache_hits.values()))
 """
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ensemble.kernels import distributions  # noqa: F401
 from ensemble.kernels.stream import Stream, fill, initial_states
 from tests.reference.chance import ALARM, assert_frequencies
 
@@ -17,8 +18,8 @@ ONES = 2**64 - 1
 
 
 @numba.njit
-def draw(state, method, count, n):
-    rng, out = Stream(state), np.empty(count)
+def _draw(rng, method, count, n):
+    out = np.empty(count)
     for i in range(count):
         if method == RANDOM:
             out[i] = rng.random()
@@ -31,9 +32,24 @@ def draw(state, method, count, n):
     return out
 
 
-@numba.njit
+def at(state, function, *arguments):
+    """Call a function with a stream in this state, and leave the state where the stream ends."""
+    rng = Stream()
+    rng.words[:4] = state
+    result = function(rng, *arguments)
+    state[:] = rng.words[:4]
+    return result
+
+
+def draw(state, *arguments):
+    return at(state, _draw, *arguments)
+
+
+_fill = numba.njit(lambda rng, out, count: fill(rng, out, count))
+
+
 def draw_block(state, out, count):
-    fill(Stream(state), out, count)
+    at(state, _fill, out, count)
 
 
 def fresh():

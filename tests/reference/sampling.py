@@ -9,8 +9,9 @@ import numba
 import numpy as np
 
 import ensemble
-from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.targets import MODEL_SIGNATURE, empty_growth, start
+from ensemble.kernels.handles import words_at
+from ensemble.kernels.stream import PLAIN, Stream, initial_states, set_state
+from ensemble.kernels.targets import GROWTH, empty_growth, reset
 from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.observables.variables import VARIABLES
 from ensemble.plugins.shipping import Payload
@@ -38,9 +39,9 @@ def sweep_of(points, realizations):
 
 def sums(model, m, parameter, N, realizations, seed=SEED):
     found, point = resolve_point(model, N, m, named(model, parameter))
-    work = Accumulation(Recipe(point, seed, Payload.of(found), found.revision, ()), 0)
+    work = Accumulation(Recipe(point, seed, Payload.of(found)), 0)
     work.advance(realizations)
-    return work.sums
+    return work.record(0).sums
 
 
 def estimates(totals, names, bins_per_decade=None):
@@ -48,10 +49,12 @@ def estimates(totals, names, bins_per_decade=None):
     return estimate(totals, {name: VARIABLES[name] for name in names}, bins_per_decade)
 
 
-def _fill(function, net, parameter, states, out):
+def _fill(function, net, parameter, rng, states, out):
     for i in range(len(states)):
-        start(net, True)
-        function(net, parameter, Stream(states[i]))
+        reset(net, True)
+        set_state(rng, states, i)
+        function(net, parameter, rng)
+        states[i, 3] = words_at(rng)[3]
         for t in range(net.N):
             for j in range(net.m):
                 out[i, t, j] = net.targets[t, j]
@@ -59,7 +62,8 @@ def _fill(function, net, parameter, states, out):
 
 @functools.cache
 def _compiled_fill():
-    types = numba.types.FunctionType(MODEL_SIGNATURE), MODEL_SIGNATURE.args[0], numba.float64
+    arguments = GROWTH, numba.float64, PLAIN
+    types = numba.types.FunctionType(numba.void(*arguments)), *arguments
     return numba.njit((*types, numba.uint64[:, ::1], numba.int32[:, :, ::1]))(_fill)
 
 
@@ -68,7 +72,7 @@ def _grow_many(model, m, parameter, N, count):
     states = initial_states(point.digest(SEED), 0, count)
     counters, out = states[:, 3].copy(), np.empty((count, N, m), np.int32)
     net = empty_growth(N, m, found.weighted)
-    _compiled_fill()(found.compiled, net, point.parameter, states, out)
+    _compiled_fill()(found.compiled, net, point.parameter, Stream(), states, out)
     return out, states[:, 3] - counters
 
 

@@ -1,0 +1,60 @@
+"""Preferential attachment with aging.
+
+Every weight changes at every step, so the sampler holds only a bound on each. A vertex that is
+drawn is accepted with its true weight over its bound, and the bound is then tightened.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ensemble.kernels.sampler import Sampler
+from ensemble.models.interface import model, with_traits
+
+
+@with_traits(cost=20, check_start=lambda start, m, alpha, a: start.lacks_targets(m, a))
+@model(
+    kind="graph",
+    parameters=("alpha", "a"),
+    defaults={"a": 0},
+    requires="a > -m and (m + 1)**abs(alpha) < 1e100",
+    valid=lambda m, alpha, a: a > -m and abs(alpha) * math.log10(m + 1) < 100,
+    scratch_bytes=lambda m: 40,
+)
+def aging(g: Any, alpha: float, a: float, rng: Any) -> None:
+    """Newcomer t links to m vertices v with probability proportional to (k + a) (t - v)**-alpha.
+
+    Parameters: alpha, which makes old vertices less attractive if it is positive; and a > -m,
+    by default 0. The usual start is the complete graph on m + 1 vertices.
+
+    After Dorogovtsev and Mendes, Phys. Rev. E 62, 1842 (2000).
+    """
+    sampler, bound, targets = Sampler(g.N), np.empty(g.N), np.empty(g.m, np.int64)
+    # The bounds hold up to the time `horizon`. Ages count in `unit`s, so that no power overflows.
+    horizon, unit = 0, 1.0
+
+    def set_bound(v: int, t: int) -> None:
+        """A weight that falls with age is greatest now, and one that rises at the horizon."""
+        bound[v] = (((t if alpha >= 0 else horizon) - v) / unit) ** -alpha
+        sampler.set(v, max(g.degree(v) + a, 0.0) * bound[v])
+
+    for t in range(g.vertex_count, g.N):
+        if t > horizon:
+            horizon = g.N if alpha >= 0 else t + int((t - g.m) / (1 - alpha))
+            unit = 1.0 if alpha >= 0 else float(horizon)
+            for v in range(t):
+                set_bound(v, t)
+        g.add_vertex()
+        while g.degree(t) < g.m:
+            v = sampler.draw(rng)
+            if rng.random() * bound[v] < ((t - v) / unit) ** -alpha:
+                sampler.set(v, 0.0)  # The targets are distinct.
+                targets[g.degree(t)] = v
+                g.add_edge(t, v)
+            else:
+                set_bound(v, t)
+        for v in targets:
+            set_bound(v, t + 1)
+        if t < horizon:
+            set_bound(t, t + 1)

@@ -1,0 +1,51 @@
+"""The connected components."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.kernels.jit import inline, kernel
+from ensemble.observables.any_graph import Ends
+from ensemble.observables.declaration import group
+from ensemble.observables.structure import Structure
+from ensemble.observables.tally import Totals, value_totals
+from ensemble.observables.variables import Variable
+
+
+@group(
+    Variable("giant", "point", "share of the largest component", r"S"),
+    Variable("components", "point", "number of components", r"n_c"),
+    Variable("mean_component", "point", "size of a vertex's small component", r"\langle s \rangle"),
+    cost=1,
+    bytes_per_edge=12,
+)
+def components(graph: Structure) -> Totals:
+    """the sizes of the connected components"""
+    sizes = np.bincount(roots_of(graph.N, graph.ends))
+    sizes = np.sort(sizes[sizes > 0]).astype(float)
+    small = sizes[:-1]
+    values = {
+        "giant": sizes[-1] / graph.N,
+        "components": len(sizes),
+        "mean_component": (small * small).sum() / small.sum() if len(small) else np.nan,
+    }
+    return {k: v for name in values for k, v in value_totals("point", name, values[name]).items()}
+
+
+@inline
+def _root(parent: NDArray[np.int32], v: int) -> int:
+    while parent[v] != v:
+        parent[v] = parent[parent[v]]  # Halves the path for the next time.
+        v = parent[v]
+    return v
+
+
+@kernel
+def roots_of(N: int, ends: Ends) -> NDArray[np.int32]:
+    """For each vertex, the lowest one in its component."""
+    parent = np.arange(N, dtype=np.int32)
+    for e in range(len(ends)):
+        one, other = _root(parent, ends[e, 0]), _root(parent, ends[e, 1])
+        parent[max(one, other)] = min(one, other)
+    for v in range(N):
+        parent[v] = parent[parent[v]]
+    return parent

@@ -1,0 +1,35 @@
+"""The joint distribution of the degrees at the two ends of an edge."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.arrays import Floats
+from ensemble.kernels.jit import kernel
+from ensemble.observables.any_graph import Ends
+from ensemble.observables.bins import PAIR_EDGES
+from ensemble.observables.declaration import group
+from ensemble.observables.structure import Structure
+from ensemble.observables.tally import Totals
+from ensemble.observables.variables import PAIR, Variable
+
+
+@group(
+    Variable("pkk", PAIR, "joint degree distribution", r"P(k, k')", kind="density"),
+    cost=1,
+    bytes_per_edge=12,
+)
+def joint(graph: Structure) -> Totals:
+    """the degrees at the two ends of an edge"""
+    degrees = np.arange(graph.degree.max() + 1)
+    bins = (np.searchsorted(PAIR_EDGES, degrees, side="right") - 1).astype(np.uint8)
+    return {(PAIR, "pkk/count"): _count_pairs(graph.ends, bins[graph.degree], int(bins[-1]) + 1)}
+
+
+@kernel
+def _count_pairs(ends: Ends, bins: NDArray[np.uint8], side: int) -> Floats:
+    counts = np.zeros(side * (side + 1) // 2)
+    for e in range(len(ends)):
+        one, other = np.int64(bins[ends[e, 0]]), np.int64(bins[ends[e, 1]])
+        high, low = max(one, other), min(one, other)
+        counts[high * (high + 1) // 2 + low] += 1
+    return counts

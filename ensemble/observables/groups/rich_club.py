@@ -1,0 +1,45 @@
+"""How densely the vertices above each degree are linked to each other."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.arrays import Floats
+from ensemble.kernels.jit import kernel
+from ensemble.observables.any_graph import Ends
+from ensemble.observables.bins import EDGES, bin_of
+from ensemble.observables.declaration import group
+from ensemble.observables.structure import Structure
+from ensemble.observables.tally import Totals, value_totals
+from ensemble.observables.variables import Variable
+
+
+@group(
+    Variable(
+        "rich_club", "k", "rich-club coefficient", r"\phi(k)", kind="threshold", by_degree=False
+    ),
+    cost=1,
+    bytes_per_edge=12,
+)
+def rich_club(graph: Structure) -> Totals:
+    """the share of pairs that are linked, among the vertices of degree above k"""
+    return value_totals("k", "rich_club", linked_shares(graph))
+
+
+def linked_shares(graph: Structure) -> Floats:
+    """For each bin of k, up to the largest degree."""
+    return _linked_shares(graph.ends, graph.degree)[EDGES[: bin_of(graph.degree.max()) + 1]]
+
+
+@kernel
+def _linked_shares(ends: Ends, degree: NDArray[np.int64]) -> Floats:
+    vertices, edges = np.zeros(degree.max() + 1), np.zeros(degree.max() + 1)
+    for k in degree:
+        vertices[k] += 1
+    for e in range(len(ends)):
+        edges[min(degree[ends[e, 0]], degree[ends[e, 1]])] += 1
+    shares, members, links = np.full(len(vertices), np.nan), 0.0, 0.0
+    for k in range(len(shares) - 1, -1, -1):
+        if members >= 2:
+            shares[k] = 2 * links / (members * (members - 1))
+        members, links = members + vertices[k], links + edges[k]
+    return shares
