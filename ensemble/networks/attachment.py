@@ -26,6 +26,7 @@ LARGEST_ALPHA = 5.0
 LARGEST_LOG_SHIFT = 16.0  # Beyond a = e^16, k + a is taken as constant.
 FEWEST_CHOICES = 10  # Seen or expected near a degree, for the free kernel to get a value there.
 LARGEST_LOG_RATIO = 15.0  # Of the free kernel to k^α.
+OUT_OF_TURN = 0.01  # Of the vertices of a grown network, so many may get their first edge late.
 DIFFERENCE = 3e-3  # The step from which second derivatives are taken.
 # By how much k^α must beat k + a in log-likelihood, and how rarely chance favours the free kernel.
 POWER_MARGIN, FALSE_ALARM = 2.0, 1e-3
@@ -265,9 +266,15 @@ def _grown(network: Network, request: Request) -> Edges:
     check_no_file_options(request)
     refuse_columns(request, named_weight=True)
     ends: Any = network.edges
-    if (ends[:, 0] < ends[:, 1]).any() or (np.diff(ends[:, 0]) < 0).any():
-        raise request.error("its edges are not listed by newcomer, so their times are not known")
-    return Edges(network.N, ends, times=ends[:, 0])
+    if "+" in network.model:
+        request.notice("the edges of its starting graph count as if they had been chosen too")
+    if (ends[:, 0] > ends[:, 1]).all() and (np.diff(ends[:, 0]) >= 0).all():
+        return Edges(network.N, ends, times=ends[:, 0])
+    # Vertices are numbered by birth, so in a true history few get their first edge out of turn.
+    first_rows = np.unique(ends.ravel(), return_index=True)[1] // 2
+    if (np.diff(first_rows) < 0).sum() > OUT_OF_TURN * network.N:
+        raise request.error("its edges are not in order of birth, as when a model removes some")
+    return simplified(Edges(network.N, ends, times=times_of_rows(network.N, ends)), request)
 
 
 def _read(network: Any, request: Request) -> Edges:

@@ -151,6 +151,31 @@ def test_a_grown_network_gives_its_a_and_its_theory(fit):
     np.testing.assert_allclose(ours.knn, theirs.knn, rtol=1e-3)
 
 
+@ensemble.model(kind="graph", parameters=("loss",), uses_m=False)
+def developing(g, loss, rng):
+    while g.vertex_count < g.N:
+        u, v, target = g.random_vertex(rng), g.random_vertex(rng), g.preferential(rng)
+        g.add_edge(g.add_vertex(), target)
+        g.add_edge(u, v)
+        if rng.random() < loss:
+            u, v = g.random_edge(rng)
+            g.remove_edge(u, v)
+
+
+def test_a_graph_model_has_a_history_unless_it_removes_edges():
+    """Four errors are exceeded once in 15,000 seeds."""
+    fit = ensemble.attachment(ensemble.grow(developing, N=3000, loss=0, seed=1))
+    assert abs(fit.alpha - 1) < 4 * fit.alpha_err < 0.2
+    assert fit.counts["choices"] == 2998 and fit.counts["between_old"] > 2900
+    with pytest.raises(InputError, match="not in order of birth"):
+        ensemble.attachment(ensemble.grow(developing, N=3000, loss=0.3, seed=1))
+
+
+def test_a_starting_graph_is_pointed_out():
+    with pytest.warns(UserWarning, match="starting graph"):
+        ensemble.attachment(ensemble.grow("ba", N=3000, m=2, start="ring:20", seed=1))
+
+
 def test_every_way_to_give_the_history_gives_the_same_fit(grown, fit, tmp_path):
     table = pd.DataFrame(grown.edges, columns=["new", "old"])
     table["year"] = table.new * 0.5
