@@ -1,5 +1,6 @@
 """`ensemble measure` and `ensemble attachment`."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from ensemble.cli.options import PATH, bins_option
 from ensemble.errors import InputError
 from ensemble.readers.request import REPEATS, Request
 
-_OVERALL = ("k_max", "k2", "mean_clustering", "transitivity", "assortativity")
+_FIRST = ("k_max", "k2", "mean_clustering", "transitivity", "assortativity")  # In the summary.
 
 
 def _column(text: str) -> int | str:
@@ -52,6 +53,20 @@ def _echo_reading(request: Request, read_as: str) -> None:
     click.echo(f"Read {source} {read_as}.")
 
 
+def _summary(dataset: Any) -> dict[str, str]:
+    """The counts, and each variable of the point with its error, if it has one."""
+    summary = {"vertices": str(dataset.attrs["N"]), "edges": str(dataset.attrs["edges"])}
+    scalars = [name for name in dataset if not dataset[name].dims and f"{name}_err" in dataset]
+    for name in dict.fromkeys([*_FIRST, *scalars]):
+        error = float(dataset[f"{name}_err"])
+        summary[name] = f"{float(dataset[name]):.8g}"
+        if not math.isnan(error):
+            summary[name] += f" ± {error:.2g}"
+    if "seed" in dataset.attrs:
+        summary["seed"] = str(dataset.attrs["seed"])
+    return summary
+
+
 @click.command()
 @click.argument("network")
 @click.option(
@@ -75,11 +90,30 @@ def _echo_reading(request: Request, read_as: str) -> None:
     help="The weight of a pair that is listed more than once.",
 )
 @file_options
+@click.option(
+    "--observe",
+    multiple=True,
+    metavar="GROUP",
+    help="Add a group of observables, such as cores or randomized. Repeat it, or use commas.",
+)
+@click.option(
+    "--realizations",
+    type=int,
+    default=1,
+    metavar="NUMBER",
+    help="How often to repeat the observables that draw random numbers.",
+)
+@click.option(
+    "--seed", type=int, help="For those observables. By default one is drawn and printed."
+)
 def measure(
     network: str,
     output: Path | None,
     bins_per_decade: float | None,
     unweighted: bool,
+    observe: tuple[str, ...],
+    realizations: int,
+    seed: int | None,
     **options: Any,
 ) -> None:
     """Measure a network of your own.
@@ -96,12 +130,14 @@ def measure(
             raise InputError("--weight and --unweighted contradict each other; pass one")
         options["weight"] = False
     _check_output(output, network)
-    request = Request(**options, birth_order=False, command_line=True)
-    dataset = measured(network, request, bins_per_decade)
+    request = Request(**options, command_line=True)
+    groups = [name for names in observe for name in names.split(",") if name.strip()]
+    dataset = measured(network, request, bins_per_decade, groups, realizations, seed)
     _echo_reading(request, dataset.read_as)
-    click.echo(f"{'vertices':<16} {dataset.attrs['N']}\n{'edges':<16} {dataset.attrs['edges']}")
-    for name in _OVERALL:
-        click.echo(f"{name:<16} {float(dataset[name]):.8g}")
+    summary = _summary(dataset)
+    width = max(16, *map(len, summary))
+    for name, value in summary.items():
+        click.echo(f"{name:<{width}} {value}")
     if output is not None:
         write_single(dataset, output)
         click.echo(f"Wrote {output}.")

@@ -35,6 +35,19 @@ def test_prints_a_summary_and_writes_what_the_function_returns(command):
     np.testing.assert_allclose(table.knn_w, expected.knn_w.sel(k=table.k.values))
 
 
+def test_groups_are_printed_with_their_errors(command):
+    line = "karate.csv --unweighted --observe cores,randomized --observe components"
+    lines = command(f"{line} --realizations 5 --seed 3").stdout.splitlines()[1:]
+    summary = dict(line.split(maxsplit=1) for line in lines)
+    expected = ensemble.measure(
+        "karate.csv", weight=False, observe=["randomized"], realizations=5, seed=3
+    )
+    value, error = map(float, summary["transitivity_randomized"].split(" ± "))
+    assert value == pytest.approx(float(expected.transitivity_randomized))
+    assert error == pytest.approx(float(expected.transitivity_randomized_err), rel=0.05)
+    assert (summary["core_max"], summary["giant"], summary["seed"]) == ("4", "1", "3")
+
+
 def test_options_arrive_and_notices_go_to_stderr(command, tmp_path):
     (tmp_path / "x").write_text("w;a;b\n1,500;NA;BW\n2;BW;NA\n1;BW;BW\n")
     options = "--weight w --columns a 3 --header --names --decimal , --repeats sum"
@@ -50,6 +63,7 @@ def test_options_arrive_and_notices_go_to_stderr(command, tmp_path):
     [
         ("karate.csv -o out.csv", "--weight 3 .* --unweighted"),
         ("karate.csv --weight 3 --unweighted", "contradict"),
+        ("karate.csv --unweighted --observe core -o out.csv", "did you mean 'cores'"),
         ("karate.csv --unweighted -o karate.csv", "overwrite"),
         ("karate.csv --unweighted -o out.xlsx", r"\.csv"),
         ("karate.csv --unweighted -o none/out.csv", "folder"),
