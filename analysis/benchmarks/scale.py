@@ -84,11 +84,11 @@ class SleepingWork(Work):
     sample: Path
 
     def memory(self, point: Point) -> int:
-        return 0
+        return 1  # No network is grown.
 
     def batch(self, point: Point, start: int, stop: int, time_limit: float) -> Batch:
         real = super().batch(point, start, stop, time_limit)
-        return SleepingBatch(real.recipe, start, real.stop, time_limit, 0, self.sample)
+        return SleepingBatch(real.recipe, start, real.stop, time_limit, real.memory, self.sample)
 
 
 class CountingWriter(Writer):
@@ -169,7 +169,7 @@ def main() -> None:
         folder = Path(name)
         columns = "run", "cores busy", "sums per second", "driver's CPU", "driver's memory"
         heading("Jobs × cores, simulated", *columns)
-        for jobs, cores, seconds in [(1, 4, 1)] if quick else [(8, 128, 120), (79, 128, 300)]:
+        for jobs, cores, seconds in [(1, 4, 1)] if quick else [(8, 128, 60), (79, 128, 240)]:
             feed(jobs, cores, seconds, 1000 if quick else 10**6, folder)
 
         heading("Realizations at N = 100", "peak memory")

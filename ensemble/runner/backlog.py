@@ -4,6 +4,7 @@ import collections
 import heapq
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from ensemble.point import Point, Ranges
 from ensemble.runner.batch import Batch
@@ -99,9 +100,11 @@ class Backlog:
         batches: list[Batch] = []
         for start, stop in self._waiting[point].pairs[:count]:
             while start < stop and len(batches) < count:
-                batch = self._work.batch(point, start, min(start + size, stop), _OVERRUN * full)
-                batches.append(batch)
-                start = batch.stop  # It may stop earlier than we asked.
+                end = min(start + size * (count - len(batches)), stop)
+                wide = self._work.batch(point, start, end, _OVERRUN * full)
+                for first in range(start, wide.stop, size):
+                    batches.append(replace(wide, start=first, stop=min(first + size, wide.stop)))
+                start = wide.stop  # It may stop earlier than we asked.
         self._waiting[point] -= Ranges((batch.start, batch.stop) for batch in batches)
         if not self._waiting[point]:
             del self._waiting[point]

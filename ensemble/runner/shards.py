@@ -11,7 +11,7 @@ from ensemble.errors import InputError, brief, within
 from ensemble.point import Point, Ranges
 from ensemble.store.files import retrying
 from ensemble.store.ledger import LEDGER, is_store
-from ensemble.store.lock import is_locked
+from ensemble.store.lock import is_locked, locked
 from ensemble.store.merging import merge_locked
 
 MAX_SHARDS = 10_000
@@ -79,11 +79,15 @@ def shard_stores(store: Path) -> list[Path]:
 def take_in_shards(store: Path) -> bool:
     """Keep what shards have finished, and remove them. The caller holds the store's lock."""
     folder, shards = shards_folder(store), shard_stores(store)
-    if running := next(filter(is_locked, shards), None):
-        raise InputError(
-            f"{store}: shard {running.stem} of a job array is still running; wait for it "
-            "(ensemble status), or end it with ensemble cancel"
-        )
+    for shard in filter(is_locked, shards):
+        try:
+            with locked(shard):  # If it was killed on another node, this waits to be sure.
+                pass
+        except InputError:
+            raise InputError(
+                f"{store}: shard {shard.stem} of a job array is still running; wait for it "
+                "(ensemble status), or end it with ensemble cancel"
+            ) from None
     if shards:
         with within(f"the shards in {folder} (delete that folder to go without them)"):
             merge_locked(shards, store)

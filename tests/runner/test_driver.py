@@ -22,7 +22,18 @@ from ensemble.runner.shards import Shard
 from ensemble.runner.task import run_bundle
 from ensemble.runner.work import Work
 from ensemble.settings.sweep import load_sweep
-from tests.support import assert_same_bits, cli, finish, refused, run, small, started, write
+from ensemble.store.state import RunState
+from tests.support import (
+    assert_same_bits,
+    cli,
+    finish,
+    refused,
+    run,
+    small,
+    started,
+    wait_for,
+    write,
+)
 
 
 @pytest.fixture
@@ -199,3 +210,29 @@ def test_the_dashboard_is_opt_in_and_on_loopback():
         assert "Dashboard: http://127.0.0.1:" in cli("run", sweep, "--dashboard")
     else:
         assert "pip install bokeh" in refused("run", sweep, "--dashboard")
+
+
+def test_the_progress_line_says_that_a_worker_is_compiling(monkeypatch):
+    original = Accumulation.__init__
+
+    def compiling(*arguments):
+        wait_for(lambda: RunState.read(Path("s.zarr")).note == "compiling")
+        original(*arguments)
+
+    monkeypatch.setattr(Accumulation, "__init__", compiling)
+    output = cli("run", write("s.toml", small(realizations=1)))
+    assert "0 of 1 realizations; compiling" in output
+
+
+def test_a_realization_that_takes_far_too_long_is_named(monkeypatch):
+    original, words = Accumulation.advance, "realization 17 of ba, m = 2, N = 200 has run for over"
+
+    def stuck_at_17(work, count):
+        for _ in range(count):
+            if work.stop == 17:
+                wait_for(lambda: words in (ensemble.status("s.zarr").note or ""))
+            original(work, 1)
+
+    monkeypatch.setattr(dispatch, "SLOW_SECONDS", 0.5)
+    monkeypatch.setattr(Accumulation, "advance", stuck_at_17)
+    assert words in cli("run", write("s.toml", small()))

@@ -143,3 +143,16 @@ def test_a_scanner_that_holds_each_new_file_for_a_moment(monkeypatch):
     run(small(realizations=50), "s.zarr")
     assert any(name.endswith("knn") for name in held)
     assert_same_bits(xr.open_zarr("s.zarr"), reference)
+
+
+def test_a_shard_is_taken_in_only_once_it_has_ended(monkeypatch):
+    sweep, shard = write("s.toml", small()), Path("s.zarr/ledger/shards/0.zarr")
+    run(small(realizations=10), "s.zarr")
+    cli("run", sweep, "--base", "s.zarr", "--shard", "0/1", "-o", shard)
+    with lock.locked(shard):
+        assert "shard 0 of a job array is still running" in cli("run", sweep, code=2)
+    # As a shard that was killed on another node leaves it.
+    lock._owner_file(shard).write_text(json.dumps(["another node", 1, "token"]))
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 2)
+    cli("merge", "--shards", "-o", "s.zarr")
+    assert saved("s.zarr") == 40

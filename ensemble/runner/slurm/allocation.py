@@ -170,9 +170,12 @@ class Allocation(Backend):
 
     def _seconds_left(self) -> float:
         """Infinite if SLURM does not say. Its signal at the walltime then ends the run."""
+        job_id = self._job_id
+        if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # Its own id may stand for the array.
+            job_id = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{task}"
         with contextlib.suppress(NoAnswer, Refusal):
-            for job in squeue(f"--jobs={self._job_id}", cluster=LOCAL):
-                if not job.is_pending and not math.isnan(left := parse_time(job.time_left)):
+            for job in squeue(f"--jobs={job_id}", cluster=LOCAL):
+                if not math.isnan(left := parse_time(job.time_left)):
                     return left
         return math.inf
 
