@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 from click.testing import CliRunner
+from distributed import Client, LocalCluster
 
 import ensemble
 from ensemble.cli import ensemble as command_line
@@ -121,6 +122,18 @@ def started(*arguments, python=("-m", "ensemble"), **variables):
         finally:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextlib.contextmanager
+def local_cluster(workers, threads):
+    """The client of a user's own dask cluster, in this process."""
+    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    shape = {"n_workers": workers, "threads_per_worker": threads, "memory_limit": 0}
+    with (
+        LocalCluster(processes=False, protocol="tcp", **shape, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def finish(process, code=0):

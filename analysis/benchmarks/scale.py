@@ -60,8 +60,13 @@ class SimulatedRecord:
         return SimulatedRecord(self.sample, self.done | other.done, self.seconds + other.seconds)
 
     def pack(self, seed: int) -> Packed:
-        packed, label = _read(self.sample), {"ranges": list(self.done), "seconds": self.seconds}
-        return dataclasses.replace(packed, header=packed.header.model_copy(update=label))
+        packed = _read(self.sample)
+        parts = {
+            name: part.model_copy(update={"ranges": list(self.done)})
+            for name, part in packed.header.parts.items()
+        }
+        header = packed.header.model_copy(update={"parts": parts, "seconds": self.seconds})
+        return dataclasses.replace(packed, header=header)
 
 
 @functools.cache

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 
 from ensemble.errors import RunError
+from ensemble.kernels.stream import Interrupted
 from ensemble.networks.accumulation import Accumulation, Overflow, Recipe
 from ensemble.point import Point
 from ensemble.store.record import Record
@@ -23,6 +24,8 @@ class Control:
 
     def interrupt(self) -> None:
         self.interrupted = True
+        if accumulation := self.accumulation:
+            accumulation.interrupt()
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Batch:
                 each = max(elapsed, 1e-6) / (work.stop - self.start)
                 in_time = max(0, int((self.time_limit - elapsed) / each))
                 count = min(self.stop - work.stop, in_time, 1 + int(_SLICE_SECONDS / each))
+        except Interrupted:
+            pass
         except Overflow:
             raise  # The sums are spoilt, so none of them is kept.
         except RunError as failure:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 from ensemble.errors import RunError
 from ensemble.point import Point
@@ -18,7 +19,7 @@ _TRIAL_SECONDS = 0.02
 def seconds_each(work: Work, points: Iterable[Point]) -> dict[Point, float]:
     """The time of one realization at each point: from the store if it has some, else by trial."""
     points = list(points)
-    known = {p: h.seconds / len(h.done) for p in points if (h := work.headers.get(p))}
+    known = {point: seconds for point in points if (seconds := work.measured_seconds(point))}
     unknown = [point for point in points if point not in known]
     chosen = _representatives(work, unknown)
     trials = {point: _extrapolate(work, point, _BUDGET_SECONDS / len(chosen)) for point in chosen}
@@ -61,7 +62,14 @@ def _extrapolate(work: Work, point: Point, budget: float) -> float:
 
 
 def _trial(work: Work, point: Point, most: int) -> float:
-    record, error = work.batch(point, 0, most, _TRIAL_SECONDS).run(Control())
+    """On a thread of its own, since Ctrl-C does not reach compiled code on the main one."""
+    batch, control = work.batch(point, 0, most, _TRIAL_SECONDS), Control()
+    thread = ThreadPoolExecutor(1)
+    try:
+        record, error = thread.submit(batch.run, control).result()
+    finally:
+        control.interrupt()
+        thread.shutdown(wait=False)
     if error or not record:
         raise RunError(f"in a trial: {error}")
     return record.seconds / len(record.done)

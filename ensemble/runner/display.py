@@ -36,7 +36,7 @@ class Table:
         text = io.StringIO()
         plain = {"markup": False, "highlight": False, "emoji": False, "force_jupyter": False}
         Console(file=text, width=width, color_system=None, **plain).print(table)  # type: ignore[arg-type]
-        return "\n".join([*text.getvalue().splitlines(), *self._footer()])
+        return "\n".join([*map(str.rstrip, text.getvalue().splitlines()), *self._footer()])
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:

@@ -162,11 +162,11 @@ class _Pool:
             began, accumulation = control.began, control.accumulation
             if accumulation:
                 index, since = before.get(number, (None, now))
-                if index == accumulation.stop:
+                if index == accumulation.progress:
                     report.lasting[number] = index, now - since
                     self._seen[number] = index, since
                 else:
-                    self._seen[number] = accumulation.stop, now
+                    self._seen[number] = accumulation.progress, now
             elif began and now - began > _COMPILING_SECONDS:
                 report.compiling = True
 

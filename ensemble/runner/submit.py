@@ -6,7 +6,6 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ensemble.errors import InputError
 from ensemble.output.zarr_arrays import publish
@@ -111,8 +110,9 @@ def submit(
                 publish(path)
             return Submitted(path, texts)
         submission.save()
+        frozen = loaded.frozen(work.manifest.seed)
         with writing_to(submission.folder):
-            (submission.folder / scripts.SWEEP).write_text(json.dumps(_frozen(work)))
+            (submission.folder / scripts.SWEEP).write_text(json.dumps(frozen))
             (submission.folder / scripts.SITE).write_text(profile.to_json())
         try:
             RunState(state="queued").write(path)
@@ -123,21 +123,21 @@ def submit(
             raise
 
 
-def _frozen(work: Work) -> dict[str, Any]:
-    """The copy of the sweep that the jobs read."""
-    return {**work.sweep.table, "seed": work.manifest.seed, "plugins": work.sweep.plugin_copies}
-
-
 def _check_copy_is_complete(work: Work) -> None:
     """A function in a dict has no file that a job could read it from."""
     with contextlib.suppress(InputError):
-        copy = Work.of(load_sweep(_frozen(work)), work.store).manifest
-        if (copy.models, copy.observables) == (work.manifest.models, work.manifest.observables):
+        frozen = json.loads(json.dumps(work.sweep.frozen(work.manifest.seed)))
+        if _fingerprints(Work.of(load_sweep(frozen), work.store)) == _fingerprints(work):
             return
     raise InputError(
         "sweep: a submitted job cannot see functions that are defined here; put your models and "
         "observables in a file and name it under plugins, or use ensemble.run(..., site=)"
     )
+
+
+def _fingerprints(work: Work) -> set[tuple[str, str]]:
+    payloads = [*work.models.items(), *work.observables.items()]
+    return {(name, payload.fingerprint) for name, payload in payloads}
 
 
 def _job_scripts(

@@ -109,7 +109,8 @@ def test_a_worker_with_other_code_gives_no_result():
     )
     with pytest.raises(ensemble.RunError, match=r"the driver has 0\.0\.0"):
         asyncio.run(run_bundle(pickle.dumps(batch), "0.0.0"))
-    other = dataclasses.replace(batch, recipe=dataclasses.replace(batch.recipe, revision=99))
+    model = dataclasses.replace(batch.recipe.model, revision=99)
+    other = dataclasses.replace(batch, recipe=dataclasses.replace(batch.recipe, model=model))
     record, error = other.run(Control())
     assert record is None
     assert "the driver has 99" in error

@@ -8,6 +8,7 @@ import threading
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -37,6 +38,23 @@ def flock(*arguments):
 
 fcntl.flock = flock
 main()
+"""
+
+
+# Suspends the run once, between two of its writes.
+SUSPEND = """
+import os, pathlib, signal
+from ensemble.runner import dispatch, publisher
+
+publisher.FIRST_SECONDS, original = 10**6, dispatch.Dispatcher.update_workers
+
+def suspend(dispatcher):
+    if list(pathlib.Path("slow.zarr").rglob("*.sums")):
+        dispatch.Dispatcher.update_workers = original
+        os.kill(os.getpid(), signal.SIGSTOP)
+    original(dispatcher)
+
+dispatch.Dispatcher.update_workers = suspend
 """
 
 
@@ -115,9 +133,8 @@ def test_a_silent_writer_on_another_node_is_replaced(
 def test_a_suspended_run_that_was_taken_over_writes_no_more(monkeypatch):
     monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.5)
     sweep = slow_sweep(300)
-    with started("run", sweep, python=("-c", WITHOUT_FLOCK), PAUSE=0.2) as driver:
-        wait_for(lambda: saved("slow.zarr"))
-        driver.send_signal(signal.SIGSTOP)
+    with started("run", sweep, python=("-c", SUSPEND + WITHOUT_FLOCK), PAUSE=0.2) as driver:
+        wait_for(lambda: psutil.Process(driver.pid).status() == psutil.STATUS_STOPPED)
         cli("run", sweep)
         driver.send_signal(signal.SIGCONT)
         assert "lost the store's lock" in finish(driver, 1)

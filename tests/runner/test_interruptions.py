@@ -1,24 +1,31 @@
 """Nothing lost, nothing counted twice: however a run ends."""
 
+import contextlib
 import os
 import random
 import signal
+import sys
+import threading
 import time
+import traceback
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import ensemble
+from ensemble.runner.dispatch import Dispatcher
 from tests.support import (
     assert_same_bits,
     children,
     cli,
     finish,
     listening_hosts,
+    local_cluster,
     run,
     saved,
     slow_sweep,
+    small,
     started,
     status,
     wait_for,
@@ -127,3 +134,61 @@ def test_a_running_store_can_be_read_and_cancelled_but_not_written():
         finish(driver, 130)
     assert status("slow.zarr")["state"] == "stopped"
     assert "Nothing runs" in cli("cancel", "slow.zarr")
+
+
+@ensemble.model
+def endless_table(net, rng):
+    while rng.random() < 2:
+        pass
+
+
+@ensemble.model(kind="python")
+def endless_python(N, m, rng):
+    while True:
+        time.sleep(0.01)
+
+
+def threads_in_a_batch():
+    stacks = [traceback.extract_stack(frame) for frame in sys._current_frames().values()]
+    return sum(any(entry.name == "advance" for entry in stack) for stack in stacks)
+
+
+@pytest.mark.parametrize(
+    ("model", "ending", "own_cluster"),
+    [
+        (endless_table, KeyboardInterrupt, False),
+        (endless_table, ensemble.RunError, True),
+        (endless_python, ensemble.RunError, False),
+        (endless_python, KeyboardInterrupt, True),
+    ],
+)
+def test_no_thread_works_on_after_a_run_has_ended(monkeypatch, model, ending, own_cluster):
+    def end_once_both_run(dispatcher):
+        if threads_in_a_batch() == 2:
+            raise ending
+        return []
+
+    monkeypatch.setattr(Dispatcher, "notes", end_once_both_run)
+    sweep = small(N=[200, 300], realizations=1, models=[{"model": model, "m": 2}])
+    with contextlib.ExitStack() as stack:
+        where = {"workers": 2}
+        if own_cluster:
+            where = {"client": stack.enter_context(local_cluster(1, 2))}
+        with pytest.raises(ending):
+            run(sweep, **where)
+        wait_for(lambda: not threads_in_a_batch())
+
+
+def test_a_trial_of_an_endless_model_can_be_interrupted():
+    def press_ctrl_c():
+        wait_for(threads_in_a_batch)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Thread(target=press_ctrl_c).start()
+            ensemble.plan(small(models=[{"model": endless_table, "m": 2}]))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    wait_for(lambda: not threads_in_a_batch())

@@ -1,31 +1,18 @@
 """Workers pool their threads' sums, and the driver counts each realization once."""
 
-import contextlib
 import dataclasses
 import threading
 import time
 from types import SimpleNamespace
 
 import pytest
-from distributed import Client, LocalCluster
 
 import ensemble
 from ensemble.point import Point
 from ensemble.runner import backlog, dask_internals, pool
 from ensemble.runner.batch import Batch
 from ensemble.store.writer import Writer
-from tests.support import MIXED, assert_same_bits, run, saved, small, wait_for
-
-
-@contextlib.contextmanager
-def local_cluster(workers, threads):
-    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    shape = {"n_workers": workers, "threads_per_worker": threads, "memory_limit": 0}
-    with (
-        LocalCluster(processes=False, protocol="tcp", **shape, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+from tests.support import MIXED, assert_same_bits, local_cluster, run, saved, small, wait_for
 
 
 def before_each_batch(monkeypatch, action):

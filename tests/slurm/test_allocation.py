@@ -31,7 +31,7 @@ def test_a_batch_script_uses_all_its_cores_stops_at_its_walltime_and_carries_on(
     assert before < 2000
     assert_clean(slurm)
 
-    shape[-1] = "--export=ALL,PAUSE=0.2"
+    shape[-1] = "--export=ALL,PAUSE=1"
     (job,) = slurm.call("sbatch", "--parsable", *shape, "-o", "second.txt", "job.sh")
     wait_for(lambda: "4 cores on 2 of 2 nodes" in (status("slow.zarr")["note"] or ""))
     progresses()

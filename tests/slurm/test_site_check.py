@@ -55,7 +55,7 @@ def test_a_site_where_only_an_array_works(slurm, site, wrap):
     ("changes", "question", "answer", "words"),
     [
         ({"partition": "nowhere"}, "SLURM accepts the profile", "no", "invalid partition"),
-        ({"walltime": "2-0"}, "SLURM accepts the profile", "no", "PartitionTimeLimit"),
+        ({"walltime": "2-0"}, "SLURM accepts the profile", "no", "would wait for ever"),
         ({"python": "/no/python"}, "The nodes see this Python", "no", "/no/python: No such file"),
         ({"directives": ["--hold"]}, "The nodes see this folder", "not known", "raise --wait"),
     ],

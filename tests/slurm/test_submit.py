@@ -3,8 +3,10 @@
 import shutil
 from pathlib import Path
 
+import networkx
 import pytest
 
+import ensemble
 from ensemble.runner.slurm import commands
 from ensemble.runner.slurm.commands import NoAnswer, sbatch
 from tests.slurm.watching import assert_clean, assert_finished, ended
@@ -88,3 +90,10 @@ def test_an_sbatch_that_times_out_after_all_submits_once(slurm, site, monkeypatc
     output = cli("submit", write("s.toml", small()), "--site", site(directives=["--hold"]))
     (job,) = slurm.jobs()
     assert f"driver job {job}." in output
+
+
+def test_a_dict_with_a_starting_graph_that_only_this_process_has(slurm, site):
+    start = networkx.karate_club_graph()
+    sweep = small(observe=["cores"], models=[{"model": "ba", "m": 2, "start": start}])
+    assert list(ensemble.submit(sweep, "s.zarr", site=site(), array=2).jobs) == ["array", "merge"]
+    assert_finished(slurm, sweep, "s.zarr")

@@ -138,24 +138,24 @@ def sbatch(script: str, *options: str, cluster: str | None = None) -> tuple[str,
     return job_id, name or None
 
 
-def check_script(script: str) -> list[Job]:
-    """Raise what sbatch would say against a script, without running its commands.
-
-    If only the test refuses it, returns the job as it would wait in the queue.
-    """
+def check_script(script: str) -> None:
+    """Raise what sbatch would say against a script, without running it."""
     with contextlib.suppress(NoAnswer):
         try:
             _call("sbatch", ["--test-only"], None, script)
         except Refusal:
             # A test also fails when nodes are merely down, and says less than the real thing.
-            header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
-            job_id, cluster = sbatch(header + "true\n", "--output=/dev/null")
-            try:
-                with contextlib.suppress(Refusal):
-                    return squeue(f"--jobs={job_id}", cluster=cluster)
-            finally:
-                scancel([job_id], cluster)
-    return []
+            queue_briefly(script)
+
+
+def queue_briefly(script: str) -> list[Job]:
+    """Submit a script's options for later, and cancel that. Returns the job as it waited."""
+    header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
+    job_id, cluster = sbatch(header + "true\n", "--output=/dev/null", "--begin=now+1hour")
+    try:
+        return squeue(f"--jobs={job_id}", cluster=cluster)
+    finally:
+        scancel([job_id], cluster)
 
 
 def squeue(*filters: str, cluster: str | None = None) -> list[Job]:

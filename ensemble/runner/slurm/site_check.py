@@ -16,7 +16,7 @@ from ensemble.runner.slurm.commands import (
     NoAnswer,
     Refusal,
     check_can_start,
-    check_script,
+    queue_briefly,
 )
 from ensemble.runner.slurm.jobs import Role, Submission, log_tail
 from ensemble.runner.slurm.preflight import explained
@@ -97,7 +97,6 @@ def check_site(site: Site, wait: float, tell: Callable[[str], None]) -> SiteChec
         trial = _Trial(site, submission, wait, tell)
         trial.try_profile()
         if trial.result.works("profile"):
-            stack.callback(submission.cancel)
             trial.try_a_node()
         if trial.result.works("folder", "python"):
             trial.try_a_driver()
@@ -135,15 +134,14 @@ class _Trial:
         ]
         for key, role, text in jobs:
             try:
-                check_can_start(check_script(text))
+                check_can_start(queue_briefly(text))
                 self._found[key] = Finding(True)
             except MissingCommand:
                 raise
             except Refusal as refusal:
-                works = None if refusal.may_pass else False
-                self._found[key] = Finding(works, str(explained(refusal, role)))
+                self._found[key] = _failure(refusal)._replace(words=str(explained(refusal, role)))
             except RunError as error:
-                self._found[key] = Finding(False, str(error))
+                self._found[key] = _failure(error)
             if not self.result.works("profile"):
                 return
 
@@ -191,10 +189,8 @@ class _Trial:
             job_id = submission.submit(role, scripts.script(site, submission, role, command))
             self._tell(f"Waiting for job {job_id}, which tries {_PURPOSES[name]}.")
             return self._await(name, role, job_id)
-        except Refusal as refusal:
-            return Finding(None if refusal.may_pass else False, str(refusal))
-        except RunError as error:
-            return Finding(None if isinstance(error, NoAnswer) else False, str(error))
+        except (Refusal, RunError) as error:
+            return _failure(error)
         finally:
             submission.cancel()
 
@@ -212,6 +208,12 @@ class _Trial:
                 return Finding(None, f"Its job waited for {waited} ({job.reason}); raise --wait.")
             time.sleep(pause)
             pause = min(1.2 * pause, 10)
+
+
+def _failure(error: Exception) -> Finding:
+    """A trouble that may pass says nothing against the site."""
+    may_pass = isinstance(error, NoAnswer) or (isinstance(error, Refusal) and error.may_pass)
+    return Finding(None if may_pass else False, str(error))
 
 
 def _at_most(walltime: str, minutes: int) -> str:
