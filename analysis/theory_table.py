@@ -38,11 +38,17 @@ class Case(NamedTuple):
     asymptotic: str = ""
     rate: str = ""
     master: str = ""
+    start: str | None = None
+
+    @property
+    def name(self) -> str:
+        """As in a dataset."""
+        return f"{self.model}+{self.start}" if self.start else self.model
 
     @property
     def label(self) -> str:
         values = {"m": self.m} | self.parameter
-        return ", ".join([self.model, *(f"{name} {value}" for name, value in values.items())])
+        return ", ".join([self.name, *(f"{name} {value}" for name, value in values.items())])
 
 
 BOTH, ALL = "knn clustering", "pk knn clustering"
@@ -67,6 +73,11 @@ CASES = [
     Case("bbv", 2, {"delta": 5}, {SMALL: 4096, MIDDLE: 256, LARGE: 12}, KNN_W, KNN_W, FIVE),
     Case("bbv", 2, {"delta": 20}, {SMALL: 4096}, master=KNN_W),
     Case("bbv", 1, {"delta": 2}, {SMALL: 8192}, master=KNN_W),
+    Case("lpa", 2, {"a": -0.5}, {SMALL: 4096, MIDDLE: 512}, master=BOTH, start="star:20"),
+    Case("lpa", 2, {"a": -1.5}, {SMALL: 4096}, master=BOTH, start="ring:20"),
+    Case("lpa", 4, {"a": -3}, {SMALL: 4096}, master=BOTH, start="complete:10"),
+    Case("bbv", 4, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="complete:10"),
+    Case("bbv", 2, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="star:20"),
 ]
 
 
@@ -75,7 +86,9 @@ class Results:
 
     def __init__(self, cases: Sequence[Case], store: Path) -> None:
         blocks = [
-            {"model": case.model, "m": case.m, "N": N, "realizations": count} | case.parameter
+            {"model": case.model, "m": case.m, "N": N, "realizations": count}
+            | case.parameter
+            | ({"start": case.start} if case.start else {})
             for case in cases
             for N, count in case.realizations.items()
         ]
@@ -85,7 +98,7 @@ class Results:
 
     def of(self, case: Case, N: int) -> tuple[xr.Dataset, xr.Dataset]:
         parameter = next(iter(case.parameter.values()), 0)
-        point = {"model": case.model, "m": case.m, "parameter": parameter, "N": N}
+        point = {"model": case.name, "m": case.m, "parameter": parameter, "N": N}
         return self.fine.sel(point), self.coarse.sel(point)
 
     def bin_label(self, name: str, value: int) -> str:
@@ -108,8 +121,8 @@ def rows(case: Case, method: str, N: int, results: Results) -> Iterator[list[str
     point: dict[str, Any] = {"N": N, "m": case.m, "method": method, **case.parameter}
     degrees = [case.m + above for above in ABOVE_M]
     bins = {"k": coarse.k, "s": coarse.s} if method == "rate" else {"k": coarse.k}
-    single = ensemble.predict(case.model, **point, k=degrees)
-    binned = ensemble.predict(case.model, **point, **bins)
+    single = ensemble.predict(case.name, **point, k=degrees)
+    binned = ensemble.predict(case.name, **point, **bins)
     for number, name in enumerate(getattr(case, method).split()):
         row = [case.label if number == 0 else ""]
         if method == "master":
@@ -138,8 +151,12 @@ def print_methods(cases: Sequence[Case], middle: int, results: Results) -> None:
         shown = [case for case in cases if getattr(case, method)]
         body = [row for case in shown for row in rows(case, method, middle, results)]
         print_table(f"{method}, N = {middle}", ["Point", *header], body)
-    for title, models in {"master": ("lpa", "ba"), "master, bbv": ("bbv",)}.items():
-        shown = [case for case in cases if case.model in models]
+    tables = {
+        "master": [case for case in cases if case.name in ("lpa", "ba")],
+        "master, bbv": [case for case in cases if case.name == "bbv"],
+        "master, from a given start": [case for case in cases if case.start],
+    }
+    for title, shown in tables.items():
         points = [(case, N) for case in shown for N in case.realizations]
         body = [row for case, N in points for row in rows(case, "master", N, results)]
         print_table(title, ["Point", "N", *along_k, "k ≈ k_max"], body)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -96,8 +97,15 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
 
 def _methods(subject: Subject) -> tuple[str, ...]:
     """Those of `predict` that hold for a subject."""
-    point = subject.point
-    return methods(point.model, point.m, *point.parameters) if point else ()
+    point, start = subject.point, subject.start
+    if point is None or subject.model is None:
+        return ()
+    available = methods(subject.model, point.m, *point.parameters)
+    if start is None:
+        return available
+    # A dataset that has lost its attributes knows only the name of a starting graph from a file.
+    is_known = not isinstance(start, str) or ":" in start
+    return ("master",) if "master" in available and is_known else ()
 
 
 def _best_method(curve: Curve, axis: str) -> str | None:
@@ -157,10 +165,11 @@ def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, ax
         name += ", as printed"
     elif not about.get("boundary", True):
         name += ", no boundary term"
+    model = f"{about['model']}+{about['start']}" if "start" in about else about["model"]
     colour = GREY
     for subject in (curve.subject for curve in curves):
         parameter = about.get(subject.parameter_name, 0.0)
-        if subject.point == (about["model"], about.get("m"), (parameter,), about["N"]):
+        if subject.point == (model, about.get("m"), (parameter,), about["N"]):
             colour = panel.colour_of(subject.parts)
     add_line(panel, line, name, colour)
 
@@ -177,19 +186,22 @@ def add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "")
 
 
 def _predicted(curve: Curve, method: str, axis: str) -> Line | None:
-    point = curve.subject.point
-    if point is None or method not in _methods(curve.subject):
+    subject = curve.subject
+    if subject.point is None or method not in _methods(subject):
         return None
-    prediction = _prediction(point, curve.subject.parameter_name, method)
+    point = subject.point._replace(model=str(subject.model))
+    prediction = _prediction(point, subject.parameter_name, method, json.dumps(subject.start))
     return None if prediction is None else _line(prediction, curve.variable, axis, curve.x)
 
 
 @functools.lru_cache(maxsize=64)
-def _prediction(point: Point, parameter_name: str, method: str) -> xr.Dataset | None:
-    """Kept, because one solution serves the panels of all variables."""
+def _prediction(point: Point, parameter_name: str, method: str, start: str) -> xr.Dataset | None:
+    """Kept, because one solution serves the panels of all variables. `start` is in JSON."""
     options: dict[str, Any] = {parameter_name: point.parameter} if parameter_name else {}
     options["k"] = np.unique(np.geomspace(1, point.N - 1, 400).round())
-    if method != "master":
+    if method == "master":
+        options["start"] = json.loads(start)
+    else:
         options["s"] = np.unique(np.geomspace(1, point.N, 100).round())
     try:
         return predict(point.model, N=point.N, m=point.m, method=method, **options)

@@ -28,7 +28,11 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class LinearGrowth:
-    """Vertices attract links as k + a. The rows of the state are n, S and T."""
+    """Vertices attract links as k + a.
+
+    A starting vertex with k + a < 0 attracts none. After n, S and T, the state has a row for what
+    such neighbours lack of 0, which S + akn would otherwise count against the rest.
+    """
 
     m: int
     a: float
@@ -46,15 +50,15 @@ class LinearGrowth:
 
     def at_start(self) -> list[Floats]:
         """What each vertex of the starting graph adds to each row."""
-        return [np.ones_like(self.start.k), self.start.R, self.start.M]
+        return [np.ones_like(self.start.k), self.start.R, self.start.M, self.start.deficit]
 
     def step(self, grid: DegreeGrid, targets: Targets, state: Floats) -> tuple[Floats, float]:
         """The expected change when a vertex joins, and the longest stable leap."""
         m, k = self.m, grid.k
-        n, S, _ = state
+        n, S, _, deficit = state
         x = np.maximum(k + self.a, 0)
         chance = targets.chance(n, x / (n @ x))
-        neighbours = Neighbours(n, x, S + self.a * k * n, chance)
+        neighbours = Neighbours(n, x, S + self.a * k * n + deficit, chance)
         hits = neighbours.total(chance)
         triangles = neighbours.hit_together(hits) if m > 1 else np.zeros_like(hits)
 
@@ -66,7 +70,7 @@ class LinearGrowth:
         change = grid.move_up(moving)
         change[1] += from_newcomer + hits
         change[2] += triangles
-        change[:, m] += 1, moving[0] @ (k + 1), triangles.sum() / 2
+        change[:, m] += 1, moving[0] @ (k + 1), triangles.sum() / 2, 0
         return change, COURANT / (chance / grid.width).max()
 
     def means(self, k: Floats, totals: Floats) -> Values:
@@ -90,7 +94,7 @@ class WeightedGrowth(LinearGrowth):
     def at_start(self) -> list[Floats]:
         start = self.start
         r = start.strength - bbv_strength(self.m, self.delta, start.k)
-        return [*super().at_start(), r, r * r, start.U, start.Q]
+        return [np.ones_like(r), start.R, start.M, r, r * r, start.U, start.Q]
 
     def step(self, grid: DegreeGrid, targets: Targets, state: Floats) -> tuple[Floats, float]:
         m, delta, k = self.m, self.delta, grid.k
@@ -98,7 +102,7 @@ class WeightedGrowth(LinearGrowth):
         strength, variance, third_moment = self._strengths(grid, state)
         mean_r = strength - bbv_strength(m, delta, k)
         W = n @ strength
-        chance = targets.chance(n, strength / W)
+        chance = targets.chance(n, np.minimum(strength / W, 1))
         neighbours = Neighbours(n, strength, U, chance)
         hits = neighbours.total(chance)
         triangles = neighbours.hit_together(hits) if m > 1 else np.zeros_like(hits)

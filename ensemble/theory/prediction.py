@@ -8,11 +8,13 @@ import xarray as xr
 
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import built_in_models, find_model
+from ensemble.models.start import Start
 from ensemble.point import Point
 from ensemble.settings.points import resolve_point
 from ensemble.settings.values import integer, real
 from ensemble.theory import closed_forms
 from ensemble.theory.expected_step import LinearGrowth, WeightedGrowth
+from ensemble.theory.joint import joint_distribution
 from ensemble.theory.master import Master
 from ensemble.theory.rate import BBVRate, DMSRate, Rate
 from ensemble.theory.scaling import methods, scaling
@@ -37,6 +39,8 @@ def predict(
     boundary: bool = True,
     printed: bool = False,
     moments: tuple[float, float] | None = None,
+    start: Any = None,
+    pkk: bool | xr.DataArray = False,
     **parameter: float,
 ) -> xr.Dataset:
     """What theory predicts for a model, under the variable names of a simulation.
@@ -65,6 +69,12 @@ def predict(
         For dms, True takes the boundary term as the paper prints it, with pairs counted twice.
     moments : (float, float)
         For "uncorrelated": the mean degree and the mean squared degree.
+    start : str, path or network, optional
+        The starting graph, as in a sweep: "star:20", for example. Only the master equation takes
+        one, and it is then the default method.
+    pkk : bool or DataArray
+        For the closed forms of lpa and ba, True adds the joint degree distribution of an infinite
+        network, in a store's bins. A dataset's own ``ds.pkk`` gives it in that dataset's bins.
     **parameter : float
         The model's parameter by name: ``a``, ``delta`` or ``alpha``.
 
@@ -87,31 +97,39 @@ def predict(
     (2.5, 75.7...)
     >>> ensemble.predict("ba", N=10**4, m=1, k=1, method="master").pk.item()
     0.666...
+    >>> ensemble.predict("ba", N=21, m=1, k=20, start="star:20").pk.item()  # Half a vertex in 21.
+    0.0238...
     >>> ensemble.predict(lambda k: k**0.5, N=10**6, m=4, s=1).k_s.item()
     146.7...
     """
     if real(N, "N") > LARGEST_N:
         raise InputError(f"N must be at most {LARGEST_N:.0e}, not {brief(N)}")
     solution: Solution
+    given = None
     if isinstance(model, str) and model.strip().lower() == UNCORRELATED:
         point, parameter_name = Point(UNCORRELATED, 1, (0.0,), integer(N, "N", least=2)), ""
-        method = _choose_method(point, method, ("asymptotic",))
-        _check_options(point, method, s, boundary, printed)
+        method = _choose_method(point, method, ("asymptotic",), start is not None)
+        _check_options(point, method, s, boundary, printed, pkk)
         solution = closed_forms.Uncorrelated(point.N, *_read_moments(point, moments, m, parameter))
     else:
         if moments is not None:
             raise InputError(f"moments belong to the model '{UNCORRELATED}': leave them out")
-        point, parameter_name, available = _resolve(model, N, m, parameter)
-        method = _choose_method(point, method, available)
-        _check_options(point, method, s, boundary, printed)
-        solution = _solve(model, point, method, boundary, printed)
+        point, parameter_name, available, given = _resolve(model, N, m, parameter, start)
+        method = _choose_method(point, method, available, given is not None)
+        _check_options(point, method, s, boundary, printed, pkk)
+        solution = _solve(model, point, method, boundary, printed, given)
 
-    dataset = tabulate(solution, point, k, s, point.m)
+    lowest = min(point.m, int(given.degree.min())) if given else point.m
+    dataset = tabulate(solution, point, k, s, lowest)
+    if _asks_for(pkk) and (laws := scaling(point.model, point.m, point.parameter)):
+        dataset["pkk"] = joint_distribution(laws, point.N, pkk)
     dataset.attrs = {"model": point.model, "method": method, "N": point.N}
     if point.model != UNCORRELATED:
         dataset.attrs["m"] = point.m
     if parameter_name:
         dataset.attrs[parameter_name] = point.parameter
+    if given:
+        dataset.attrs["start"] = given.name
     dataset.attrs |= {"beta": solution.beta, "gamma": solution.gamma}
     # NetCDF has no booleans.
     if method == "rate":
@@ -124,9 +142,12 @@ def predict(
 
 
 def _resolve(
-    model: Any, N: object, m: object, parameter: dict[str, float]
-) -> tuple[Point, str, tuple[str, ...]]:
-    """The point, the name of its parameter, and the methods that it has."""
+    model: Any, N: object, m: object, parameter: dict[str, float], start: Any
+) -> tuple[Point, str, tuple[str, ...], Start | None]:
+    """The point, the name of its parameter, the methods that it has, and its starting graph."""
+    if isinstance(model, str) and "+" in model:  # As a dataset names it.
+        model, _, shape = model.partition("+")
+        start = shape if start is None else start
     if callable(model):
         if parameter:
             name = brief(next(iter(parameter)))
@@ -136,15 +157,18 @@ def _resolve(
         found = _find(model)
     if m is None:
         raise InputError("give m, the number of links of a new vertex")
+    if start is not None and (found is None or "master" not in found.traits.methods):
+        raise _takes_no_start(found.name if found else "a kernel")
     if found is None:
         # N and m obey the same rules for every kernel.
-        return resolve_point("ba", N, m, {})[1]._replace(model=KERNEL), "", ("rate",)
-    _, point = resolve_point(found, N, m, parameter)
+        return resolve_point("ba", N, m, {})[1]._replace(model=KERNEL), "", ("rate",), None
+    found, point = resolve_point(found, N, m, parameter, start)
+    point = point._replace(model=found.rule_name)
     if point.parameter > LARGEST_PARAMETER:
         raise InputError(
             f"{found.parameter} must be at most {LARGEST_PARAMETER:.0e}, not {point.parameter:g}"
         )
-    return point, found.parameter, methods(point.model, point.m, *point.parameters)
+    return point, found.parameter, methods(point.model, point.m, *point.parameters), found.start
 
 
 def _find(model: object) -> Any:
@@ -172,17 +196,33 @@ def _no_theory(subject: str) -> InputError:
     )
 
 
-def _choose_method(point: Point, method: object, available: tuple[str, ...]) -> str:
+def _takes_no_start(subject: str) -> InputError:
+    able = ", ".join(name for name, offer in _offers().items() if "master" in offer)
+    return InputError(f"{subject} has no theory for a given start; method='master' has, for {able}")
+
+
+def _choose_method(
+    point: Point, method: object, available: tuple[str, ...], has_start: bool
+) -> str:
     if not available:
         raise _no_theory(f"{point.model} with alpha = {point.parameter:.12g}")
     if method is None:
-        return available[0]
-    if isinstance(method, str) and method.lower() in available:
-        return method.lower()
-    raise InputError(f"{point.model} has no method {brief(method)}; use {' or '.join(available)}")
+        method = "master" if has_start and "master" in available else available[0]
+    if not isinstance(method, str) or method.lower() not in available:
+        hint = " or ".join(available)
+        raise InputError(f"{point.model} has no method {brief(method)}; use {hint}")
+    if has_start and method.lower() != "master":
+        raise _takes_no_start(f"method '{method}' of {point.model}")
+    return method.lower()
 
 
-def _check_options(point: Point, method: str, s: object, boundary: object, printed: object) -> None:
+def _asks_for(pkk: object) -> bool:
+    return bool(pkk) if isinstance(pkk, bool | np.bool_) else pkk is not None
+
+
+def _check_options(
+    point: Point, method: str, s: object, boundary: object, printed: object, pkk: object
+) -> None:
     """Refuse an option that would change nothing, rather than ignore it."""
     for name, value in {"boundary": boundary, "printed": printed}.items():
         if not isinstance(value, bool | np.bool_):
@@ -195,6 +235,10 @@ def _check_options(point: Point, method: str, s: object, boundary: object, print
         raise InputError("printed=True changes the term that boundary=False drops: use one of them")
     if s is not None and (method == "master" or point.model == UNCORRELATED):
         raise InputError(f"method '{method}' of {point.model} has nothing along s: leave s out")
+    if _asks_for(pkk) and (point.model not in ("lpa", "ba") or method != "asymptotic"):
+        raise InputError(
+            "pkk is a closed form of lpa and ba: use method='asymptotic', and no start"
+        )
 
 
 def _read_moments(
@@ -219,7 +263,9 @@ def _read_moments(
     return k1, k2
 
 
-def _solve(model: Any, point: Point, method: str, boundary: bool, printed: bool) -> Solution:
+def _solve(
+    model: Any, point: Point, method: str, boundary: bool, printed: bool, start: Start | None
+) -> Solution:
     name, m, parameter, N = point.model, point.m, point.parameter, point.N
     laws = scaling(name, m, parameter)
     if laws is None:
@@ -232,7 +278,7 @@ def _solve(model: Any, point: Point, method: str, boundary: bool, printed: bool)
         return closed_forms.linear(laws, N)
     solution: Solution
     if method == "master":
-        graph = StartingGraph.complete(m)
+        graph = StartingGraph.of(start, laws.a) if start else StartingGraph.complete(m)
         if name == "bbv":
             solution = Master(WeightedGrowth(m, laws.a, graph, parameter), N)
         else:

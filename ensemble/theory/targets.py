@@ -27,9 +27,10 @@ class Targets:
         self.c, self.theta = 1.0, 1.0  # Each step's iteration starts from those of the last.
 
     def chance(self, n: Floats, p: Floats) -> Floats:
-        m, p = self.m, np.minimum(p, _ALMOST_ONE)
-        if m == 1:
+        m = self.m
+        if m == 1:  # Unbounded, since a hub near p = 1 has a share in bins beyond it.
             return p
+        p = np.minimum(p, _ALMOST_ONE)
         log_first_miss = np.log1p(-p)
         for _ in range(_MOST_ITERATIONS):
             damping = self._damping(p)
@@ -50,6 +51,8 @@ class Targets:
 
     def slope(self, p: Floats, chance: Floats) -> Floats:
         """dπ/dp, after a call of `chance`."""
+        if self.m == 1:
+            return np.ones_like(p)
         p = np.minimum(p, _ALMOST_ONE)
         damping = self._damping(p)
         later = self.c * p / damping
@@ -66,7 +69,8 @@ class Neighbours:
     def __init__(self, n: Floats, x: Floats, U: Floats, chance: Floats) -> None:
         self.n, self.x, self.U, self.chance = n, x, U, chance
         self._as_targets = n * chance / (n @ (chance * x))
-        self._of_hubs = chance * U / (chance @ (U * x))
+        scale = chance @ (U * x)  # It is 0 if no edge joins two vertices that attract links.
+        self._of_hubs = chance * U / scale if scale > 0 else np.zeros_like(U)
 
     def total(self, f: Floats) -> Floats:
         """The sum of f over the neighbours of each class.

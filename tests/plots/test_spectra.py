@@ -138,6 +138,19 @@ def test_only_a_slope_is_drawn_where_the_master_equation_is_far_off(ax):
     assert legend(ax)[1:] == ["slope only: $k^0$"]
 
 
+def test_a_given_start_gets_only_the_theory_that_holds_for_it():
+    starts = ["star:20", nx.karate_club_graph()]
+    ds = run(small(N=300, models=[{"model": "ba", "m": 2, "start": starts}]))
+    for model, start in zip(sorted(ds.model.values, reverse=True), starts, strict=True):
+        data = ds.sel(model=model)
+        [(k, knn)] = theory_lines(plot_spectrum(data, ax=Figure().subplots()))
+        expected = ensemble.predict("ba", N=300, m=2, k=k, start=start).knn.values
+        assert knn == pytest.approx(expected, nan_ok=True)
+        assert not theory_lines(plot_birth_times(data, ax=Figure().subplots()))
+        with pytest.raises(InputError, match="'master' or 'slope'"):
+            plot_spectrum(data, theory="rate")
+
+
 def test_slopes_have_the_predicted_powers_and_say_that_they_are_only_slopes(lpa, ax):
     plot_spectrum(lpa, "clustering", theory="slope", ax=ax)
     slopes = [np.diff(np.log(y)) / np.diff(np.log(k)) for k, y in theory_lines(ax)]

@@ -121,6 +121,25 @@ def test_master_equation_has_the_prefactors_where_hubs_dominate(coarse, model, m
 
 
 @pytest.mark.parametrize(
+    ("start", "knn", "clustering"),
+    [("ring:20", 0.03, 0.08), ("complete:10", 0.03, 0.08), ("star:20", 0.07, 0.13)],
+)
+def test_master_equation_follows_the_starting_graph(tmp_path, start, knn, clustering):
+    """A lone hub is the known weak case, with the errors that the documentation gives."""
+    point = {"model": "lpa", "m": 2, "a": -0.5, "N": TINY}
+    sweep = {"seed": 2005, "realizations": 1024, "models": [point | {"start": start}]}
+    ensemble.run(sweep, store := tmp_path / "start.zarr", workers=1)
+    data = ensemble.open(store, bins_per_decade=4).squeeze().sel(k=slice(2, 40))
+    right, wrong = (
+        ensemble.predict(**point, k=data.k, method="master", start=graph) for graph in (start, None)
+    )
+    limit = allowed(3 * data.k.size)
+    for name, allowance in {"pk": 0.03, "knn": knn, "clustering": clustering}.items():
+        assert excess(data, right, name, allowance) < limit, name
+    assert excess(data, wrong, "knn", knn) > limit
+
+
+@pytest.mark.parametrize(
     ("model", "parameter", "variable", "law", "k"),
     [
         ("lpa", {"a": -2}, "knn", 1, slice(4, 60)),

@@ -115,6 +115,12 @@ def test_leaps_and_coarse_bins_follow_the_steps(m, a, tolerances):
             np.testing.assert_allclose(theory[name][seen], values, rtol=tolerance)
 
 
+def test_a_tree_is_exact_even_if_one_hub_has_nearly_all_links():
+    _, n, S, _ = iterate(1, -0.999, 2500)
+    theory = predict("lpa", N=2500, m=1, a=-0.999, k=1, method="master")
+    assert theory.knn.item() == pytest.approx(S[0] / n[0], rel=1e-8)
+
+
 def test_coarse_bins_keep_the_moments_of_the_degree():
     grid = DegreeGrid(10, 16, 1e6)
     k = np.array([3.0, 11, 57, 12345])
@@ -173,6 +179,7 @@ def test_a_result_does_not_depend_on_what_was_asked_before_or_with_it():
 @pytest.mark.parametrize(
     ("model", "m", "parameter"),
     [
+        ("bbv", 1, {"delta": 20}),
         ("lpa", 4, {"a": -3}),
         ("lpa", 4, {"a": -3.9}),
         ("lpa", 1, {"a": 0}),
