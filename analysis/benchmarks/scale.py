@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import dataclasses
 import functools
+import gc
 import json
 import logging
 import multiprocessing
@@ -113,6 +114,7 @@ def serve(address: str, security: Security, cores: int) -> None:
             await worker.finished()
 
     logging.disable(logging.CRITICAL)
+    gc.freeze()  # Else all workers go through the imported modules at once, on few cores.
     with dask.config.set(QUIET):
         asyncio.run(work())
 
@@ -174,7 +176,7 @@ def main() -> None:
         folder = Path(name)
         columns = "run", "cores busy", "sums per second", "driver's CPU", "driver's memory"
         heading("Jobs × cores, simulated", *columns)
-        for jobs, cores, seconds in [(1, 4, 1)] if quick else [(8, 128, 60), (79, 128, 240)]:
+        for jobs, cores, seconds in [(1, 4, 1)] if quick else [(8, 128, 60), (79, 128, 300)]:
             feed(jobs, cores, seconds, 1000 if quick else 10**6, folder)
 
         heading("Realizations at N = 100", "peak memory")
