@@ -222,7 +222,7 @@ def model(
         raise InputError('a table has m targets in each row; without m, use kind="graph"')
     names = _parameter_names(parameter, parameters)
     known_defaults = _checked_defaults(defaults or {}, names)
-    if not (valid is None or _takes(valid, 1 + len(names)) or (not names and _takes(valid, 2))):
+    if not (valid is None or _takes(valid, 1 + max(len(names), 1)) or _is_of_m(valid, names)):
         raise InputError(f"valid must be a function, as in lambda {', '.join(('m', *names))}: ...")
     if not (scratch_bytes is None or _takes(scratch_bytes, 1)):
         raise InputError("scratch_bytes must be a function, as in lambda m: ...")
@@ -254,6 +254,11 @@ def _takes(function: Any, count: int) -> bool:
     except (TypeError, ValueError):
         return False
     return True
+
+
+def _is_of_m(valid: Any, names: tuple[str, ...]) -> bool:
+    """Without parameters, `valid` may be of m alone. Under another name, m has been forgotten."""
+    return not names and _takes(valid, 1) and "m" in inspect.signature(valid).parameters
 
 
 def _parameter_names(parameter: str, parameters: Sequence[str]) -> tuple[str, ...]:

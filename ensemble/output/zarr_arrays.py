@@ -28,7 +28,7 @@ from ensemble.store.record import Header
 STAGING = f".arrays{TEMPORARY}"
 _METADATA = "zarr.json"
 _ZSTD_LEVEL = 1
-_CHUNK_VALUES = 2**19  # At most, unless a few points have more.
+_CHUNK_VALUES = 2**19  # As a rule, at most.
 _FLAT_KEYS = {"name": "default", "separator": "."}  # No folder for each index.
 
 
@@ -82,8 +82,8 @@ def _chunk_shape(grid: Grid) -> Cell:
     cells = np.array(list(grid.cells), int).reshape(-1, len(grid.shape))
     few_chunks = max(1, 2 * len(cells) // len(grid.fields))
 
-    def fitted(shape: Cell) -> Cell:
-        while math.prod(shape) > most_cells:
+    def fitted(shape: Cell, limit: int) -> Cell:
+        while math.prod(shape) > limit:
             longest = shape.index(max(shape))
             shape = (*shape[:longest], (shape[longest] + 1) // 2, *shape[longest + 1 :])
         return shape
@@ -92,7 +92,9 @@ def _chunk_shape(grid: Grid) -> Cell:
         count = len(np.unique(np.ravel_multi_index((cells // shape).T, grid.shape)))
         return max(count, few_chunks), count * (math.prod(shape) + 32)  # A file costs 32 cells.
 
-    return min(map(fitted, itertools.product(*({1, size} for size in grid.shape))), key=cost)
+    shapes = itertools.product(*({1, size} for size in grid.shape))
+    limits = most_cells, 4 * most_cells  # The larger is for points that lie far apart.
+    return min(sorted({fitted(shape, limit) for shape in shapes for limit in limits}), key=cost)
 
 
 def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:

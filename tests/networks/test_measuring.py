@@ -10,7 +10,7 @@ from scipy import sparse
 
 import ensemble
 from ensemble import InputError
-from ensemble.observables import any_graph as quantities
+from ensemble.observables import any_graph
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -46,7 +46,7 @@ GRAPHS = {
 
 
 def by_igraph(graph):
-    """A table of each vertex's quantities, and the overall values."""
+    """A table of each vertex's any_graph, and the overall values."""
     g = igraph.Graph.from_networkx(graph)
     k = np.array(g.degree())
     vertices = {
@@ -203,13 +203,13 @@ def test_a_graph_without_edges():
 @pytest.mark.parametrize("hub", [0, 2500, 5000])
 def test_a_hub_costs_no_more_than_its_edges(monkeypatch, hub):
     """Counts the steps of the search for triangles, wherever the hub's label lies."""
-    steps, search = [], quantities._triangles
+    steps, search = [], any_graph._triangles
 
-    def counting(first, higher, *others):
-        steps.append(np.diff(first)[higher].sum())
-        return search(first, higher, *others)
+    def counting(rows, *others):
+        steps.append(np.diff(rows.first)[rows.higher].sum())
+        return search(rows, *others)
 
-    monkeypatch.setattr(quantities, "_triangles", counting)
+    monkeypatch.setattr(any_graph, "_triangles", counting)
     wheel = (np.array(nx.wheel_graph(5001).edges) + hub) % 5001
     assert ensemble.measure(wheel).clustering.sel(k=3) == pytest.approx(2 / 3)
     assert steps[0] <= 2 * len(wheel)
@@ -244,3 +244,10 @@ def test_a_hub_costs_no_more_than_its_edges(monkeypatch, hub):
 def test_bad_input_is_refused(network, options, message):
     with pytest.raises(InputError, match=message):
         ensemble.measure(network, **options)
+
+
+def test_several_networks_are_pooled_over_all_their_degrees():
+    pooled = ensemble.measure([nx.star_graph(9), nx.cycle_graph(10), [(1, 2), (2, 3)]])
+    assert pooled.pk.sel(k=[1, 2, 9]).values.tolist() == pytest.approx([11 / 23, 11 / 23, 1 / 23])
+    assert pooled.realizations == 3
+    assert pooled.k_max_err == pytest.approx(np.std([9, 2, 2], ddof=1) / np.sqrt(3))

@@ -44,7 +44,7 @@ def held(sums):
 
 
 def add(sums, value):
-    return add_exactly(sums.tables["k"], 0, np.array([[value]]))
+    return add_exactly(sums.tables["k"], 0, np.array([[value]]), 0)
 
 
 @seeded
@@ -84,7 +84,7 @@ def test_a_sum_is_read_to_the_precision_of_a_float(number):
 
 def test_a_value_goes_to_its_group_bin_and_column_alone():
     table = np.zeros((GROUPS, 3, 4, 2), np.uint64)
-    assert add_exactly(table, 5, np.array([[0, 1.5, -2.0, 0], [0, 3.0, 1e6, 0]]))
+    assert add_exactly(table, 5, np.array([[0, 1.5, -2.0, 0], [0, 3.0, 1e6, 0]]), 0)
     totals = Sums({"k": tuple("abcd")}, {"k": table}).totals("k")
     expected = np.zeros((GROUPS, 3, 4))
     expected[5, :2, 1:3] = [[1.5, -2.0], [3.0, 1e6]]

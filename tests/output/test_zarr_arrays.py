@@ -38,7 +38,7 @@ def test_the_arrays_are_the_ledger_s(store):
     plain = xr.open_zarr(store)
     assert_same_bits(plain, store)
     assert plain.attrs == ensemble.open(store).attrs
-    assert plain.attrs["format_version"] == 1
+    assert plain.attrs["format_version"] == 2
     assert plain.knn.dims == ("model", "m", "parameter", "N", "k")
     assert plain.parameter_name.values.tolist() == ["delta", "", "a"]
     assert all(variable.attrs["long_name"] for variable in plain.variables.values())
@@ -97,3 +97,18 @@ def test_a_lazy_dataset_selects_as_a_loaded_one_does(store, monkeypatch):
     ]:
         lazy = pickle.loads(pickle.dumps(ensemble.open(store)))
         xr.testing.assert_identical(lazy.isel(where).load(), loaded.isel(where))
+
+
+@pytest.mark.parametrize("source", [xr.open_zarr, ensemble.open], ids=["xarray", "ensemble"])
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_dataset_can_be_selected_saved_and_concatenated(store, source):
+    ds = source(store)
+    both = xr.concat([ds.isel(N=[0]), ds.isel(N=[1])], "N", data_vars="minimal")
+    parts = [ds.sel(m=2), ds.sel(model="lpa", N=[3000], k=slice(3, 40)), ds.isel(m=[1, 0]), both]
+    for number, part in enumerate(parts):
+        part = part[["knn", "vertices", "k_max"]]
+        part.to_zarr(f"{number}.zarr")
+        part.to_netcdf(f"{number}.nc")
+        for saved in (xr.open_zarr(f"{number}.zarr"), xr.load_dataset(f"{number}.nc")):
+            assert saved.knn.values.tobytes() == part.knn.values.tobytes()
+            assert saved.model.values.tolist() == part.model.values.tolist()

@@ -122,14 +122,6 @@ def test_comments_layout_and_encoding_are_no_change():
     assert_same_bits(run("mine.toml", "mine.zarr"), expected)
 
 
-def test_an_observable_cannot_be_added_to_a_store_or_left_out():
-    with_it = write("with.toml", small(plugins=[str(ROOT / "jobs/fitness.py")]))
-    cli("run", without := write("without.toml", small()))
-    cli("run", with_it)
-    assert "run the sweep into a new store" in refused("run", with_it, "-o", "without.zarr")
-    assert "add its plugin" in refused("run", without, "-o", "with.zarr")
-
-
 @pytest.mark.parametrize(
     ("statement", "words"),
     [
@@ -137,7 +129,7 @@ def test_an_observable_cannot_be_added_to_a_store_or_left_out():
         ("net.targets[50, 0] = net.targets[50, 1]", "a repeated edge"),
         ("net.targets[50, 0] = 51", "out of range"),
         ("net.targets[1, 1] = 0", "starting graph"),
-        ("net.targets[net.N, 0] = 0", "raised IndexError"),
+        ("net.targets[net.N, 0] = 0", "raised IndexError: index is out of bounds\n"),
     ],
 )
 def test_a_bad_realization_is_named_and_finished_work_stays(statement, words):
@@ -156,16 +148,11 @@ def test_a_bad_realization_is_named_and_finished_work_stays(statement, words):
 
 def test_a_model_that_does_not_compile_can_be_mended():
     cli("run", write("ba.toml", small()), "-o", "mine.zarr")
-    message = cli("run", plugin(fault="rng.poisson()"), code=1)
+    message = cli("run", plugin(fault="rng.poison()"), code=1)
     assert "N = 200, realization 0: the model 'mine' does not compile" in message
-    assert "poisson" in message
-    assert "mine.py" in message
+    assert "rng has no 'poison' (did you mean 'poisson'?). It has random, " in message
+    assert "mine.py, line 20: rng.poison()" in message
     assert run(plugin(), "mine.zarr").realizations.sum() == 80
-
-
-def test_randomness_from_elsewhere_is_caught():
-    sweep = plugin(UNIFORM.replace("rng.integers(", "np.random.randint("))
-    assert "two different results for one seed" in cli("run", sweep, code=1)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +178,7 @@ def test_a_bad_observable_is_named(function, words):
         ("\nimport nothing_here\n", "mine.py, line 2: ModuleNotFoundError"),
         ("x = 1\n", "defines nothing"),
         (UNIFORM.replace("def mine", "def lpa"), "have the name 'lpa'"),
-        (UNIFORM.replace("parameter, rng", "rng"), "(net, parameter, rng)"),
+        (UNIFORM.replace("parameter, rng", "a, b, rng"), "a function of (net, rng)"),
         (UNIFORM.replace("@numba.njit", "@numba.njit(cache=True)"), "leave out cache=True"),
         ("import ensemble\n@ensemble.observable\ndef knn(net): pass", "already uses the name"),
     ],

@@ -62,6 +62,7 @@ def fractions(net, k_edges, s_edges):
         parts[name] = _binned(k, vertex[name], k_edges)
     for name in {"k", "R", "M", "strength", "Q"} & set(vertex):
         parts[f"{name}_s"] = _binned(s, vertex[name] * 1.0, s_edges)
+    whole["mean_degree"] = k.mean()
     for name, value in whole.items():
         parts[name] = _binned(np.zeros(1), np.array([value], float), [0, 1])
     return parts

@@ -125,3 +125,12 @@ def test_the_jackknife_s_error_bars_are_honest(tmp_path):
 
     value, error = ensemble.jackknife(store, lambda ds: log_ratios(ds.k_s.values.squeeze()))
     assert_honest({"log ratio": abs(value - log_ratios(appeal - 3)) < error})
+
+
+def test_points_with_different_groups_each_have_their_own_factor(uneven):
+    """Their variances add. One factor (G - 1)/G for both would overstate that of the smaller."""
+    errors = ensemble.open(uneven).k2_err.sel(N=[69, 70]).squeeze().values
+    counts = ensemble.open(uneven).realizations.sel(N=[69, 70]).squeeze().values
+    assert min(counts) < 32 <= max(counts)
+    _, error = ensemble.jackknife(uneven, lambda ds: ds.k2.sel(N=[69, 70]).sum().item())
+    assert error == pytest.approx(np.hypot(*errors), rel=1e-9)

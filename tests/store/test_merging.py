@@ -1,8 +1,20 @@
+from pathlib import Path
+
 import pytest
 import xarray as xr
 
 import ensemble
-from tests.support import assert_same_bits, cli, refused, run, slow_sweep, small, status, write
+from tests.support import (
+    PAUSE,
+    assert_same_bits,
+    cli,
+    refused,
+    run,
+    slow_sweep,
+    small,
+    status,
+    write,
+)
 
 
 def part(name, realizations, *shards):
@@ -46,14 +58,16 @@ def test_merging_into_a_store_keeps_what_it_has():
     assert ensemble.open("a.zarr").realizations < 100
 
 
-def test_other_seeds_and_observables_are_refused():
+def test_other_seeds_and_other_code_are_refused():
     run(small(), "a.zarr")
     run(small(seed=8), "b.zarr")
-    run(slow_sweep(2), "c.zarr")
+    run(sweep := slow_sweep(2), "c.zarr")
+    Path("pause.py").write_text(PAUSE.replace("0.5", "0.6"))
+    run(sweep, "d.zarr")
     assert "its seed is 7, and that of b.zarr is 8" in refused(
         "merge", "a.zarr", "b.zarr", "-o", "x"
     )
-    assert "observable 'root'" in refused("merge", "a.zarr", "c.zarr", "-o", "x")
+    assert "observable 'root'" in refused("merge", "d.zarr", "c.zarr", "-o", "x")
     assert "no such store" in refused("merge", "a.zarr", "typo.zarr", "-o", "x")
 
 
