@@ -3,6 +3,7 @@ from .errors import RunError as RunError
 from .kernels.sampler import Sampler as Sampler
 from .models.interface import model as model
 from .networks.attachment import attachment as attachment
+from .networks.comparison import compare as compare
 from .networks.growing import grow as grow
 from .networks.measuring import measure as measure
 from .networks.realization import Network as Network

@@ -74,11 +74,10 @@ def other_models(shrink: int, seconds: float) -> None:
     for alpha in (0.5, 1.5, 3):
         igraph = partial(igraph_seconds, large, 4, power=alpha)
         cases.append(("nonlinear", {"alpha": alpha}, large, "igraph", igraph))
-    for model, parameter_name, size, name, peer in cases:
-        case = "{}, {} = {}, N = {:.0e}; {}".format(
-            model, *next(iter(parameter_name.items())), size, name
-        )
-        compare(case, {"model": model, "m": 4, **parameter_name}, size, peer, seconds)
+    for model, given, size, name, peer in cases:
+        ((key, value),) = given.items()
+        case = f"{model}, {key} = {value}, N = {size:.0e}; {name}"
+        compare(case, {"model": model, "m": 4, **given}, size, peer, seconds)
 
 
 def two_threads(shrink: int, seconds: float) -> None:

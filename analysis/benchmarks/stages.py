@@ -11,22 +11,22 @@ import rustworkx
 from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time, ms, row, timed
 
 from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.stream import Stream, initial_states
-from ensemble.kernels.targets import empty_growth, start
+from ensemble.kernels.stream import Stream
+from ensemble.kernels.targets import empty_growth, reset
 from ensemble.models.catalog import find_model
 from ensemble.observables.sums import Sums
 from ensemble.observables.tally import tables_of, tally
-from ensemble.observables.variables import columns
+from ensemble.observables.variables import VARIABLES, columns
 from ensemble.observables.vertices import Vertices
 
 
 def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]:
     model, net, vertices = find_model(name), empty_growth(N, m, False), Vertices.empty(N, False)
-    tables, indices = tables_of(Sums.zeros(columns(False), N)), itertools.count()
+    tables, indices = tables_of(Sums.zeros(columns(VARIABLES.values()), N)), itertools.count()
 
     def grow() -> None:
-        start(net, False)
-        model.compiled(net, 0.0, Stream(initial_states(b"", next(indices), 1)[0]))
+        reset(net, False)
+        model.compiled(net, 0.0, Stream().begin(b"", next(indices)))
 
     def measure() -> None:
         vertices.fill(net.targets, None)

@@ -1,44 +1,84 @@
 """The commands that a study begins with: a sweep to edit, and the list of models."""
 
+import inspect
 import shlex
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import click
 
+from ensemble.cli.network_commands import file_options
 from ensemble.cli.options import PATH
 from ensemble.errors import InputError
 
 
 @click.command()
 @click.argument("folder", metavar="[DIR]", type=PATH, default=".")
-def init(folder: Path) -> None:
+@click.option(
+    "--like", metavar="NETWORK", help="Write a sweep of candidates for this network's file."
+)
+@file_options
+def init(folder: Path, like: str | None, **options: Any) -> None:
     """Write a commented sweep file and site profile."""
     paths = [folder / "sweep.toml", folder / "site.toml"]
+    texts = [(resources.files("ensemble.cli") / path.name).read_bytes() for path in paths]
+    if like is not None:
+        texts[0] = _sweep_like(like, options).encode()
     try:
         for path in paths:
             if path.exists():
                 raise InputError(f"{path} exists already; move it, or name another folder")
         folder.mkdir(parents=True, exist_ok=True)
-        for path in paths:
-            path.write_bytes((resources.files("ensemble.cli") / path.name).read_bytes())
+        for path, text in zip(paths, texts, strict=True):
+            path.write_bytes(text)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); name another") from None
     click.echo(f"Wrote {paths[0]} and {paths[1]}. Next: ensemble run {shlex.quote(str(paths[0]))}")
 
 
-@click.command()
-def models() -> None:
-    """List the models, their rules and their parameters' ranges."""
-    from ensemble.cli.tables import print_table
-    from ensemble.models.catalog import built_in_models
+def _sweep_like(network: str, options: dict[str, Any]) -> str:
+    from ensemble.networks.candidates import candidate_sweep
+    from ensemble.readers.request import Request
+    from ensemble.readers.sources import read_network
 
-    models = sorted(built_in_models().items())
-    rows = [(name, m.parameter or "none", m.requires or "", m.rule) for name, m in models]
-    print_table(["model", "parameter", "needs", "rule of a new vertex"], rows, left=4)
-    print(
-        "\nGrowth starts from the complete graph on m + 1 vertices; each new vertex makes m links."
-    )
+    request = Request(weight=False, **options, command_line=True)
+    graph = read_network(network, request)
+    for notice in request.notices:
+        click.echo(f"Note: {notice}", err=True)
+    if not len(graph.ends):
+        raise request.error("it has no edges")
+    return candidate_sweep(graph.N, len(graph.ends))
+
+
+@click.command()
+@click.argument("name", required=False)
+def models(name: str | None) -> None:
+    """List the built-in models, or describe the one called NAME."""
+    from ensemble.cli.tables import print_table
+    from ensemble.models.catalog import built_in_models, find_model
+    from ensemble.settings.model_values import takes_start
+
+    if name is not None:
+        model = find_model(name)
+        start = (
+            "It takes any starting graph."
+            if takes_start(model)
+            else "It takes no other starting graph."
+        )
+        click.echo(f"{model.name}\n\n{inspect.getdoc(model.function)}\n")
+        click.echo(f"Kind: {model.kind}. {start}")
+        return
+    rows = [
+        (
+            name,
+            ", ".join(["m", *model.parameters] if model.uses_m else model.parameters),
+            model.rule,
+        )
+        for name, model in sorted(built_in_models().items())
+    ]
+    print_table(["model", "keys", "rule"], rows, left=3)
+    click.echo("\nFor a model's rule in full, its ranges and its source: ensemble models NAME")
 
 
 COMMANDS = [init, models]

@@ -1,4 +1,4 @@
-"""`ensemble measure` and `ensemble attachment`."""
+"""The commands for a network of one's own: `measure`, `attachment` and `compare`."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,13 @@ from typing import Any
 
 import click
 
-from ensemble.cli.options import PATH, bins_option
+from ensemble.cli.options import PATH, bins_option, store_argument
 from ensemble.errors import InputError
 from ensemble.readers.request import REPEATS, Request
 
 _FIRST = ("k_max", "k2", "mean_clustering", "transitivity", "assortativity")  # In the summary.
+_MOST_RANKED = 15
+_LEAST_P_VALUE = 0.01
 
 
 def _column(text: str) -> int | str:
@@ -188,4 +190,50 @@ def attachment(
         click.echo(f"Wrote {output}.")
 
 
-COMMANDS = [measure, attachment]
+@click.command()
+@click.argument("network")
+@store_argument
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FILE",
+    help="The picture, as .png, .pdf or .svg. By default STORE's name with -comparison.png.",
+)
+@file_options
+def compare(network: str, store: Path, output: Path | None, **options: Any) -> None:
+    """Rank a store's points by how well they describe a network.
+
+    STORE needs the network's N and samples; `ensemble init --like NETWORK` writes such a sweep.
+    """
+    from ensemble.cli.tables import print_table
+    from ensemble.networks.comparison import compared
+    from ensemble.plots.bands import draw_comparison
+
+    output = output or Path(store.resolve().name.partition(".zarr")[0] + "-comparison.png")
+    if output.suffix.lower() not in (".png", ".pdf", ".svg") or not output.parent.is_dir():
+        raise InputError(f"{output}: must be a .png, .pdf or .svg file in a folder that exists")
+    request = Request(weight=False, **options, command_line=True)
+    found = compared(network, store, request)
+    _echo_reading(request, found.network.read_as)
+    rows = [
+        (
+            found.store.manifest.label(score.point),
+            f"{score.distance:.3g}",
+            f"{score.p_value:.2g}" if score.p_value else f"< {1 / score.samples:.1g}",
+            f"{score.worst} {score.deviations:+.3g} σ",
+        )
+        for score in found.scores[:_MOST_RANKED]
+    ]
+    print_table(["point", "distance", "p-value", "farthest variable"], rows, len(found.scores))
+    fitting = sum(score.p_value >= _LEAST_P_VALUE for score in found.scores)
+    if fitting:
+        click.echo(f"\nThe network could be a realization of {fitting} of these (p ≥ 0.01).")
+    else:
+        click.echo("\nNothing fits: the network lies outside 99% of every point's realizations.")
+    best = [score.point for score in found.scores[:3]]
+    draw_comparison(found.network, found.store, best, output)
+    click.echo(f"Wrote {output}.")
+
+
+COMMANDS = [measure, attachment, compare]

@@ -216,7 +216,11 @@ def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng
     scratch_bytes=lambda m: 108 + 4 * m,
 )
 def bbv(net: Growth, delta: float, rng: Any) -> None:
-    """Links by strength; each target's edges then share a further weight delta.
+    """Links to m vertices by strength; each target's edges then share a further weight delta.
+
+    Target by target, each edge that it has grows by delta w/strength, and the new edge is added
+    with weight 1. Parameter: delta >= 0. The usual start is the complete graph on m + 1 vertices,
+    with weights 1.
 
     Barrat, Barthélemy and Vespignani, Phys. Rev. Lett. 92, 228701 (2004).
     """

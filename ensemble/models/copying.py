@@ -17,7 +17,9 @@ _BLOCK = 32  # Prototypes drawn, and prefetched, at once. The stream depends on 
 def copying(net: Growth, p: float, rng: Any) -> None:
     """Copies each link of a uniform prototype with probability p, else links to a uniform vertex.
 
-    A starting vertex's links are those to the other m. A repeat is replaced by a uniform vertex.
+    A repeat is replaced by a uniform vertex. Parameter: p in [0, 1]. It starts from the complete
+    graph on m + 1 vertices, whose links are those to the other m, in ascending order.
+
     Kumar et al., Proc. 41st FOCS, 57 (2000).
     """
     m, table = net.m, net.targets.reshape(-1)

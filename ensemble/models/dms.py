@@ -72,6 +72,9 @@ def _check_start(start: Start, m: int, unused: float) -> str | None:
 def dms(net: Growth, unused: float, rng: Any) -> None:
     """Links to both ends of m/2 uniformly drawn edges that do not touch.
 
+    An edge that touches an earlier one of the step is drawn again. It has no parameter, and m must
+    be even. The usual start is the complete graph on m + 1 vertices.
+
     Dorogovtsev, Mendes and Samukhin, Phys. Rev. E 63, 062101 (2001).
     """
     m, table = net.m, net.targets.reshape(-1)

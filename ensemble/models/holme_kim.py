@@ -51,7 +51,9 @@ def _append(lists: Any, pool: NDArray[np.int32], used: int, v: int, t: int) -> i
 def holme_kim(net: Growth, p: float, rng: Any) -> None:
     """Links by degree, or with probability p to a neighbour of the latest target found that way.
 
-    The first link is always by degree. That target has at least m neighbours, so one is free.
+    The first of the m links is always by degree. That target has at least m neighbours, so one is
+    free. Parameter: p in [0, 1]. It starts from the complete graph on m + 1 vertices.
+
     Holme and Kim, Phys. Rev. E 65, 026107 (2002).
     """
     m, table = net.m, net.targets.reshape(-1)

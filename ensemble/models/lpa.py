@@ -158,7 +158,10 @@ def _attach(net: Growth, a: float, rng: Any) -> None:
 )
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)
 def lpa(net: Growth, a: float, rng: Any) -> None:
-    """Links to vertices with probability proportional to k + a.
+    """Links to m vertices with probability proportional to k + a.
+
+    Parameter: a > -m. The degree exponent is 3 + a/m. The usual start is the complete graph on m +
+    1 vertices.
 
     Dorogovtsev, Mendes and Samukhin, Phys. Rev. Lett. 85, 4633 (2000).
     """
@@ -173,7 +176,9 @@ def lpa(net: Growth, a: float, rng: Any) -> None:
 )
 @model(scratch_bytes=lambda m: 4)
 def ba(net: Growth, unused: float, rng: Any) -> None:
-    """Links to vertices with probability proportional to k.
+    """Links to m vertices with probability proportional to k.
+
+    It has no parameter. The usual start is the complete graph on m + 1 vertices.
 
     Barabási and Albert, Science 286, 509 (1999).
     """

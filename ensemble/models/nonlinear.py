@@ -205,7 +205,9 @@ def _check_start(start: Start, m: int, alpha: float) -> str | None:
     scratch_bytes=lambda m: 20 + 4 * _MOST_TOKENS,
 )
 def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
-    """Links to vertices with probability proportional to k**alpha.
+    """Links to m vertices with probability proportional to k**alpha.
+
+    Parameter: alpha >= 0. The usual start is the complete graph on m + 1 vertices.
 
     Krapivsky, Redner and Leyvraz, Phys. Rev. Lett. 85, 4629 (2000).
     """

@@ -18,9 +18,9 @@ from ensemble.networks.choices import Choices, times_of_rows
 from ensemble.networks.realization import Network
 from ensemble.readers.edges import Edges, simplified
 from ensemble.readers.graphs import refuse_columns
-from ensemble.readers.network import check_no_file_options, listed_edges
 from ensemble.readers.objects import is_graph_of
 from ensemble.readers.request import Request
+from ensemble.readers.sources import check_no_file_options, listed_edges
 
 LARGEST_ALPHA = 5.0
 LARGEST_LOG_SHIFT = 16.0  # Beyond a = e^16, k + a is taken as constant.

@@ -222,8 +222,8 @@ class PythonGrower(Grower):
             raise RunError(f"the model '{self.model.name}' returned no network: {why}") from None
 
     def _edges_of(self, result: Any) -> tuple[int, Any]:
-        from ensemble.readers.network import read_network  # The readers take a while to import.
         from ensemble.readers.request import Request
+        from ensemble.readers.sources import read_network  # The readers take a while to import.
 
         model = self.model
         if isinstance(result, Network):

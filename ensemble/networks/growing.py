@@ -13,7 +13,7 @@ from ensemble.networks.growers import Grower, grower_for
 from ensemble.networks.realization import Network
 from ensemble.plugins.shipping import Payload
 from ensemble.resources import check_fits, check_size, memory_needed, usable_memory
-from ensemble.settings.points import resolve_point
+from ensemble.settings.model_values import resolve_point
 from ensemble.settings.values import checked_seed, integer
 
 _SURELY_FITS = 64 * 2**20  # Asking the system takes longer than growing a network of this size.

@@ -30,9 +30,9 @@ from ensemble.observables.variables import (
 )
 from ensemble.observables.vertices import Vertices
 from ensemble.plugins.shipping import Payload
-from ensemble.readers.network import check_no_file_options, read_network
 from ensemble.readers.objects import refuse_columns
 from ensemble.readers.request import Request
+from ensemble.readers.sources import check_no_file_options, read_network
 from ensemble.settings.observe import choose_observables
 from ensemble.settings.values import checked_bins, checked_seed, integer, is_several
 from ensemble.statistics.dataset import single_dataset
@@ -60,8 +60,9 @@ def measure(
     Parameters
     ----------
     network : path, Network, networkx or igraph graph, sparse matrix, array, list or DataFrame
-        An array, a list or a DataFrame has one edge per row. A list of several networks is pooled
-        like the realizations of a sweep, with errors.
+        A file may be an edge list, a workbook, Matrix Market, Pajek, GML, GraphML, GEXF or an
+        adjacency list, packed or not. An array, a list or a DataFrame has one edge per row. A list
+        of several networks is pooled like the realizations of a sweep, with errors.
     weight : int, str or bool, optional
         The column of weights, by name or by number from 1, or a networkx edge attribute. False
         ignores weights, and True takes the one column that is left. By default the weights are

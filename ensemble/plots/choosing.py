@@ -63,7 +63,7 @@ def other_coordinates(point: Point, across: str) -> tuple[Any, ...]:
     return tuple(value for name, value in _coordinates(point).items() if name != across)
 
 
-def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
+def choose(points: Iterable[Point], manifest: Manifest, with_samples: bool = False) -> Choice:
     choice = Choice()
     models = choice.some(grouped(points, lambda point: point.model), MOST_MODELS, "models")
     families = [grouped(model, lambda point: point.family) for model in models]
@@ -73,7 +73,7 @@ def choose(points: Iterable[Point], manifest: Manifest) -> Choice:
     for model in families:
         _add_model(choice, model)
     for family in _fair_share(choice, families):
-        _add_family(choice, family, manifest)
+        _add_family(choice, family, manifest, with_samples)
     return choice
 
 
@@ -120,16 +120,21 @@ def _file_name(model: str) -> str:
     return model.replace(":", "")  # Windows has no colon in a file's name.
 
 
-def _add_family(choice: Choice, family: Sequence[Point], manifest: Manifest) -> None:
+def _add_family(
+    choice: Choice, family: Sequence[Point], manifest: Manifest, with_samples: bool
+) -> None:
     first = family[0]
     named = zip(manifest.models[first.model].parameters, first.parameters, strict=False)
     values = [f"{name}={repr(value).removesuffix('.0')}" for name, value in named]
     name = "-".join([_file_name(first.model), *([f"m{first.m}"] if first.m else []), *values])
     points = choice.some(family, MOST_CURVES, f"sizes of {name}")
-    # A page that turns out to have nothing to show is not written.
-    kinds = ["spectra", "birth-times", "randomized", "curves", "samples"]
-    if len(points) > 1:
-        kinds.append("collapse")
-    if any(variable.axis == PAIR for variable in manifest.variables.values()):
-        kinds.append("joint")
-    choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds]
+    kinds = {
+        "spectra": True,
+        "birth-times": True,
+        "collapse": len(points) > 1,
+        "joint": any(variable.axis == PAIR for variable in manifest.variables.values()),
+        "randomized": "randomized" in manifest.observables,
+        "curves": any(variable.values for variable in manifest.variables.values()),
+        "samples": with_samples,
+    }
+    choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds if kinds[kind]]

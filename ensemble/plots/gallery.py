@@ -39,7 +39,8 @@ def plot_store(store: Path, folder: Path | None = None, suffix: str = "png") -> 
     if not snapshot.records:
         raise InputError(f"{store}: it has no results yet; run its sweep first")
     folder = _prepare(folder or default_folder(store), store)
-    gallery, choice = _Gallery(snapshot), choose(snapshot.records, snapshot.manifest)
+    with_samples = any(packed.header.bins(SAMPLES) for packed in snapshot.records.values())
+    gallery, choice = _Gallery(snapshot), choose(snapshot.records, snapshot.manifest, with_samples)
     for page in choice.pages:
         path = folder / f"{page.name}.{suffix}"
         with house_style():

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import string
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -41,18 +41,19 @@ class Sheet:
         for ax in self.axes:
             Panel.of(ax).on_sheet = True
 
-    def finish(self, title: str, key_from: Axes | None = None) -> Figure:
+    def finish(self, title: str, key_from: Axes | None = None, key: Sequence[Any] = ()) -> Figure:
         """Lay it out, with one key to the symbols on top and each panel's theory inside it."""
         panels = [Panel.of(ax) for ax in self.axes]
         keyed = Panel.of(key_from) if key_from else max(panels, key=lambda p: len(p.series))
         entries = [series.artist for series in keyed.series] if len(keyed.series) > 1 else []
+        entries = list(key) or entries
         width = max(self._columns, 2) * (_LEFT + _WIDTH) + _RIGHT
         self.figure.set_figwidth(width)
         key_rows = self._add_key(entries) if entries else 0
         height = self._arrange(width, top=(1.7 + 1.2 * key_rows) * _LINE)
         self.figure.suptitle(title, y=1 - 0.4 * _LINE / height, fontsize="medium")
-        for key in self.figure.legends:
-            key.set_bbox_to_anchor((0.5, 1 - 1.2 * _LINE / height))
+        for legend in self.figure.legends:
+            legend.set_bbox_to_anchor((0.5, 1 - 1.2 * _LINE / height))
         if len(self.axes) > 1:
             for letter, ax in zip(string.ascii_lowercase, self.axes, strict=False):
                 ax.annotate(f"({letter})", (0, 1), (-40, 6), "axes fraction", "offset points")

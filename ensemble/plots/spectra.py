@@ -14,7 +14,7 @@ from ensemble.plots import labels
 from ensemble.plots.curves import Curve, Subject, subjects_of
 from ensemble.plots.legends import add_legend
 from ensemble.plots.other_axes import draw_joint
-from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory
+from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory, define_beta
 from ensemble.plots.panel import Panel
 from ensemble.settings.values import real
 from ensemble.theory.scaling import Form
@@ -190,6 +190,8 @@ def draw_collapse(
     panel = _add_curves(ax, curves, _X_LABELS["k"], form.label)
     if theory:
         add_form(panel, curves, form)
+    else:
+        define_beta(panel, subjects[0], form.label)
     return _finish(panel)
 
 

@@ -14,8 +14,8 @@ from ensemble.runner.slurm.jobs import LOCK_WAIT_SECONDS, Submission, check_not_
 from ensemble.runner.status import read_status
 from ensemble.statistics import snapshot
 from ensemble.store.lock import locked
-from ensemble.store.merging import merge_locked, survey
 from ensemble.store.state import RunState
+from ensemble.store.union import merge_locked, survey
 
 
 def merge(sources: AnyPath | Iterable[AnyPath], store: AnyPath) -> xr.Dataset:

@@ -12,7 +12,7 @@ from ensemble.point import Point, Ranges
 from ensemble.store.files import retrying
 from ensemble.store.ledger import LEDGER, is_store
 from ensemble.store.lock import is_locked, locked
-from ensemble.store.merging import merge_locked
+from ensemble.store.union import merge_locked
 
 MAX_SHARDS = 10_000
 _PIECES_PER_SHARD = 16

@@ -22,8 +22,8 @@ from ensemble.plugins.loading import load_plugin
 from ensemble.point import Point
 from ensemble.readers.text import read_text
 from ensemble.resources import check_size
+from ensemble.settings.model_values import checked_m, make_point, with_defaults, with_start
 from ensemble.settings.observe import choose_observables
-from ensemble.settings.points import checked_m, make_point, with_defaults, with_start
 from ensemble.settings.schema import Count, Listed, Real, Section, fold_keys, listed, read_table
 from ensemble.settings.until import Until
 from ensemble.settings.values import checked_seed, integer, is_several, real

@@ -53,6 +53,8 @@ def is_several(given: Any) -> bool:
     """Whether a value is a list of networks, and not one network as a list of its edges."""
 
     def is_edge(item: Any) -> bool:
+        if isinstance(item, numbers.Number):
+            return True  # A faulty one.
         is_row = isinstance(item, list | tuple) or getattr(item, "ndim", None) == 1
         return is_row and not any(isinstance(end, list | tuple | np.ndarray) for end in item[:1])
 

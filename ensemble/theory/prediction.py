@@ -10,7 +10,7 @@ from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import built_in_models, find_model
 from ensemble.models.start import Start
 from ensemble.point import Point
-from ensemble.settings.points import resolve_point
+from ensemble.settings.model_values import resolve_point
 from ensemble.settings.values import integer, real
 from ensemble.theory import closed_forms
 from ensemble.theory.expected_step import LinearGrowth, WeightedGrowth

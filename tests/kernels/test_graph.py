@@ -83,7 +83,8 @@ def shuffled(directed, steps):
             mirror.remove_node(u)
             change(g, what, u, v, w)
         elif what == ADD_EDGE:
-            assert change(g, what, u, v, w) == (added := u != v and not present)
+            added = u != v and not present
+            assert change(g, what, u, v, w) == added
             mirror.add_edges_from([(u, v)] * added, weight=1.0)
         elif what == REMOVE_EDGE:
             assert change(g, what, u, v, w) == present

@@ -105,7 +105,7 @@ def test_one_model_opens_with_its_own_names(store):
     assert table.k[0] == 1
     everything = ensemble.open(store).sel(model="table", m=1, parameter=2, parameter2=1)
     assert table.k2.sel(m=1, alpha=2, parameter2=1) == everything.k2
-    assert "\\alpha = 2" in str(ensemble.plot_spectrum(table).get_legend().get_texts())
+    assert "\\alpha = 2" in ensemble.plot_spectrum(table).get_legend().get_texts()[1].get_text()
     with pytest.raises(InputError, match="did you mean 'lpa\\+kite'"):
         ensemble.open(store, model="lpa+kit")
 

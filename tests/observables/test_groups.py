@@ -134,7 +134,7 @@ def test_the_directed_variables():
 def test_a_table_s_edges_point_from_younger_to_older():
     ds = run(small(observe="directed")).squeeze()
     assert ds.pk_out.sel(k=[0, 1, 2]).values.tolist() == pytest.approx([0.005, 0.005, 0.99])
-    assert ds.pk_in.sel(k=0) == pytest.approx(ds.pk.sel(k=2), abs=0.01)
+    assert ds.pk_in.sel(k=0) == pytest.approx(ds.pk.sel(k=2).item(), abs=0.01)
 
 
 def swap(edges, index, **options):

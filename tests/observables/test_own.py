@@ -84,7 +84,7 @@ def test_observables_that_are_added_later_give_the_same_bits(store):
     run({**PLAIN, "realizations": 25}, "later.zarr")
     behind = run({**FULL, "realizations": 9, "observe": GROUPS}, "later.zarr")
     early = run({**FULL, "realizations": 9}, "early.zarr")
-    at = {"model": "bbv", "parameter": 1, "N": 50}
+    at = {"model": "bbv", "parameter": 1, "parameter2": 0, "N": 50}
     assert (behind.realizations.sel(at), behind.cores_realizations.sel(at)) == (25, 9)
     for name in ("core_max", "core_max_err", "noise", "pkk_err"):
         assert behind[name].equals(early[name])
@@ -143,7 +143,7 @@ def test_the_jackknife_fits_and_exports_follow(store):
         np.testing.assert_allclose(error.values[expected >= 0], expected[expected >= 0], atol=1e-12)
     assert ensemble.fit_exponent(store, "mean_distance", model="bbv").exponent > 0
     assert ensemble.fit_exponent(store, "pk_in", k=(1, 6), model="bbv", N=100).exponent < -1
-    ds = ensemble.open(store).sel(model="bbv", parameter=1, N=50).squeeze()
+    ds = ensemble.open(store).sel(model="bbv", parameter=1, parameter2=0, N=50).squeeze()
     for along, name, at in [
         ("k1", "pkk", {"k1": 2, "k2_bin": 3}),
         ("size", "noise", {"size": 0.3}),
@@ -169,7 +169,8 @@ def test_the_pictures_of_a_store_are_those_of_what_it_has():
         for path in Path("reference-plots").iterdir()
     }
     assert kinds == {
-        f"{kind}.svg" for kind in "spectra birth-times joint randomized curves samples".split(" ")
+        f"{kind}.svg"
+        for kind in ["spectra", "birth-times", "joint", "randomized", "curves", "samples"]
     }
 
 

@@ -17,7 +17,7 @@ from ensemble.kernels.stream import Interrupted
 from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.plugins.loading import load_plugin
 from ensemble.plugins.shipping import Payload
-from ensemble.settings.points import resolve_point
+from ensemble.settings.model_values import resolve_point
 from ensemble.settings.sweep import load_sweep
 from tests.support import assert_same_bits, cli, finish, refused, run, small, started, write
 
@@ -139,8 +139,8 @@ def test_an_observable_that_seeds_igraph_does_not_race():
 
 HOLDERS = {
     "spline": "from scipy.interpolate import CubicSpline\nX = CubicSpline([0, 1], [0, {}])",
-    "b-spline": "from scipy import interpolate\nX = interpolate.make_interp_spline([0, 1], [0, {}], 1)",
-    "slots": "import dataclasses\n@dataclasses.dataclass(slots=True)\nclass C:\n    x: int\nX = C({})",
+    "b-spline": "from scipy.interpolate import *\nX = make_interp_spline([0, 1], [0, {}], 1)",
+    "slots": "from dataclasses import *\n@dataclass(slots=True)\nclass C:\n    x: int\nX = C({})",
     "deque": "import collections\nX = collections.deque([{}])",
     "itemgetter": "import operator\nX = operator.itemgetter({})",
     "method": "X = dict(a={}).get",

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from ensemble import InputError
-from ensemble.readers.network import read_network
 from ensemble.readers.request import Request
+from ensemble.readers.sources import read_network
 
 KITE = "1 2\n2 3\n3 1\n3 4\n"
 

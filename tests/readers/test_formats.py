@@ -15,8 +15,8 @@ import scipy.io
 from ensemble import InputError
 from ensemble.readers import edges as limits
 from ensemble.readers import unpacking
-from ensemble.readers.network import read_network
 from ensemble.readers.request import Request
+from ensemble.readers.sources import read_network
 
 KITE = {(0, 1), (1, 2), (0, 2), (2, 3)}
 WEIGHTS = {(0, 1): 0.5, (1, 2): 2, (0, 2): 1, (2, 3): 3}

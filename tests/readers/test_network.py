@@ -5,8 +5,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ensemble.readers.network import read_network
 from ensemble.readers.request import Request
+from ensemble.readers.sources import read_network
 
 ARCS = [(0, 1), (1, 0), (2, 1), (2, 1), (3, 3), (3, 0)]
 

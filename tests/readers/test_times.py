@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from ensemble import InputError
-from ensemble.readers.network import listed_edges
 from ensemble.readers.request import Request
+from ensemble.readers.sources import listed_edges
 
 # In each, the second is the earliest and the first the latest.
 SPELLINGS = [

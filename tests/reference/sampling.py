@@ -15,7 +15,7 @@ from ensemble.kernels.targets import GROWTH, empty_growth, reset
 from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.observables.variables import VARIABLES
 from ensemble.plugins.shipping import Payload
-from ensemble.settings.points import resolve_point
+from ensemble.settings.model_values import resolve_point
 from ensemble.statistics.estimates import estimate
 
 SEED = 2004

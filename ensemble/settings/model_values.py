@@ -47,7 +47,7 @@ def with_start(model: Model, given: Any, folder: Path = Path()) -> Model:
     """The model, growing from this starting graph. None stands for the usual one."""
     if given is None:
         return model
-    from ensemble.settings.starts import read_start  # The readers take a while to import.
+    from ensemble.settings.given_start import read_start  # The readers take a while to import.
 
     if model.kind == "python":
         raise InputError(f"{model.name} takes no start: a Python model builds all of its network")

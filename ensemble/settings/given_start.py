@@ -13,8 +13,8 @@ import numpy as np
 
 from ensemble.errors import InputError, brief, suggestion, within
 from ensemble.models.start import MOST_EDGES, Start
-from ensemble.readers.network import read_network
 from ensemble.readers.request import Request
+from ensemble.readers.sources import read_network
 
 _FEWEST_VERTICES = {"complete": 1, "star": 2, "ring": 3}
 _PACKINGS = re.compile(r"(\.tar)?\.(gz|bz2|xz|zip)$", re.IGNORECASE)

@@ -1,0 +1,62 @@
+"""A network's spectra against the scatter of single realizations of some points."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ensemble.plots import labels
+from ensemble.plots.curves import Subject
+from ensemble.plots.panel import COLOURS, Panel
+from ensemble.plots.sheets import Sheet, house_style
+from ensemble.point import Point
+from ensemble.statistics.snapshot import Snapshot
+from ensemble.store.files import replacing, writing_to
+
+_SPECTRA = ("pk", "knn", "clustering")
+_BLACK = COLOURS.index("#000000")
+
+
+def draw_comparison(
+    network: xr.Dataset, store: Snapshot, points: Sequence[Point], path: Path
+) -> None:
+    """Up to three points. The file's suffix names its format."""
+    dataset, cells = store.dataset(), {point: cell for cell, point in store.grid.cells.items()}
+    places = [dict(zip(store.grid.dimensions, cells[point], strict=True)) for point in points]
+    subjects, one = [Subject.of(dataset.isel(place)) for place in places], Subject.of(network)
+    with house_style():
+        sheet = Sheet(len(_SPECTRA), columns=3)
+        for name, ax in zip(_SPECTRA, sheet.axes, strict=True):
+            _draw_panel(ax, name, one, subjects)
+        handles = [*sheet.axes[0].containers, *sheet.axes[0].collections]
+        title = f"{one.parts['N']}; a band is one standard deviation of single realizations"
+        figure = sheet.finish(title, key=handles)
+        with writing_to(path), replacing(path) as temporary:
+            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subject]) -> None:
+    panel, curve = Panel.of(ax), network.curve(name, "k")
+    panel.set_scales(x_log=True, y_log=bool((curve.y > 0).any()))
+    ax.set_xlabel("$k$")
+    panel.subjects += [{"unused": str(i)} for i in range(_BLACK)]
+    label = network.parts.get("model", "the network")
+    panel.add(
+        network.parts, labels.variable_label(name, {}), (curve.x, curve.y, curve.error), label
+    )
+    for subject, colour in zip(subjects, COLOURS, strict=False):
+        data = subject.data
+        # The error of a mean falls with the realizations that have a part in it.
+        taking_part = (
+            data.realizations if name == "pk" else np.minimum(data.realizations, data.vertices)
+        )
+        x, mean = data.k_mean.values, data[name].values
+        scatter = (data[f"{name}_err"] * np.sqrt(taking_part)).values
+        shown = np.isfinite(x + mean + scatter) & (x > 0) & (mean > 0)
+        x, mean, scatter = x[shown], mean[shown], scatter[shown]
+        ax.plot(x, mean, color=colour, linewidth=1)
+        text = labels.own_parts(subject.parts, {"N": ""})
+        low = np.maximum(mean - scatter, mean / 10)
+        ax.fill_between(x, low, mean + scatter, color=colour, alpha=0.3, linewidth=0, label=text)
