@@ -15,25 +15,29 @@ realization again from its seed. No result depends on the room or on which indic
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import leading_zeros
+from ensemble.kernels.handles import reader_of
+from ensemble.kernels.intrinsics import leading_zeros, prefetch
 from ensemble.kernels.jit import inline, large_operation, operation
-from ensemble.kernels.stream import check_interrupt
+from ensemble.kernels.stream import Stream, check_interrupt, preview
 
 int64: Any = np.int64  # Every index is made one, so that each operation is compiled once.
 
 # The entries of `counts`. The edges of the newest vertex are all at NEWEST_EDGES or after it.
 # BAD_VERTEX is for the message of a `Misuse`, and LACKING is one of the six below, or 0.
-N, M, DIRECTED, BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(10)
+ADDRESS, N, M, DIRECTED = range(4)
+BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(4, 11)
 VERTEX_ROOM, EDGE_ROOM, POOL_ROOM, LOOKUP, LISTS, LIVING = range(1, 7)
 
 OUT, IN = range(2)  # An edge's source is its end OUT, and its target its end IN.
 _REMOVED = -1  # In place of a vertex's out-degree.
 _MOST_SCANNED = 64
+_AHEAD = 6  # Random numbers between a prefetch and its use.
 _BEGIN, _SIZE = range(2)  # Of a block.
 
 
@@ -61,6 +65,37 @@ class Arrays(NamedTuple):
     living: NDArray[np.int32]
     place: NDArray[np.int32]  # Where each vertex is in `living`.
     rng: Any  # Only to notice an interrupt.
+
+
+def new_arrays(
+    vertices: int, edges: int, pool: int, indices: frozenset[int], weighted: bool, rng: Stream
+) -> Arrays:
+    """With room for so many vertices and edges, and with these of the optional indices."""
+
+    def optional(present: bool, size: int, dtype: Any, *rest: int) -> Any:
+        return np.empty((size if present else 0, *rest), dtype)
+
+    lists, living = LISTS in indices, LIVING in indices
+    return Arrays(
+        counts=np.zeros(LACKING + 1, int64),
+        ends=np.empty((edges, 2), np.int32),
+        degree=np.empty((vertices, 2), np.int32),
+        weights=optional(weighted, edges, float),
+        strength=optional(weighted, vertices, float),
+        slots=optional(LOOKUP in indices, edges + edges // 2 + 1, np.uint64),
+        blocks=optional(lists, vertices, np.uint32, 2, 2),
+        pool=optional(lists, pool, np.uint32),
+        rank=optional(lists, edges, np.int32, 2),
+        free=np.zeros(33, np.uint32),
+        living=optional(living, vertices, np.int32),
+        place=optional(living, vertices, np.int32),
+        rng=rng,
+    )
+
+
+# A large operation is given the address of the arrays, since passing them all would take longer
+# than its work.
+arrays_at = reader_of(numba.typeof(new_arrays(0, 0, 0, frozenset(), False, Stream(True))))
 
 
 @inline
@@ -236,7 +271,8 @@ def add_vertex(g: Arrays) -> int:
 
 
 @large_operation
-def _index_edge(g: Arrays, e: int) -> None:
+def _index_edge(address: int, e: int) -> None:
+    g = arrays_at(address)
     if len(g.slots):
         _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
     if len(g.blocks):
@@ -254,7 +290,7 @@ def _append_edge(g: Arrays, u: int, v: int, weight: float) -> None:
         _lack(g, EDGE_ROOM)
     g.ends[uint64(e), OUT], g.ends[uint64(e), IN] = u, v
     if len(g.slots) or len(g.blocks):
-        _index_edge(g, e)
+        _index_edge(g.counts[ADDRESS], e)
     if len(g.weights):
         g.weights[e] = weight
         g.strength[u] += weight
@@ -302,7 +338,8 @@ def _delete_edge(g: Arrays, e: int) -> None:
 
 
 @large_operation
-def remove_edge(g: Arrays, u: int, v: int) -> bool:
+def remove_edge(address: int, u: int, v: int) -> bool:
+    g = arrays_at(address)
     e = find_edge(g, u, v)
     if e >= 0:
         _delete_edge(g, e)
@@ -310,7 +347,8 @@ def remove_edge(g: Arrays, u: int, v: int) -> bool:
 
 
 @large_operation
-def remove_vertex(g: Arrays, v: int) -> None:
+def remove_vertex(address: int, v: int) -> None:
+    g = arrays_at(address)
     check_vertex(g, v)
     if not len(g.blocks):
         _lack(g, LISTS)
@@ -394,20 +432,31 @@ def _end_at(g: Arrays, i: int) -> int:
     return int64(g.ends[uint64(i) >> uint64(1), uint64(i) & uint64(1)])
 
 
+@inline
+def _prefetch_ends(g: Arrays, rng: Any, total: float) -> None:
+    """Those that the next draws will fall near, if the graph changes little until then."""
+    uniform = preview(rng, _AHEAD)
+    while uniform >= 0:
+        prefetch(g.ends, int(uniform * (total + 2 * _AHEAD)))
+        uniform = preview(rng, _AHEAD)
+
+
 @operation
 def preferential(g: Arrays, rng: Any, a: float) -> int:
     """The weight k + a is k ends of edges, and a share a of a uniform vertex."""
     ends = 2 * g.counts[EDGES]
     total = ends + a * g.counts[ALIVE]
     if not (a >= 0 and 0 < total < np.inf):
-        return _preferential_by_rejection(g, rng, a)
+        return _preferential_by_rejection(g.counts[ADDRESS], rng, a)
+    _prefetch_ends(g, rng, total)
     x = rng.random() * total
     return _end_at(g, int(x)) if x < ends else random_vertex(g, rng)
 
 
 @large_operation
-def _preferential_by_rejection(g: Arrays, rng: Any, a: float) -> int:
+def _preferential_by_rejection(address: int, rng: Any, a: float) -> int:
     """For a < 0. If as many draws fail as there are vertices, it goes through them all."""
+    g = arrays_at(address)
     if not abs(a) * g.counts[ALIVE] < np.inf:
         raise Misuse("preferential needs a finite a")
     for _ in range(g.counts[ALIVE] if g.counts[EDGES] else 0):

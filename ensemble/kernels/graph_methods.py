@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 from numba.extending import overload_attribute, register_jitable, typeof_impl
@@ -10,9 +9,10 @@ from numpy import int64
 
 from ensemble.kernels import graph
 from ensemble.kernels.graph import IN, OUT, Arrays
-from ensemble.kernels.handles import Handle, handle_type, method, reader_of, write_into
-from ensemble.kernels.jit import INLINE_OPTIONS, kernel
-from ensemble.kernels.stream import Stream, check_interrupt
+from ensemble.kernels.graph import arrays_at as _arrays
+from ensemble.kernels.handles import Handle, handle_type, method, write_into
+from ensemble.kernels.jit import INLINE_OPTIONS, inline, kernel
+from ensemble.kernels.stream import check_interrupt
 
 METHODS: list[str] = []
 # The optional indices that a method is sure to need.
@@ -31,39 +31,13 @@ class GraphType(Handle):
 GRAPH = GraphType("graph")
 
 
-def new_arrays(
-    vertices: int, edges: int, pool: int, indices: frozenset[int], weighted: bool, rng: Stream
-) -> Arrays:
-    """With room for so many vertices and edges, and with these of the optional indices."""
-
-    def optional(present: bool, size: int, dtype: Any, *rest: int) -> Any:
-        return np.empty((size if present else 0, *rest), dtype)
-
-    lists, living = graph.LISTS in indices, graph.LIVING in indices
-    return Arrays(
-        counts=np.zeros(graph.LACKING + 1, int64),
-        ends=np.empty((edges, 2), np.int32),
-        degree=np.empty((vertices, 2), np.int32),
-        weights=optional(weighted, edges, float),
-        strength=optional(weighted, vertices, float),
-        slots=optional(graph.LOOKUP in indices, edges + edges // 2 + 1, np.uint64),
-        blocks=optional(lists, vertices, np.uint32, 2, 2),
-        pool=optional(lists, pool, np.uint32),
-        rank=optional(lists, edges, np.int32, 2),
-        free=np.zeros(33, np.uint32),
-        living=optional(living, vertices, np.int32),
-        place=optional(living, vertices, np.int32),
-        rng=rng,
-    )
-
-
 class Graph:
     """The `g` of a model: a handle on its arrays."""
 
     def __init__(self, arrays: Arrays) -> None:
         self.arrays, self._layout = arrays, np.zeros(16 * len(arrays), np.uint64)
         _write_layout(self._layout, arrays)
-        self.address = self._layout.ctypes.data
+        self.address = arrays.counts[graph.ADDRESS] = self._layout.ctypes.data
 
 
 @kernel
@@ -72,7 +46,11 @@ def _write_layout(layout: Any, arrays: Arrays) -> None:
 
 
 typeof_impl.register(Graph)(lambda value, context: GRAPH)
-_arrays = reader_of(numba.typeof(new_arrays(0, 0, 0, frozenset(), False, Stream(True))))
+
+
+@inline
+def _address(g: Any) -> int:
+    return _arrays(g).counts[graph.ADDRESS]
 
 
 def _count(name: str, entry: int) -> None:
@@ -116,7 +94,7 @@ def add_vertex(g: Any) -> int:
 
 @_method
 def remove_vertex(g: Any, v: int) -> None:
-    graph.remove_vertex(_arrays(g), int64(v))
+    graph.remove_vertex(_address(g), int64(v))
 
 
 @_method
@@ -126,7 +104,7 @@ def add_edge(g: Any, u: int, v: int) -> bool:
 
 @_method
 def remove_edge(g: Any, u: int, v: int) -> bool:
-    return graph.remove_edge(_arrays(g), int64(u), int64(v))
+    return graph.remove_edge(_address(g), int64(u), int64(v))
 
 
 @_method

@@ -69,15 +69,3 @@ def leading_zeros(typing_context: Any, value: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctlz(
         values[0], defined_at_zero
     )
-
-
-@intrinsic
-def pick(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """One of two values, without a branch that the processor would mispredict."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        choice = builder.select(*arguments)
-        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return choice
-
-    return if_true(types.boolean, if_true, if_true), emit

@@ -1,15 +1,8 @@
-"""Drawing by weights that rise and fall.
+"""`Sampler`, in Python and in compiled code. `levels` does the work."""
 
-The weights are the leaves of a tree in which each node holds the sum of its eight children, which
-fill one cache line. After a change, the sums above it are added up anew rather than corrected, so
-rounding errors cannot pile up. The root is at place 7, and the children of the node at place p are
-at 8 (p - 6) and the seven places after it.
-"""
+import operator
+from typing import Any
 
-import math
-from typing import Any, NamedTuple
-
-import numba
 import numpy as np
 from numba import types
 from numba.extending import (
@@ -20,21 +13,23 @@ from numba.extending import (
     overload_attribute,
     register_model,
 )
-from numpy import uint64
 
-from ensemble.arrays import Floats
+from ensemble.kernels import (
+    distributions,  # noqa: F401 (for rng.random)
+    levels,
+)
 from ensemble.kernels.handles import method
-from ensemble.kernels.intrinsics import pick
-from ensemble.kernels.jit import INLINE_OPTIONS, inline, kernel
+from ensemble.kernels.jit import INLINE_OPTIONS, inline
+from ensemble.kernels.stream import STATE_WORDS, Stream
 
-_ROOT, _CHILDREN = 7, 8
+METHODS = ["set", "draw", "total"]
 
 
 class Sampler:
     """Draws an index with a probability that is proportional to its weight.
 
     It works in compiled models and observables, and in plain Python. Setting a weight and drawing
-    both take O(log size) steps, and are exact however the weights rise and fall.
+    both take a few steps whatever the size, and are exact however the weights rise and fall.
 
     Parameters
     ----------
@@ -56,142 +51,71 @@ class Sampler:
     """
 
     def __init__(self, size: int) -> None:
-        self._tree = _new_tree(size)
+        self._memory, self._stream = levels.allocate(int(size)), Stream()
 
     def set(self, i: int, weight: float) -> None:
-        """Give index i a weight, which is 0 or positive."""
-        _set_from_python(self._tree, i, weight)
+        """Give index i a weight, from 0 to 1e280."""
+        levels.set_weight(self._memory.ctypes.data, operator.index(i), float(weight))
 
     def draw(self, rng: np.random.Generator) -> int:
         """An index. The weights stay as they are."""
-        return int(_locate_from_python(self._tree, rng.random()))
+        self._stream.words[:STATE_WORDS] = rng.bit_generator.random_raw(STATE_WORDS)
+        return int(levels.draw_index(self._memory.ctypes.data, self._stream))
 
     @property
     def total(self) -> float:
-        return float(self._tree.sums[_ROOT])
+        return float(levels.total_weight(self._memory.ctypes.data))
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a Sampler cannot be copied; make it inside the function that uses it")
 
 
-class _Tree(NamedTuple):
-    sums: Floats
-    first_leaf: int
-    size: int
-
-
-@kernel
-def _new_tree(size: int) -> _Tree:
-    if size < 0:
-        raise ValueError("a Sampler's size cannot be negative")
-    first_leaf, leaves = _CHILDREN, _CHILDREN
-    while leaves < size:
-        first_leaf, leaves = first_leaf + leaves, leaves * _CHILDREN
-    memory = np.zeros(first_leaf + size + 2 * _CHILDREN)
-    to_cache_line = -np.int64(memory.ctypes.data // uint64(8)) % _CHILDREN
-    return _Tree(memory[to_cache_line:], first_leaf, size)
-
-
-@inline
-def _pairs(sums: Floats, first: Any) -> tuple[float, float, float, float]:
-    return (
-        sums[first] + sums[first + uint64(1)],
-        sums[first + uint64(2)] + sums[first + uint64(3)],
-        sums[first + uint64(4)] + sums[first + uint64(5)],
-        sums[first + uint64(6)] + sums[first + uint64(7)],
-    )
-
-
-@inline
-def _set(tree: _Tree, i: int, weight: float) -> None:
-    if not 0 <= i < tree.size:
-        raise IndexError("Sampler.set got an index outside its size")
-    if not 0 <= weight < math.inf:
-        raise ValueError("Sampler.set got a weight that is negative or not finite")
-    sums, place = tree.sums, uint64(tree.first_leaf + i)
-    sums[place] = weight
-    while place > _ROOT:
-        a, b, c, d = _pairs(sums, place & ~uint64(_CHILDREN - 1))
-        place = place // uint64(_CHILDREN) + uint64(6)
-        sums[place] = (a + b) + (c + d)
-
-
-@inline
-def _halve(x: float, left: float, right: float) -> tuple[bool, float]:
-    """Whether x lies beyond `left`, and what is left of it. Rounding never picks a weight of 0."""
-    beyond = (x >= left) & (right > 0)
-    return beyond, pick(beyond, x - left, x)
-
-
-@inline
-def _locate(tree: _Tree, uniform: float) -> int:
-    sums, place = tree.sums, uint64(_ROOT)
-    if not sums[place] > 0:
-        raise ValueError("Sampler.draw has no weight left to draw by")
-    if sums[place] == math.inf:
-        raise ValueError("a Sampler's weights add up to infinity; scale them down")
-    x = uniform * sums[place]
-    while place < uint64(tree.first_leaf):
-        place = uint64(_CHILDREN) * (place - uint64(6))
-        a, b, c, d = _pairs(sums, place)
-        upper, x = _halve(x, a + b, c + d)
-        second, x = _halve(x, pick(upper, c, a), pick(upper, d, b))
-        place += uint64(4 * upper + 2 * second)
-        odd, x = _halve(x, sums[place], sums[place + uint64(1)])
-        place += uint64(odd)
-    return int(np.int64(place)) - tree.first_leaf
-
-
-@kernel
-def _set_from_python(tree: _Tree, i: int, weight: float) -> None:
-    _set(tree, i, weight)
-
-
-@kernel
-def _locate_from_python(tree: _Tree, uniform: float) -> int:
-    return _locate(tree, uniform)
-
-
-# In compiled code, a Sampler is a type of its own that holds the tree.
-
-METHODS = ["set", "draw", "total"]
-_TREE = numba.typeof(_Tree(np.zeros(1), 0, 0))
+# In compiled code, a Sampler is a type of its own that holds the memory.
 
 
 class _SamplerType(types.Type):
     pass
 
 
-_SAMPLER = _SamplerType("Sampler")
+_SAMPLER, _MEMORY = _SamplerType("Sampler"), types.int64[::1]
 register_model(_SamplerType)(
-    lambda manager, type_: models.StructModel(manager, type_, [("tree", _TREE)])
+    lambda manager, type_: models.StructModel(manager, type_, [("memory", _MEMORY)])
 )
-make_attribute_wrapper(_SamplerType, "tree", "_tree")
+make_attribute_wrapper(_SamplerType, "memory", "_memory")
 
 
 @intrinsic
-def _holding(typing_context: Any, tree: Any) -> Any:
+def _holding(typing_context: Any, memory: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, tree, arguments[0])
+        context.nrt.incref(builder, memory, arguments[0])
         return builder.insert_value(context.get_constant_null(_SAMPLER), arguments[0], 0)
 
-    return _SAMPLER(tree), emit
+    return _SAMPLER(memory), emit
+
+
+@inline
+def _address(sampler: Any) -> Any:
+    return np.int64(sampler._memory.ctypes.data)
 
 
 @overload(Sampler, strict=False)
 def _new_sampler(size: Any) -> Any:
-    return lambda size: _holding(_new_tree(np.int64(size)))
+    return lambda size: _holding(levels.allocate(np.int64(size)))
 
 
 @method(_SamplerType, "set")
-def _set_method(sampler: Any, i: Any, weight: Any) -> Any:
-    if isinstance(i, types.Integer):
-        return lambda sampler, i, weight: _set(sampler._tree, np.int64(i), np.float64(weight))
-    return None
+def _set(sampler: Any, i: Any, weight: Any) -> Any:
+    def set_weight(sampler: Any, i: int, weight: float) -> None:
+        levels.set_weight(_address(sampler), np.int64(i), np.float64(weight))
+
+    return set_weight if isinstance(i, types.Integer) else None
 
 
 @method(_SamplerType, "draw")
-def _draw_method(sampler: Any, rng: Any) -> Any:
-    return lambda sampler, rng: _locate(sampler._tree, rng.random())
+def _draw(sampler: Any, rng: Any) -> Any:
+    return lambda sampler, rng: levels.draw_index(_address(sampler), rng)
 
 
 @overload_attribute(_SamplerType, "total", jit_options=INLINE_OPTIONS, strict=False)
 def _total(sampler: Any) -> Any:
-    return lambda sampler: sampler._tree.sums[_ROOT]
+    return lambda sampler: levels.total_weight(_address(sampler))

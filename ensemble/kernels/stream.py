@@ -18,6 +18,8 @@ from ensemble.kernels.jit import inline
 STATE_WORDS = 4
 # The words after the state: whether the run has been interrupted, and a model's latest line.
 _INTERRUPTED, _LINE = 4, 5
+_PREVIEW = 6  # From here on, a second state that runs ahead of the first.
+_COUNTER = 3  # Of a state.
 
 
 class Interrupted(BaseException):
@@ -40,7 +42,7 @@ class Stream:
     """
 
     def __init__(self, interruptible: bool = False) -> None:
-        self.words = np.zeros(_LINE + 1, uint64)
+        self.words = np.zeros(_PREVIEW + STATE_WORDS, uint64)
         self.address = self.words.ctypes.data
         self.numba_type = INTERRUPTIBLE if interruptible else PLAIN
 
@@ -103,6 +105,23 @@ def _step(a: uint64, b: uint64, c: uint64, counter: uint64) -> Any:
 def next_uniform(rng: Any) -> float:
     s = words_at(rng)
     uniform, s[0], s[1], s[2], s[3] = _step(s[0], s[1], s[2], s[3])
+    return uniform
+
+
+@inline
+def preview(rng: Any, distance: int) -> float:
+    """The next uniform number up to `distance` draws ahead that has not been shown yet, or -1.
+
+    It takes nothing from the stream, and serves to prefetch what a later draw will read.
+    """
+    s, p = words_at(rng), _PREVIEW
+    lead = s[p + _COUNTER] - s[_COUNTER]
+    if lead > uint64(distance):  # It has fallen behind, or is of another realization.
+        for i in range(STATE_WORDS):
+            s[p + i] = s[i]
+    elif lead == uint64(distance):
+        return -1.0
+    uniform, s[p], s[p + 1], s[p + 2], s[p + 3] = _step(s[p], s[p + 1], s[p + 2], s[p + 3])
     return uniform
 
 

@@ -13,7 +13,7 @@ from ensemble.kernels.stream import Interrupted, check_interrupt, initial_states
 from ensemble.kernels.targets import Growth, first_fault, reset
 from ensemble.networks.growers import TableGrower, grower_for
 from ensemble.networks.growing import naming
-from ensemble.networks.observing import Observer
+from ensemble.networks.observer import Observer
 from ensemble.observables.sums import GROUPS, OVERFLOW, Sums
 from ensemble.observables.tally import tables_of, tally
 from ensemble.observables.variables import BASIC, VARIABLES, columns
@@ -23,6 +23,7 @@ from ensemble.point import Point, Ranges
 from ensemble.store.record import Part, Record
 
 _OVERFLOWED = -1
+_loops: dict[object, Any] = {}  # Setting one up takes longer than many small networks do.
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,13 @@ class _TableLoop:
         self._grower, self._cursor = grower, cursor
         self.sums = Sums.zeros(columns(VARIABLES.values(), model.weighted), point.N)
         self._vertices = Vertices.empty(point.N, model.weighted)
+        kernels = model.function, model.weighted, measuring_kernel(point.m)
+        if kernels not in _loops:
+            _loops[kernels] = self._compile()
+        self._loop = _loops[kernels]
+
+    def _compile(self) -> Any:
+        model, point = self._grower.model, self._grower.point
         kinds = [numba.typeof(value) for value in self._arguments(0)]
         net, vertices, tables, table = kinds[0], kinds[-3], kinds[-2], numba.int32[:, ::1]
         steps = [
@@ -164,7 +172,7 @@ class _TableLoop:
                 step.compile(signature)
             pointers.append(numba.types.FunctionType(signature) if step else numba.types.none)
         loop = _accumulate.compile((*pointers, *kinds))
-        self._loop = functools.partial(loop, *(step for step, _ in steps))
+        return functools.partial(loop, *(step for step, _ in steps))
 
     def _arguments(self, count: int) -> tuple[Any, ...]:
         grower = self._grower

@@ -17,7 +17,7 @@ from ensemble.arrays import Floats
 from ensemble.networks.choices import Choices, times_of_rows
 from ensemble.networks.realization import Network
 from ensemble.readers.edges import Edges, simplified
-from ensemble.readers.graphs import refuse_columns
+from ensemble.readers.graph_objects import refuse_columns
 from ensemble.readers.objects import is_graph_of
 from ensemble.readers.request import Request
 from ensemble.readers.sources import check_no_file_options, listed_edges

@@ -14,8 +14,8 @@ from ensemble.networks.measuring import measured
 from ensemble.observables.variables import BASIC, SAMPLES
 from ensemble.point import Point
 from ensemble.readers.request import Request
-from ensemble.statistics.distance import FEWEST_SAMPLES, distance_and_p_value
 from ensemble.statistics.estimates import Estimates, samples_of
+from ensemble.statistics.mahalanobis import FEWEST_SAMPLES, distance_and_p_value
 from ensemble.statistics.snapshot import Snapshot
 
 BINS_PER_DECADE = 6
@@ -142,6 +142,8 @@ def _why_not(store: str, snapshot: Snapshot, network: xr.Dataset) -> str:
     sizes = sorted({point.N for point in snapshot.records})
     if network.N in sizes:
         lack = f"no point with {FEWEST_SAMPLES} samples or more"
+    elif not sizes:
+        lack = "no results yet"
     else:
         lack = f"no results at the network's size (it has N = {', '.join(map(str, sizes[:8]))})"
     m = candidate_blocks(2 * network.edges / network.N)[0]["m"]

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from ensemble import resources
 from ensemble.errors import RunError, format_bytes
 from ensemble.kernels import graph
-from ensemble.kernels.graph_methods import Graph, new_arrays
+from ensemble.kernels.graph import new_arrays
+from ensemble.kernels.graph_methods import Graph
 from ensemble.kernels.stream import Interrupted, Stream
 from ensemble.models.interface import Model
 from ensemble.observables.declaration import Observable

@@ -1,6 +1,7 @@
 """Growing a point's realizations, by each of the three kinds of model."""
 
 import contextlib
+import functools
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 
 from ensemble.errors import InputError, RunError
 from ensemble.kernels import graph
+from ensemble.kernels.graph import new_arrays
+from ensemble.kernels.graph_methods import Graph
 from ensemble.kernels.stream import Interrupted, Stream
 from ensemble.kernels.targets import (
     FAULTS,
@@ -169,6 +172,7 @@ class GraphGrower(_CompiledGrower):
         super().prepare()
         self._start = self.model.start or Start.complete(self.model.start_size(self.point.m))
         self._room = GraphRoom(self.model, self.point, self._observables, self.rng)
+        _compile_graph_steps()
 
     def release(self) -> None:
         self._room.release()
@@ -193,6 +197,13 @@ class GraphGrower(_CompiledGrower):
             if not g.arrays.counts[graph.LACKING]:
                 raise
         return not g.arrays.counts[graph.LACKING]
+
+
+@functools.cache
+def _compile_graph_steps() -> None:
+    g, start = Graph(new_arrays(2, 1, 0, frozenset(), False, Stream(True))), Start.complete(2)
+    graph.begin(g.arrays, start.N, start.edges, start.weights)
+    graph.renumber(g.arrays)
 
 
 class PythonGrower(Grower):

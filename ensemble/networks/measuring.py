@@ -13,7 +13,7 @@ import xarray as xr
 
 from ensemble.errors import InputError
 from ensemble.networks.growing import new_seed
-from ensemble.networks.observing import Observer
+from ensemble.networks.observer import Observer
 from ensemble.networks.python_calls import PythonCalls
 from ensemble.networks.realization import Network
 from ensemble.observables.any_graph import vertices_of

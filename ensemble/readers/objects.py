@@ -13,13 +13,13 @@ from scipy import sparse
 from ensemble.errors import InputError
 from ensemble.readers.columns import Table, choose
 from ensemble.readers.edges import Edges, numbered
-from ensemble.readers.graphs import (
+from ensemble.readers.graph_objects import (
     adjacency_matrix,
     checked_weights,
     matrix_edges,
     with_attributes,
 )
-from ensemble.readers.graphs import refuse_columns as refuse_columns
+from ensemble.readers.graph_objects import refuse_columns as refuse_columns
 from ensemble.readers.labels import whole_number
 from ensemble.readers.layout import SAMPLE_ROWS
 from ensemble.readers.request import Request

@@ -60,6 +60,7 @@ def estimate(
     The means are over these groups of realizations; the errors are always over all.
     """
     estimates: Estimates = {}
+    kept = slice(None) if len(groups) == GROUPS else list(groups)
     for axis, columns in sums.columns.items():
         on_axis = [variable for variable in variables.values() if variable.axis == axis]
         if not on_axis:
@@ -73,12 +74,12 @@ def estimate(
                 top, bottom = _pair_ratio(totals[variable.over], bins_per_decade)
             else:
                 top, bottom = _ratio(variable, totals, starts)
-            estimates[variable.name] = _divide(_total(top[groups]), _total(bottom[groups]))
+            estimates[variable.name] = _divide(_total(top[kept]), _total(bottom[kept]))
             seen = top > 0 if variable.kind == "density" else bottom > 0
             estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
         for name in COUNTS.keys() & columns:
             if COUNTS[name][0] == axis:
-                estimates[name] = _total(_pool(totals[name], starts)[groups]).astype(np.int64)
+                estimates[name] = _total(_pool(totals[name], starts)[kept]).astype(np.int64)
     return estimates
 
 
@@ -125,22 +126,23 @@ def _pool(column: Floats, starts: Any) -> Floats:
 
 
 def _total(by_group: Floats) -> Floats:
-    """The sum over groups in their order: numpy's own order depends on the array's shape."""
-    total = np.zeros(by_group.shape[1:])
-    for row in by_group:
-        total += row
-    return total
+    """The sum over groups in their order. For a lone column, numpy's `sum` takes another."""
+    if by_group.size > len(by_group):
+        return np.add.reduce(np.ascontiguousarray(by_group), axis=0)
+    return np.cumsum(by_group, axis=0)[-1]
 
 
 def _divide(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > 0)
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
 def _error(top: Floats, bottom: Floats, seen: NDArray[np.bool_]) -> Floats:
     """The jackknife over the groups that have a part in each bin's denominator."""
-    present = bottom > 0
+    has_error = seen.sum(axis=0) >= 2
+    if not has_error.any():
+        return np.full(has_error.shape, np.nan)
     replicates = _divide(_total(top) - top, _total(bottom) - bottom)
-    return np.where(seen.sum(axis=0) >= 2, jackknife_error(replicates, present), np.nan)
+    return np.where(has_error, jackknife_error(replicates, bottom > 0), np.nan)
 
 
 def jackknife_error(replicates: Floats, present: NDArray[np.bool_]) -> Floats:

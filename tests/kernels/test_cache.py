@@ -55,9 +55,12 @@ def test_an_edit_in_a_file_without_kernels_is_noticed():
 
 
 MEAN_SQUARED_DEGREES = """
-import sys, ensemble
+import sys
+import numpy as np
+from ensemble.observables.vertices import Vertices
 for m in sys.argv[1:]:
-    print(float(ensemble.measure(ensemble.grow("ba", N=100, m=int(m), seed=1)).k2))
+    table = np.maximum(np.arange(30)[:, None] - 1 - np.arange(int(m)), -1).astype(np.int32)
+    print((Vertices.grown(table, None).degree ** 2).mean())
 """
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from ensemble.kernels import distributions, graph  # noqa: F401
-from ensemble.kernels.graph_methods import Graph, new_arrays
+from ensemble.kernels.graph import new_arrays
+from ensemble.kernels.graph_methods import Graph
 from ensemble.kernels.stream import Stream
 from tests.reference.chance import assert_frequencies
 

@@ -10,9 +10,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-import ensemble
 from ensemble.models.catalog import find_model
+from ensemble.networks.growers import grower_for
 from ensemble.plugins.loading import load_plugin
+from ensemble.plugins.shipping import Payload
+from ensemble.settings.model_values import resolve_point
 from tests.reference import literal_graphs
 from tests.reference.chance import assert_same_means
 
@@ -51,8 +53,11 @@ def compare(model, name, m, start, parameters):
     first = np.tril(nx.to_numpy_array(graph, weight="weight" if weighted else None))
     literal = literal_graphs.matrices(name, first, N, COUNT, m, **parameters)
     ours, given = np.zeros_like(literal), ODD if start == "odd" else start
+    found, point = resolve_point(model, N, m, parameters, given)
+    grower = grower_for(Payload.of(found), point, seed=1)
+    grower.prepare()
     for index, matrix in enumerate(ours):
-        net = ensemble.grow(model, N=N, m=m, start=given, seed=1, realization=index, **parameters)
+        net = grower.grow(index)
         matrix[tuple(net.edges.T)] = net.weights if weighted else 1
     assert_same_means(summary(ours), summary(literal))
 

@@ -9,7 +9,7 @@ from scipy import spatial
 
 import ensemble
 from ensemble.settings.sweep import load_sweep
-from ensemble.statistics.distance import distance_and_p_value
+from ensemble.statistics.mahalanobis import distance_and_p_value
 from tests.reference.chance import assert_frequencies
 from tests.support import cli, refused, run, small
 

@@ -15,7 +15,7 @@ import pandas as pd
 from ensemble.readers.edges import Edges, Limit
 from ensemble.readers.formats.listing import Listing
 from ensemble.readers.formats.metis import is_metis, read_metis
-from ensemble.readers.graphs import adjacency_matrix, matrix_edges
+from ensemble.readers.graph_objects import adjacency_matrix, matrix_edges
 from ensemble.readers.layout import SAMPLE_ROWS, Row, Sample, is_number
 from ensemble.readers.request import Request, shown
 from ensemble.readers.unpacking import Text

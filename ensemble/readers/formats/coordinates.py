@@ -13,7 +13,7 @@ import scipy.io
 
 from ensemble.readers.cells import BLANKS, Cells, Indices
 from ensemble.readers.edges import Edges, Limit
-from ensemble.readers.graphs import matrix_edges, refuse_columns
+from ensemble.readers.graph_objects import matrix_edges, refuse_columns
 from ensemble.readers.request import Request, counted, shown
 from ensemble.readers.unpacking import Text
 from ensemble.readers.weights import floats, weights_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from ensemble.readers.columns import TIME, matching
 from ensemble.readers.edges import Edges, Limit
-from ensemble.readers.graphs import refuse_columns, with_attributes
+from ensemble.readers.graph_objects import refuse_columns, with_attributes
 from ensemble.readers.request import Request, counted, shown
 from ensemble.readers.unpacking import Text
 from ensemble.readers.weights import weights_of
