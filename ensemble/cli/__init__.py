@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -53,6 +54,7 @@ def main() -> None:
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _interrupt_once)
+    warnings.formatwarning = lambda message, *where, **more: f"Note: {message}\n"
     gc.set_threshold(100_000)  # Imports and compilation make millions of objects that stay.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

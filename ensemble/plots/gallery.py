@@ -22,7 +22,7 @@ from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.files import replacing, writing_to
 
 BINS_PER_DECADE = 8
-MOST_PANELS = 12
+MOST_PANELS = 18
 _DPI = 130
 
 Painter = Callable[[Axes], Any]  # Draws one panel.
@@ -148,7 +148,11 @@ class _Gallery:
 
     def _histograms(self, points: Sequence[Point], subjects: Sequence[Subject]) -> list[Painter]:
         kept = [samples_of(self._snapshot.records[p].unpack(), self._variables) for p in points]
-        names = [name for name in self._of_the_point(subjects) if any(name in one for one in kept)]
+        names = [
+            name
+            for name in self._of_the_point(subjects)
+            if any(len(np.unique(one.get(name, ()))) > 1 for one in kept)
+        ]
         return [
             functools.partial(draw_histograms, subjects, [one.get(name) for one in kept], name)
             for name in self._worth_showing(names, subjects)

@@ -55,7 +55,7 @@ def draw_own_axis(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
     axis, panel = str(subjects[0].data[variable].dims[-1]), Panel.of(ax)
     curves = [subject.curve(variable, axis) for subject in subjects]
     x, y = (np.concatenate([getattr(curve, name) for curve in curves]) for name in "xy")
-    panel.set_scales(_spans_decades(x, 1.9), _spans_decades(y, 1.9))
+    panel.set_scales(_spans_decades(x, 1.9), _spans_decades(x, 1.9) and _spans_decades(y, 0.9))
     ax.set_xlabel(labels.literal(axis))
     for curve in curves:
         panel.add(

@@ -20,6 +20,8 @@ from typing import Any
 
 import numpy as np
 
+from ensemble.observables.own import OwnObservable
+
 
 def is_library(module: ModuleType | None) -> bool:
     """Whether a module is installed, so that workers have it too, and is not the user's code."""
@@ -50,7 +52,7 @@ class Fingerprint:
     def _of_function(self, function: FunctionType) -> Iterator[str]:
         self._note(inspect.getmodule(function))
         self.functions[function] = None
-        yield _code_text(function)
+        yield _code_text(function.__code__, id(function.__code__))
         names = sorted(_names(function.__code__))
         scope = scope_of(function)
         for name in sorted({*_global_names(function.__code__), *function.__code__.co_freevars}):
@@ -102,6 +104,8 @@ class Fingerprint:
             members = vars(value).items()
             own = {k: v for k, v in members if k[:2] != "__" or isinstance(v, FunctionType)}
             return value.__bases__, own
+        if isinstance(value, OwnObservable):  # One observable may call another.
+            return "Observable", {k: getattr(value, k) for k in ("name", "long_name", "function")}
         if isinstance(value, functools.partial):
             return value.func, value.args, value.keywords
         if isinstance(value, MethodType):
@@ -189,6 +193,7 @@ def _names(code: CodeType) -> set[str]:
     return {name for inner in codes_in(code) for name in inner.co_names}
 
 
+@functools.lru_cache(maxsize=1024)
 def _global_names(code: CodeType) -> set[str]:
     steps = (step for inner in codes_in(code) for step in dis.get_instructions(inner))
     return {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
@@ -201,9 +206,12 @@ def _bytecode(code: CodeType) -> str:
     return repr([(inner.co_code, inner.co_names, constants(inner)) for inner in codes_in(code)])
 
 
-def _code_text(function: FunctionType) -> str:
-    """The function's source in a normal form, or its bytecode where there is no source."""
-    code = function.__code__
+@functools.lru_cache(maxsize=1024)
+def _code_text(code: CodeType, identity: int) -> str:
+    """A function's source in a normal form, or its bytecode where there is no source.
+
+    It is remembered by the code's `identity`, since equal code may come from other text.
+    """
     try:
         tree = ast.parse(textwrap.dedent(inspect.getsource(code)))
         if Path(code.co_filename).is_file():  # It may have been edited since it was imported.

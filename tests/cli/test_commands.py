@@ -38,12 +38,6 @@ def test_the_options_that_init_s_files_suggest_are_valid():
     assert load_site("site.toml").driver_partition == "long"
 
 
-def test_models_lists_rules_and_ranges():
-    output = cli("models")
-    for words in ("lpa", "a > -m", "k + a", "bbv", "holme_kim", "nonlinear", "copying", "even m"):
-        assert words in output
-
-
 def test_status_counts_the_latest_sweep():
     run(small(N=[200, 300]), "s.zarr")
     report = status("s.zarr")
@@ -70,3 +64,10 @@ def test_plan_counts_what_is_left_and_writes_nothing():
 @pytest.mark.parametrize("command", ["status", "cancel", "plot"])
 def test_a_sweep_file_is_no_store(command):
     assert "not a store" in refused(command, write("s.toml", small()))
+
+
+def test_models_lists_the_rules_and_describes_each():
+    listing = cli("models")
+    assert all(word in listing for word in ("holme_kim", "m, alpha, a", "k + a"))
+    assert "a > -m" in cli("models", "LPA")
+    assert "did you mean 'web'" in refused("models", "wbe")

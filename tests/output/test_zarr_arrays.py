@@ -104,6 +104,7 @@ def test_a_lazy_dataset_selects_as_a_loaded_one_does(store, monkeypatch):
 def test_a_dataset_can_be_selected_saved_and_concatenated(store, source):
     ds = source(store)
     both = xr.concat([ds.isel(N=[0]), ds.isel(N=[1])], "N", data_vars="minimal")
+    both = both[["knn", "vertices", "k_max"]].load()  # Lazy pieces do not line up with any chunks.
     parts = [ds.sel(m=2), ds.sel(model="lpa", N=[3000], k=slice(3, 40)), ds.isel(m=[1, 0]), both]
     for number, part in enumerate(parts):
         part = part[["knn", "vertices", "k_max"]]

@@ -87,7 +87,7 @@ def test_hundreds_of_points_get_few_figures_and_a_note():
     assert pages["lpa-overall"].across == "parameter"
     for page in pages.values():
         assert set(page.points) <= set(points)
-        curves = {choosing.other_fields(point, page.across) for point in page.points}
+        curves = {choosing.other_coordinates(point, page.across) for point in page.points}
         assert len(curves) <= choosing.MOST_CURVES
     assert "figures of their own for 47 of the 55" in " ".join(choice.left_out)
 

@@ -169,6 +169,14 @@ def test_a_store_refuses_a_change_inside_an_object():
     assert "other code for the model 'mine'" in refused("run", sweep(0))
 
 
+def test_an_observable_that_calls_another_keeps_the_fingerprint_of_version_0_1():
+    source = "import ensemble\n@ensemble.observable\ndef f(net): return net.degree\n"
+    source += "@ensemble.observable\ndef g(net): return 2 * f(net)\n"
+    assert (
+        Payload.of(load_plugin(source, "f.py")[1]).fingerprint == "43bfbf4b9c40ab476d85e04ca5f92272"
+    )
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_failure_names_its_file_and_line(kind):
     message = cli("run", sweep_of(kind, "np.arange(5)[t] // 2"), code=1)

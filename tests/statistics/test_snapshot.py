@@ -131,6 +131,6 @@ def test_points_with_different_groups_each_have_their_own_factor(uneven):
     """Their variances add. One factor (G - 1)/G for both would overstate that of the smaller."""
     errors = ensemble.open(uneven).k2_err.sel(N=[69, 70]).squeeze().values
     counts = ensemble.open(uneven).realizations.sel(N=[69, 70]).squeeze().values
-    assert min(counts) < 32 <= max(counts)
+    assert counts.tolist() == [3, 5]
     _, error = ensemble.jackknife(uneven, lambda ds: ds.k2.sel(N=[69, 70]).sum().item())
     assert error == pytest.approx(np.hypot(*errors), rel=1e-9)
