@@ -1,4 +1,4 @@
-"""The commands as a user meets them: --help, a first quickstart, and the paper with its plan."""
+"""The commands as a user meets them: --help, and the paper with its plan."""
 
 import re
 import tempfile
@@ -15,9 +15,6 @@ def main() -> None:
     row("`ensemble --help`", f"{min(command('--help')[0] for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         quickstart, store = ROOT / "jobs/quickstart.toml", Path(folder, "paper.zarr")
-        if not quick:  # An empty temporary folder holds no compiled kernels.
-            seconds = command("run", quickstart, "-o", Path(folder, "q.zarr"), TMPDIR=folder)[0]
-            row("the quickstart, compilation included", f"{seconds:.1f} s")
         sweep = quickstart if quick else ROOT / "jobs/paper.toml"
         seconds = command("run", sweep, "-o", store, "--workers", "2")[0]
         row(f"`ensemble run {sweep.name}`", f"{seconds:.0f} s")

@@ -13,7 +13,9 @@ from tests.support import ROOT
 FOLDER = ROOT / "analysis/benchmarks"
 
 
-@pytest.mark.parametrize("name", ["speed", "stages", "sizes", "scale", "commands"])
+@pytest.mark.parametrize(
+    "name", ["speed", "stages", "sizes", "scale", "commands", "rules", "groups", "waiting"]
+)
 def test_a_benchmark_prints_its_table(name, monkeypatch, capsys):
     if name == "stages" and not importlib.util.find_spec("networkit"):
         pytest.skip("its peers come with the extra [benchmarks]")
