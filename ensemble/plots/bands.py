@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from ensemble.plots import labels
 from ensemble.plots.curves import Subject
@@ -17,6 +18,7 @@ from ensemble.store.files import replacing, writing_to
 
 _SPECTRA = ("pk", "knn", "clustering")
 _BLACK = COLOURS.index("#000000")
+_OPACITY = 0.3
 
 
 def draw_comparison(
@@ -30,7 +32,11 @@ def draw_comparison(
         sheet = Sheet(len(_SPECTRA), columns=3)
         for name, ax in zip(_SPECTRA, sheet.axes, strict=True):
             _draw_panel(ax, name, one, subjects)
-        handles = [*sheet.axes[0].containers, *sheet.axes[0].collections]
+        bands = [
+            Patch(facecolor=colour, alpha=_OPACITY, label=labels.own_parts(each.parts, {"N": ""}))
+            for each, colour in zip(subjects, COLOURS, strict=False)
+        ]
+        handles = [*sheet.axes[0].containers, *bands]
         title = f"{one.parts['N']}; a band is one standard deviation of single realizations"
         figure = sheet.finish(title, key=handles)
         with writing_to(path), replacing(path) as temporary:
@@ -57,6 +63,5 @@ def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subjec
         shown = np.isfinite(x + mean + scatter) & (x > 0) & (mean > 0)
         x, mean, scatter = x[shown], mean[shown], scatter[shown]
         ax.plot(x, mean, color=colour, linewidth=1)
-        text = labels.own_parts(subject.parts, {"N": ""})
         low = np.maximum(mean - scatter, mean / 10)
-        ax.fill_between(x, low, mean + scatter, color=colour, alpha=0.3, linewidth=0, label=text)
+        ax.fill_between(x, low, mean + scatter, color=colour, alpha=_OPACITY, linewidth=0)
