@@ -44,21 +44,28 @@ def test_the_same_bits_on_processes(reference):
 
 
 def test_the_same_bits_after_interruptions(reference, monkeypatch):
+    """Each run gets twice as far as the last. How many batches there are depends on the machine,
+    but every round of a point needs one, so the first two runs cannot finish.
+    """
     monkeypatch.setattr(backlog, "BATCH_SECONDS", 2e-3)
-    original, calls = Writer.add, []
+    original, results, interruptions = Writer.add, [], 0
 
     def interrupted(writer, record):
         original(writer, record)
-        calls.append(record)
-        if len(calls) in (3, 20, 33, 45):
+        results.append(record)
+        if len(results) == 2**interruptions:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(Writer, "add", interrupted)
-    for _ in range(4):
-        with pytest.raises(KeyboardInterrupt):
-            run(SWEEP, workers=3)
-    assert ensemble.open("reference.zarr").realizations.sum() < reference.realizations.sum()
-    assert_same_bits(run(SWEEP, workers=3), reference)
+    while True:
+        results.clear()
+        try:
+            finished = run(SWEEP, workers=3)
+            break
+        except KeyboardInterrupt:
+            interruptions += 1
+    assert interruptions >= 2
+    assert_same_bits(finished, reference)
 
 
 def test_a_variable_of_the_point_needs_no_k_max():
