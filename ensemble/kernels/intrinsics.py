@@ -1,59 +1,99 @@
 """Processor instructions that numba does not offer. LLVM emulates them where they lack."""
 
-import functools
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-LANES = 8
-_INT32 = ir.IntType(32)
+LANES = 8  # The longest row that `find_in_rows` takes.
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_DEFINED_AT_ZERO = ir.IntType(1)(0)
+
+
+def _prefetching(locality: int) -> Any:
+    @intrinsic
+    def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            offset = context.cast(builder, arguments[1], index, types.intp)
+            address = builder.bitcast(builder.gep(data, [offset]), ir.IntType(8).as_pointer())
+            kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+            function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+            for_reading, of_data = _INT32(0), _INT32(1)
+            builder.call(function, [address, for_reading, _INT32(locality), of_data])
+
+        return types.void(array, index), emit
+
+    return prefetch
+
+
+# `prefetch(array, index)` starts to load `array.flat[index]` into the cache. Any index is harmless.
+prefetch = _prefetching(3)
+# This loads into the second level only, which can wait for far more loads at once than the first.
+prefetch_far = _prefetching(2)
 
 
 @intrinsic
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start to load ``array.flat[index]`` into the cache. Any index is harmless."""
+def opaque(typing_context: Any, value: Any) -> Any:
+    """The same integer, at no cost, with its origin hidden from the optimizer.
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], index, types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), ir.IntType(8).as_pointer())
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        for_reading, every_level, of_data = _INT32(0), _INT32(3), _INT32(1)
-        builder.call(function, [address, for_reading, every_level, of_data])
-
-    return types.void(array, index), emit
-
-
-@intrinsic
-def shared_entries(typing_context: Any, table: Any, one: Any, other: Any, m: Any) -> Any:
-    """For two rows of m <= LANES int32 that start at these places of a flat table: a mask whose
-    bit i says that entry i of the one is in the other. Each entry is a single vector compare.
+    That keeps LLVM from rearranging a short loop into one that takes twice as long.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(table)(context, builder, arguments[0]).data
-        length, word = arguments[3], ir.IntType(64)
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        return builder.asm(kind, "", "=r,0", arguments, side_effect=False)
 
-        def entry(start: Any, i: int) -> Any:  # Beyond the row's end, its first entry again.
-            offset = builder.select(builder.icmp_signed("<", word(i), length), word(i), word(0))
-            return builder.load(builder.gep(data, [builder.add(start, offset)]))
+    return value(value), emit
+
+
+@intrinsic(prefer_literal=True)
+def row_of(typing_context: Any, table: Any, v: Any, m: Any) -> Any:
+    """Row v of a flat table of 32-bit integers, as a tuple of unsigned ones. m is a literal.
+
+    A tuple's length is part of its type, so loops over it are unrolled, and it stays in registers.
+    """
+    row = types.UniTuple(types.uint32, m.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        start = builder.gep(data, [builder.mul(arguments[1], _INT64(row.count))])
+        entries = [builder.load(builder.gep(start, [_INT64(i)])) for i in range(row.count)]
+        return context.make_tuple(builder, row, entries)
+
+    return row(table, types.int64, m), emit
+
+
+@intrinsic
+def find_in_rows(typing_context: Any, table: Any, row: Any, value: Any) -> Any:
+    """Look for a value in all m rows that a `row_of` the table names, by one vector compare.
+
+    Bit m i + j of the result says that it is entry j of the i-th.
+    """
+    m = row.count
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+
+        def named_row(i: int) -> list[Any]:
+            number = builder.zext(builder.extract_value(arguments[1], i), _INT64)
+            start = builder.gep(data, [builder.mul(number, _INT64(m))])
+            whole = builder.bitcast(start, ir.VectorType(_INT32, m).as_pointer())
+            entries = builder.load(whole, align=4)
+            return [builder.extract_element(entries, _INT32(j)) for j in range(m)]
 
         def vector(values: list[Any]) -> Any:
-            result = ir.Constant(ir.VectorType(_INT32, LANES), ir.Undefined)
-            for lane, value in enumerate(values):
-                result = builder.insert_element(result, value, _INT32(lane))
+            result = ir.Constant(ir.VectorType(_INT32, m * m), ir.Undefined)
+            for lane, entry in enumerate(values):
+                result = builder.insert_element(result, entry, _INT32(lane))
             return result
 
-        mine = vector([entry(arguments[1], i) for i in range(LANES)])
-        theirs = (vector([entry(arguments[2], j)] * LANES) for j in range(LANES))
-        equal = functools.reduce(builder.or_, [builder.icmp_signed("==", mine, x) for x in theirs])
-        mask = builder.zext(builder.bitcast(equal, ir.IntType(LANES)), word)
-        return builder.and_(mask, builder.sub(builder.shl(word(1), length), word(1)))
+        entries = vector([entry for i in range(m) for entry in named_row(i)])
+        equal = builder.icmp_signed("==", entries, vector([arguments[2]] * m * m))
+        return builder.zext(builder.bitcast(equal, ir.IntType(m * m)), _INT64)
 
-    return types.int64(table, types.int64, types.int64, types.int64), emit
+    return types.int64(table, row, types.uint32), emit
 
 
 @intrinsic
@@ -65,7 +105,14 @@ def count_bits(typing_context: Any, value: Any) -> Any:
 @intrinsic
 def leading_zeros(typing_context: Any, value: Any) -> Any:
     """How many bits of an int64 lie above its highest set one."""
-    defined_at_zero = ir.IntType(1)(0)
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctlz(
-        values[0], defined_at_zero
+        values[0], _DEFINED_AT_ZERO
+    )
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, value: Any) -> Any:
+    """How many bits of an int64 lie below its lowest set one."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(
+        values[0], _DEFINED_AT_ZERO
     )

@@ -47,5 +47,6 @@ def inline_source(function: Callable[..., Any]) -> Any:
 
 
 # `constant(4)` is a constant to the optimizer. A bare 4 would also be a type of its own to numba,
-# which would compile again every step that it is passed to.
+# which would compile again every step that it is passed to; but only then does
+# LLVM unroll the loops of those steps in full.
 constant: Any = numba.int64

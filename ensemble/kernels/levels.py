@@ -21,6 +21,7 @@ from ensemble.arrays import Floats
 from ensemble.kernels.handles import reader_of, write_into
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline, kernel, large_operation, operation
+from ensemble.kernels.pages import large_empty
 
 int64: Any = np.int64
 
@@ -54,7 +55,7 @@ class Levels(NamedTuple):
 
 @kernel
 def allocate(size: int) -> NDArray[np.int64]:
-    """The memory of a sampler. That of levels which are never used is never touched."""
+    """The memory of a sampler."""
     if not 0 <= size < 2**31:
         raise ValueError("a Sampler's size must be from 0 to 2**31 - 1")
     page_bits = max(2, int(math.log2(size + 1) / 2))
@@ -62,7 +63,7 @@ def allocate(size: int) -> NDArray[np.int64]:
     token_words = (size + ((min(size, _LEVELS) + 1) << page_bits)) // 2 + 1
     sizes = (128, 8, 5 * _LEVELS, 2 * size, _LEVELS // 2, _LEVELS, _LEVELS * _AHEAD // 2)
     at = np.cumsum(np.array((*sizes, _LEVELS * page_count // 2, token_words)))
-    memory = np.empty(at[-1], int64)
+    memory = large_empty(at[-1], int64)
     memory[: at[3]].fill(0)
     counts = memory[at[0] : at[1]]
     counts[_PAGE_BITS], counts[_FREE_PAGE] = page_bits, -1

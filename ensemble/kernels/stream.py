@@ -13,6 +13,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.kernels.handles import Handle, handle_type, is_raised, words_at
+from ensemble.kernels.intrinsics import opaque
 from ensemble.kernels.jit import inline
 
 STATE_WORDS = 4
@@ -131,5 +132,5 @@ def fill(rng: Any, out: NDArray[np.float64], count: int) -> None:
     s = words_at(rng)
     a, b, c, counter = s[0], s[1], s[2], s[3]
     for i in range(count):
-        out[i], a, b, c, counter = _step(a, b, c, counter)
+        out[i], a, b, c, counter = _step(a, b, c, opaque(counter))
     s[0], s[1], s[2], s[3] = a, b, c, counter

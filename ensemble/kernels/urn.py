@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline, inline_source
+from ensemble.kernels.pages import large_empty
 
 BLOCK = 64  # The streams of the models that use an urn depend on it.
 SIZE, RANGE, NEXT = range(3)
@@ -26,13 +27,20 @@ class Urn(NamedTuple):
 
 @inline_source
 def new_urn(capacity: int) -> Urn:
-    return Urn(np.empty(capacity, np.uint32), np.empty(BLOCK, uint64), np.zeros(3, np.int64))
+    return Urn(large_empty(capacity + 1, np.uint32), np.empty(BLOCK, uint64), np.zeros(3, np.int64))
 
 
 @inline
 def put(urn: Urn, v: int) -> None:
     urn.tokens[uint64(urn.at[SIZE])] = v
     urn.at[SIZE] += 1
+
+
+@inline
+def put_if(urn: Urn, v: int, wanted: bool) -> None:
+    """Without a branch, which the processor could not foresee. The urn has a spare place."""
+    urn.tokens[uint64(urn.at[SIZE])] = v
+    urn.at[SIZE] += wanted
 
 
 @inline

@@ -17,20 +17,33 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch
+from ensemble.kernels.intrinsics import prefetch, row_of
 from ensemble.kernels.jit import constant, inline
+from ensemble.kernels.pages import large_empty, large_zeros
 from ensemble.kernels.targets import Growth, has_given_start, is_taken, stamps_size, take
-from ensemble.kernels.urn import BLOCK, NEXT, Urn, draw_ahead, new_urn, next_token, put, token_at
+from ensemble.kernels.urn import BLOCK, Urn, draw_ahead, new_urn, next_token, put, put_if, token_at
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 
 _HEADROOM = 2.0  # A new ceiling, over f.
 _TOKENS = 4  # For the weight that one step adds.
-_AHEAD = 4  # Draws between a prefetch and its use.
+# A vertex's edges from younger ones are chained, each to the sixth before it. So there are six
+# chains, and the reads that follow them overlap in the memory system.
+_CHAINS = 6
+_AHEAD = 64  # Edges between a prefetch and its use.
 
-# Of a vertex: f and its ceiling; the sum of c f over younger neighbours; the sum of c times the
-# ceiling over older ones; the worth of its tokens; one more than its latest younger edge.
-_F, _CEILING, _YOUNGER, _OLDER_BOUND, _COVER, _LATEST = range(6)
+# A vertex fills one cache line.
+_VERTEX = np.dtype(
+    [
+        ("f", float),
+        ("ceiling", float),  # of f
+        ("younger", float),  # the sum of c f over younger neighbours
+        ("older_bound", float),  # the sum of c times the ceiling over older ones
+        ("cover", float),  # the worth of its tokens
+        ("latest", np.uint32, _CHAINS),  # one more than its latest edges from younger vertices
+    ],
+    align=True,
+)
 
 
 class _State(NamedTuple):
@@ -42,8 +55,8 @@ class _State(NamedTuple):
     worth: float
     table: NDArray[np.int32]
     c: Floats
-    previous: NDArray[np.uint32]  # one more than the edge before it at its older end
-    vertex: Floats
+    previous: NDArray[np.uint32]  # one more than the edge before it in its chain
+    vertex: Any  # of _VERTEX
     urn: Urn
     start_ends: NDArray[np.int32]
     start_rows: NDArray[np.int64]  # Where each vertex of a given start has its edges in the table.
@@ -79,47 +92,56 @@ def _older_end(state: _State, e: int) -> Any:
 
 @inline
 def _strength(state: _State, v: int, rows: _Rows) -> float:
-    total = state.vertex[uint64(v), _YOUNGER]
+    total = state.vertex[uint64(v)].younger
     first, count = _row(state, v, rows)
     for i in range(count):
         older, c = _older_end(state, first + i)
-        total += c * state.vertex[older, _F]
-    return state.vertex[uint64(v), _F] * total
+        total += c * state.vertex[older].f
+    return state.vertex[uint64(v)].f * total
 
 
 @inline
 def _cover(state: _State, v: Any) -> None:
     """Give v tokens until they cover its strength while its older neighbours stay in bounds."""
-    vertex = state.vertex
-    bound = vertex[v, _F] * (vertex[v, _YOUNGER] + vertex[v, _OLDER_BOUND])
-    while vertex[v, _COVER] < bound:
-        vertex[v, _COVER] += state.worth
+    vertex = state.vertex[v]
+    cover, bound = vertex.cover, vertex.f * (vertex.younger + vertex.older_bound)
+    put_if(state.urn, v, cover < bound)  # More than one is rare.
+    cover += state.worth * (cover < bound)
+    while cover < bound:
+        cover += state.worth
         put(state.urn, v)
+    vertex.cover = cover
 
 
 @inline
 def _raise_ceiling(state: _State, s: Any, rows: _Rows) -> None:
-    rise = _HEADROOM * state.vertex[s, _F] - state.vertex[s, _CEILING]
-    state.vertex[s, _CEILING] += rise
-    following = int(state.vertex[s, _LATEST])
-    while following:
-        e = uint64(following - 1)
-        younger, following = _younger_end(state, e, rows), int(state.previous[e])
-        state.vertex[younger, _OLDER_BOUND] += state.c[e] * rise
+    """Cover all younger neighbours of s anew, the latest first."""
+    rise = _HEADROOM * state.vertex[s].f - state.vertex[s].ceiling
+    state.vertex[s].ceiling += rise
+    queue = row_of(state.vertex[s].latest, 0, _CHAINS)
+    while queue[0]:
+        e = uint64(queue[0] - 1)
+        queue = queue[1:] + (state.previous[e],)  # noqa: RUF005 (numba has no other way)
+        coming = int(queue[-1]) - 1
+        prefetch(state.previous, coming)
+        prefetch(state.c, coming)
+        prefetch(state.vertex, coming // rows.m)
+        younger = _younger_end(state, e, rows)
+        state.vertex[younger].older_bound += state.c[e] * rise
         _cover(state, younger)
 
 
 @inline
 def _reinforce(state: _State, s: int, rows: _Rows, delta: float) -> None:
     vertex = state.vertex
-    rise = vertex[uint64(s), _F] * delta / _strength(state, s, rows)
-    vertex[uint64(s), _F] += rise
+    rise = vertex[uint64(s)].f * delta / _strength(state, s, rows)
+    vertex[uint64(s)].f += rise
     first, count = _row(state, s, rows)
     for i in range(count):
         older, c = _older_end(state, first + i)
-        vertex[older, _YOUNGER] += c * rise
+        vertex[older].younger += c * rise
         _cover(state, older)
-    if vertex[uint64(s), _F] > vertex[uint64(s), _CEILING]:
+    if vertex[uint64(s)].f > vertex[uint64(s)].ceiling:
         _raise_ceiling(state, uint64(s), rows)
 
 
@@ -127,26 +149,39 @@ def _reinforce(state: _State, s: int, rows: _Rows, delta: float) -> None:
 def _link(state: _State, t: Any, e: Any) -> None:
     """Add edge e of the newest vertex t, whose f is still 1, with the weight that c holds."""
     s, vertex = uint64(state.table[e]), state.vertex
-    c = state.c[e] = state.c[e] / vertex[s, _F]
-    vertex[s, _YOUNGER] += c
-    vertex[t, _OLDER_BOUND] += c * vertex[s, _CEILING]
-    state.previous[e] = int(vertex[s, _LATEST])
-    vertex[s, _LATEST] = int(e) + 1
+    c = state.c[e] = state.c[e] / vertex[s].f
+    vertex[s].younger += c
+    vertex[t].older_bound += c * vertex[s].ceiling
+    latest, before = vertex[s].latest, row_of(vertex[s].latest, 0, _CHAINS)
+    latest[0], state.previous[e] = e + uint64(1), before[-1]
+    for i in range(1, _CHAINS):
+        latest[i] = before[i - 1]
     _cover(state, s)
+
+
+@inline
+def _prefetch_block(state: _State, m: int) -> None:
+    """Fetch all that the strengths of the coming tokens' holders depend on."""
+    for j in range(BLOCK):
+        v = token_at(state.urn, j)
+        prefetch(state.vertex, v)
+        prefetch(state.table, v * m)
+        prefetch(state.c, v * m)
+        prefetch(state.c, v * m + m - 1)
+    for j in range(BLOCK):
+        v = max(token_at(state.urn, j), 0)
+        for i in range(m):
+            prefetch(state.vertex, state.table[uint64(v * m + i)])
 
 
 @inline
 def _draw(state: _State, m: int, rows: _Rows, rng: Any) -> int:
     """A vertex by strength."""
     while True:
-        draw_ahead(state.urn, rng)
-        coming = token_at(state.urn, min(state.urn.at[NEXT] + _AHEAD, BLOCK - 1))
-        prefetch(state.vertex, coming * (_LATEST + 1))
-        prefetch(state.vertex, coming * (_LATEST + 1) + _LATEST)
-        prefetch(state.table, coming * m)
-        prefetch(state.c, coming * m)
+        if draw_ahead(state.urn, rng):
+            _prefetch_block(state, m)
         v = next_token(state.urn)
-        if v >= 0 and rng.random() * state.vertex[uint64(v), _COVER] < _strength(state, v, rows):
+        if v >= 0 and rng.random() * state.vertex[uint64(v)].cover < _strength(state, v, rows):
             return v
 
 
@@ -167,7 +202,7 @@ def _first_draw(state: _State, stamps: Any, t: int, i: int, rows: _Rows, rng: An
 @inline
 def _begin(state: _State, first: int, rows: _Rows) -> None:
     for t in range(first):
-        state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
+        state.vertex[t].f = state.vertex[t].ceiling = 1.0
         entry, count = _row(state, t, rows)
         for e in range(entry, entry + count):
             if state.table[e] >= 0:
@@ -181,7 +216,7 @@ def _begin(state: _State, first: int, rows: _Rows) -> None:
 def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng: Any) -> None:
     m = rows.m
     for t in range(first, len(state.vertex)):
-        state.vertex[t, _F] = state.vertex[t, _CEILING] = 1.0
+        state.vertex[t].f = state.vertex[t].ceiling = 1.0
         i = 0
         while i < m:
             if t > first:
@@ -213,7 +248,7 @@ def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng
     weighted=True,
     requires="delta >= 0",
     valid=lambda m, delta: delta >= 0,
-    scratch_bytes=lambda m: 108 + 4 * m,
+    scratch_bytes=lambda m: 124 + 4 * m,
 )
 def bbv(net: Growth, delta: float, rng: Any) -> None:
     """Links to m vertices by strength; each target's edges then share a further weight delta.
@@ -225,7 +260,7 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     Barrat, Barthélemy and Vespignani, Phys. Rev. Lett. 92, 228701 (2004).
     """
     N, m, ends = net.N, net.m, net.start_ends
-    table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), np.zeros((N, _LATEST + 1))
+    table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), large_zeros(N, _VERTEX)
     rows = _Rows(m, net.first if has_given_start(net) else 0)
     start_rows, start_weight = np.full(rows.given + 1, N * m), 0.0
     for j in range(len(ends)):
@@ -236,7 +271,7 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     worth = max(m * (1 + delta), start_weight / N) / _TOKENS
     # The total strength is 2 _TOKENS tokens per vertex; the half at younger ends has headroom.
     urn = new_urn(int((N * _TOKENS + start_weight / worth) * (1 + _HEADROOM) + 2 * N))
-    state = _State(worth, table, c, np.empty(len(c), np.uint32), vertex, urn, ends, start_rows)
+    state = _State(worth, table, c, large_empty(len(c), np.uint32), vertex, urn, ends, start_rows)
     stamps = np.zeros(stamps_size(net), np.int32)
     _begin(state, net.first, rows)
     if m == 4 and not rows.given:
@@ -246,4 +281,5 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     for t in range(N):
         entry, count = _row(state, t, rows)
         for e in range(entry, entry + count):
-            c[e] *= vertex[t, _F] * vertex[max(table[e], 0), _F]
+            prefetch(vertex, table[min(e + _AHEAD, len(table) - 1)])
+            c[e] *= vertex[t].f * vertex[max(table[e], 0)].f

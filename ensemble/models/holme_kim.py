@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline
+from ensemble.kernels.pages import large_empty, large_zeros
 from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 from ensemble.models.lpa import draw, rule_of
@@ -58,8 +59,8 @@ def holme_kim(net: Growth, p: float, rng: Any) -> None:
     """
     m, table = net.m, net.targets.reshape(-1)
     stamps = np.zeros(stamps_size(net), np.int32)
-    lists = np.zeros((net.N, 2), np.int64)
-    pool = np.empty(4 * net.N * m, np.int32)  # A list of n has had at most 4 n places in all.
+    lists = large_zeros(2 * net.N, np.int64).reshape(net.N, 2)
+    pool = large_empty(4 * net.N * m, np.int32)  # A list of n has had at most 4 n places.
     by_degree, used, anchor = rule_of(net, 0.0), 0, 0
     for t in range(m + 1, net.N):
         for i in range(m):

@@ -13,8 +13,8 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.jit import constant, inline, inline_source
+from ensemble.kernels.intrinsics import prefetch_far
+from ensemble.kernels.jit import inline, inline_source
 from ensemble.kernels.stream import fill
 from ensemble.kernels.targets import (
     Growth,
@@ -28,7 +28,7 @@ from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
-_AHEAD = 64  # Draws between a prefetch and its use.
+_AHEAD = 160  # Draws between a prefetch and its use.
 
 
 class _Rule(NamedTuple):
@@ -102,14 +102,20 @@ def _plan(table: Any, sources: Any, u: Floats, row_of: Any, first: int, rule: _R
 
 @inline
 def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
-    """Carry out t's planned draws. Returns whether two of them agree modulo 64, as repeats do."""
+    """Carry out t's planned draws. Returns whether two of them may be the same vertex."""
     seen = twice = 0
     for i in range(m):
-        prefetch(table, sources[uint64(planned + i + _AHEAD)])
+        prefetch_far(table, sources[uint64(planned + i + _AHEAD)])
         v = table[uint64(t * m + i)] = table[sources[uint64(planned + i)]]
         twice |= seen & (1 << (v & 63))
         seen |= 1 << (v & 63)
-    return twice != 0
+    if m != 4:
+        return twice != 0  # Two agree modulo 64, as repeats do.
+    repeat = False
+    for i in range(m):
+        for j in range(i):
+            repeat |= table[uint64(t * m + i)] == table[uint64(t * m + j)]
+    return repeat
 
 
 @inline
@@ -126,7 +132,7 @@ def _carry_out(
     table: Any, sources: Any, stamps: Any, first: int, last: int, m: int, rule: _Rule, rng: Any
 ) -> None:
     for e in range(_AHEAD):
-        prefetch(table, sources[e])
+        prefetch_far(table, sources[e])
     for t in range(first, last):
         if _copy_row(table, sources, t, (t - first) * m, m):
             _redraw_repeats(table, stamps, t, m, rule, rng)
@@ -145,8 +151,8 @@ def _attach(net: Growth, a: float, rng: Any) -> None:
         fill(rng, u, len(u))
         _plan(table, sources, u, row_of, first, rule)
         last = min(first + rows, net.N)
-        if m == 4:  # With m a constant, the loops over a row are unrolled.
-            _carry_out(table, sources, stamps, first, last, constant(4), rule, rng)
+        if m == 4:  # With m a literal, the loops over a row are unrolled.
+            _carry_out(table, sources, stamps, first, last, 4, rule, rng)
         else:
             _carry_out(table, sources, stamps, first, last, m, rule, rng)
 

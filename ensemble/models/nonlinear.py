@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import constant, inline
+from ensemble.kernels.pages import large_empty
 from ensemble.kernels.stream import fill
 from ensemble.kernels.targets import Growth, Targets, add_start_degrees
 from ensemble.kernels.urn import (
@@ -36,13 +37,14 @@ _TOKENS = 3  # For the mean weight, at a refill.
 _MOST_TOKENS = 10  # A vertex, on average.
 # Hubs this heavy are chosen before any vertex of the urn, so only their order is affected.
 _HEAVIEST = 1e280
+_WEIGHTS_AT_ONCE = 64  # Powers are cheaper when none waits for another.
 # Of a vertex: its degree; its tokens; the last step that chose it, or _HUB.
-_DEGREE, _HELD, _CHOSEN = range(3)
+_VERTEX = np.dtype([("degree", uint32), ("held", uint32), ("chosen", uint32)], align=True)
 _HUB = 2**32 - 1
 
 
 class _State(NamedTuple):
-    vertex: NDArray[np.uint32]
+    vertex: Any  # of _VERTEX
     weight: Floats  # by degree, as far as it is needed
     hubs: NDArray[np.uint32]
     free: Floats  # along `hubs`: the weight, or 0 once chosen in this step
@@ -52,17 +54,23 @@ class _State(NamedTuple):
 
 @inline
 def _weight(state: _State, v: Any) -> float:
-    return state.weight[state.vertex[uint64(v), _DEGREE]]
+    return state.weight[state.vertex[uint64(v)].degree]
+
+
+@inline
+def _tabulate(state: _State, lowest: int, highest: int, m: int, alpha: float) -> None:
+    for k in range(lowest, highest + 1):
+        state.weight[k] = min((k / m) ** alpha, _HEAVIEST)
 
 
 @inline
 def _cover(state: _State, v: int, worth: float, t: int) -> bool:
     """Give v the tokens that its weight needs. Returns False if the urn would overflow."""
-    while state.vertex[uint64(v), _HELD] * worth < _weight(state, v):
+    while state.vertex[uint64(v)].held * worth < _weight(state, v):
         if state.urn.at[SIZE] >= _MOST_TOKENS * (t + 1):
             return False
         put(state.urn, v)
-        state.vertex[uint64(v), _HELD] += 1
+        state.vertex[uint64(v)].held += 1
     return True
 
 
@@ -71,12 +79,12 @@ def _refill(state: _State, t: int) -> float:
     """Fill the urn anew for the vertices before t, and return a token's worth."""
     total = 0.0
     for v in range(t):
-        state.vertex[v, _HELD] = 0
-        total += _weight(state, v) if state.vertex[v, _CHOSEN] != _HUB else 0.0
+        state.vertex[v].held = 0
+        total += _weight(state, v) if state.vertex[v].chosen != _HUB else 0.0
     state.urn.at[SIZE] = state.urn.at[RANGE] = 0
     worth = total / (_TOKENS * (t - len(state.hubs))) if total > 0 else 1.0
     for v in range(t):
-        if state.vertex[v, _CHOSEN] != _HUB:
+        if state.vertex[v].chosen != _HUB:
             _cover(state, v, worth, t)
     return worth
 
@@ -85,7 +93,7 @@ def _refill(state: _State, t: int) -> float:
 def _urn_weight(state: _State, worth: float, rng: Any) -> float:
     if draw_ahead(state.urn, rng):
         for j in range(BLOCK):
-            prefetch(state.vertex, 3 * token_at(state.urn, j))
+            prefetch(state.vertex, token_at(state.urn, j))
     return state.urn.at[RANGE] * worth
 
 
@@ -99,18 +107,18 @@ def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Any) -> in
         in_urn = _urn_weight(state, worth, rng)
         x = u * (in_urn + in_hubs)
         if x >= in_urn:
-            hub, passed = 0, 0.0
+            hub, passed, beyond = 0, 0.0, x - in_urn
             for h in range(m):
-                passed += state.free[h]
-                hub += passed <= x - in_urn
+                before, passed = passed, passed + state.free[h]
+                hub += passed <= beyond
+                state.free[h] = 0.0 if (before <= beyond) & (beyond < passed) else state.free[h]
             if hub < m:  # Else rounding has overshot.
-                state.free[uint64(hub)] = 0.0
                 return int(state.hubs[uint64(hub)])
         else:
             v = next_token(state.urn)
-            free = v >= 0 and state.vertex[uint64(v), _CHOSEN] < t
-            if free and rng.random() * state.vertex[uint64(v), _HELD] * worth < _weight(state, v):
-                state.vertex[uint64(v), _CHOSEN] = t
+            free = v >= 0 and state.vertex[uint64(v)].chosen < t
+            if free and rng.random() * state.vertex[uint64(v)].held * worth < _weight(state, v):
+                state.vertex[uint64(v)].chosen = t
                 return v
         u = rng.random()
 
@@ -135,12 +143,12 @@ def _promote(state: _State, v: int, m: int) -> int:
     """Let v replace the least hub, if it has passed it. Returns the one that is now in the urn."""
     least = 0
     for h in range(m):
-        if state.vertex[state.hubs[h], _DEGREE] < state.vertex[state.hubs[least], _DEGREE]:
+        if state.vertex[state.hubs[h]].degree < state.vertex[state.hubs[least]].degree:
             least = h
     other = int(state.hubs[least])
-    if state.vertex[v, _DEGREE] <= state.vertex[other, _DEGREE]:
+    if state.vertex[v].degree <= state.vertex[other].degree:
         return v
-    state.hubs[least], state.vertex[v, _CHOSEN], state.vertex[other, _CHOSEN] = v, _HUB, 0
+    state.hubs[least], state.vertex[v].chosen, state.vertex[other].chosen = v, _HUB, 0
     return other
 
 
@@ -149,17 +157,16 @@ def _begin(net: Growth, alpha: float, state: _State) -> int:
     """Enter the starting graph. Returns the highest degree whose weight is known."""
     m, vertex = net.m, state.vertex
     for v in range(net.first):
-        vertex[v, _DEGREE], vertex[v, _CHOSEN] = 0, _HUB if v < m else 0
-    add_start_degrees(net, vertex[:, _DEGREE])
+        vertex[v].degree, vertex[v].chosen = 0, _HUB if v < m else 0
+    add_start_degrees(net, vertex["degree"])
     known = m
     for v in range(net.first):
-        known = max(known, int(vertex[v, _DEGREE]))
+        known = max(known, int(vertex[v].degree))
         if v < m:
             state.hubs[v] = v
         else:
             _promote(state, v, m)
-    for k in range(known + 1):
-        state.weight[k] = min((k / m) ** alpha, _HEAVIEST)
+    _tabulate(state, 0, known, m, alpha)
     return known
 
 
@@ -172,19 +179,19 @@ def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Any
         _choose(state, net.targets, t, m, worth, rng)
         least_hub = net.N
         for h in range(m):
-            least_hub = min(least_hub, int(vertex[state.hubs[h], _DEGREE]))
+            least_hub = min(least_hub, int(vertex[state.hubs[h]].degree))
         for i in range(m):
             v = uint64(net.targets[uint64(t), i])
-            vertex[v, _DEGREE] += 1
-            if vertex[v, _DEGREE] > known:
-                known += 1
-                state.weight[known] = min((known / m) ** alpha, _HEAVIEST)
-        vertex[t, _DEGREE], vertex[t, _HELD], vertex[t, _CHOSEN] = m, 0, 0
+            vertex[v].degree += 1
+            if vertex[v].degree > known:
+                _tabulate(state, known + 1, known + _WEIGHTS_AT_ONCE, m, alpha)
+                known += _WEIGHTS_AT_ONCE
+        vertex[t].degree, vertex[t].held, vertex[t].chosen = m, 0, 0
         fits = _cover(state, t, worth, t)
         for i in range(m):
             u = int(net.targets[uint64(t), i])
-            if vertex[uint64(u), _CHOSEN] != _HUB:
-                u = _promote(state, u, m) if vertex[uint64(u), _DEGREE] > least_hub else u
+            if vertex[uint64(u)].chosen != _HUB:
+                u = _promote(state, u, m) if vertex[uint64(u)].degree > least_hub else u
                 fits &= _cover(state, u, worth, t)
         if not fits:
             refill_at = 0
@@ -214,8 +221,8 @@ def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
     N, m = net.N, net.m
     urn = new_urn(_MOST_TOKENS * (N + 1))
     state = _State(
-        np.empty((N, 3), uint32),
-        np.empty(N + m),
+        large_empty(N, _VERTEX),
+        large_empty(N + m + _WEIGHTS_AT_ONCE, np.float64),
         np.empty(m, uint32),
         np.empty(m),
         np.empty(m),

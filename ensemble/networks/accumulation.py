@@ -17,7 +17,7 @@ from ensemble.networks.observer import Observer
 from ensemble.observables.sums import GROUPS, OVERFLOW, Sums
 from ensemble.observables.tally import tables_of, tally
 from ensemble.observables.variables import BASIC, VARIABLES, columns
-from ensemble.observables.vertices import Vertices, measuring_kernel, weigh
+from ensemble.observables.vertices import Vertices, measuring_kernel, weighing_kernel
 from ensemble.plugins.shipping import Payload
 from ensemble.point import Point, Ranges
 from ensemble.store.record import Part, Record
@@ -159,11 +159,12 @@ class _TableLoop:
         model, point = self._grower.model, self._grower.point
         kinds = [numba.typeof(value) for value in self._arguments(0)]
         net, vertices, tables, table = kinds[0], kinds[-3], kinds[-2], numba.int32[:, ::1]
+        weigh = weighing_kernel(point.m) if model.weighted else None
         steps = [
             (model.compiled, model.signature),
             (None if model.built_in else first_fault, numba.types.UniTuple(numba.int64, 2)(net)),
             (measuring_kernel(point.m), numba.void(table, vertices)),
-            (weigh if model.weighted else None, numba.void(table, numba.float64[:, ::1], vertices)),
+            (weigh, numba.void(table, numba.float64[:, ::1], vertices)),
             (tally, numba.boolean(vertices, tables, numba.int64)),
         ]
         pointers = []
