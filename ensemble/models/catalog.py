@@ -28,4 +28,7 @@ def find_model(name: object, own: Mapping[str, Model] | None = None) -> Model:
     for model in [*(own or {}).values(), *known.values()]:
         if isinstance(name, str) and model.name.lower() == name.strip().lower():
             return model
-    raise InputError(f"unknown model {brief(name)}; {suggestion(str(name), known)}")
+    rule, plus, _ = str(name).partition("+")  # As a dataset names a model with a starting graph.
+    is_with_start = plus and rule in known
+    hint = f"use '{rule}', and give a start" if is_with_start else suggestion(str(name), known)
+    raise InputError(f"unknown model {brief(name)}; {hint}")

@@ -26,7 +26,7 @@ from ensemble.settings.model_values import checked_m, make_point, with_defaults,
 from ensemble.settings.observe import choose_observables
 from ensemble.settings.schema import Count, Listed, Real, Section, fold_keys, listed, read_table
 from ensemble.settings.until import Until
-from ensemble.settings.values import checked_seed, integer, is_several, real
+from ensemble.settings.values import checked_seed, integer, real
 
 MAX_POINTS = 100_000
 _TOO_MANY = f"the sweep has over {MAX_POINTS:,} points; split it into several stores"
@@ -105,10 +105,16 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
         table, name, folder = source, "sweep", Path()
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
+        if path.is_dir():
+            raise InputError(
+                f"{source}: is a folder, not a sweep file. To add to a store, edit its sweep and "
+                "run that again"
+            )
         table, name, folder = read_table(path), str(source), path.parent
     else:
         raise InputError(f"a sweep is a file's path or a dict, not {brief(source)}")
     with within(name):
+        _refuse_keys_of_a_block(table)
         file = _File.parse(table)
         sweep = Sweep(name, file.seed, file.until)
         own = _load_plugins(sweep, file.plugins, folder)
@@ -126,6 +132,13 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
                 sweep.until = _checked_until(file.until, sweep)
     sweep.table = _plain(_with_start_names(fold_keys(table, list(_File.model_fields)), sweep))
     return sweep
+
+
+def _refuse_keys_of_a_block(table: Mapping[str, Any]) -> None:
+    keys = ["model", "m", "start"]
+    for key in fold_keys(table, keys):
+        if key in keys:
+            raise InputError(f"{key} belongs to a block; move it below a line [[models]]")
 
 
 def _load_plugins(sweep: Sweep, entries: list[Any], folder: Path) -> dict[str, Model]:
@@ -223,7 +236,11 @@ def _parameters_and_starts(model: Model, extra: dict[str, Any]) -> tuple[list[An
     for key, value in with_defaults(model, given, (*_Block.model_fields, "start")).items():
         values.append(sorted({real(one, key) for one in _values(value, key)}))
         _warn_of_rounding(key, values[-1])
-    return values, list(start) if is_several(start) else [start]
+    if start is None:
+        return values, [None]
+    from ensemble.settings.given_start import listed_starts  # The readers take a while to import.
+
+    return values, listed_starts(start)
 
 
 def _warn_of_rounding(key: str, values: list[float]) -> None:

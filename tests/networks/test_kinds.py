@@ -193,6 +193,30 @@ def test_a_start_in_memory_may_be_of_any_form():
     assert [name[:9] for name in ds.model.values] == ["ba", "ba+graph-"]
 
 
+def test_a_start_takes_the_name_that_it_is_given():
+    club, wheel = nx.karate_club_graph(), nx.wheel_graph(34)
+    starts = {"club": club, "wheel": wheel, "hub": "star:34"}
+    ds = run(small(N=34, models=[{"model": "ba", "m": 2, "start": starts}])).squeeze()
+    assert ds.k_max.to_series().to_dict() == {"ba+club": 17, "ba+hub": 33, "ba+wheel": 33}
+    assert ds.mean_degree.sel(model="ba+wheel") == pytest.approx(4 * 33 / 34)
+
+    nx.write_edgelist(club, "club.txt", data=False)
+    from_file, named = (
+        ensemble.grow("ba", N=99, m=2, seed=1, start=start)
+        for start in ("club.txt", {"club": club})
+    )
+    assert np.array_equal(from_file.edges, named.edges)
+
+
+def test_a_start_that_needs_an_option_is_refused_with_the_header_that_would_do():
+    rows = "1 2 0.5\n2 3 2\n3 1 1.5\n3 4 2\n"
+    Path("w.txt").write_text(rows)
+    with pytest.raises(InputError, match=r"no such option.*'source target weight'"):
+        ensemble.grow("bbv", N=4, m=2, delta=1, start="w.txt")
+    Path("w.txt").write_text("source target weight\n" + rows)
+    assert ensemble.grow("bbv", N=4, m=2, delta=1, start="w.txt").weights.sum() == 6
+
+
 def test_a_store_of_format_1_takes_the_new_models():
     shutil.unpack_archive(ROOT / "tests/released/format_1/store.zip", "old.zarr")
     before = ensemble.open("old.zarr", model="bbv")
@@ -223,6 +247,11 @@ def test_until_stops_a_model_without_m():
         ({"model": "ba", "m": 2, "start": "ring:201"}, "must be at least 201"),
         ({"model": "ba", "m": 2, "start": "stra:20"}, "did you mean 'star'"),
         ({"model": "ba", "m": 2, "start": "ring"}, "how many vertices"),
+        ({"model": "ba", "m": 2, "start": "ring(12)"}, 'as in "ring:12"'),
+        ({"model": "ba", "m": 2, "start": 12}, "give a shape"),
+        ({"model": "ba", "m": 2, "start": []}, "give a shape"),
+        ({"model": "ba", "m": 2, "start": {'"star:9"': "ring:9"}}, "cannot name a graph"),
+        ({"model": "ba+ring:9", "m": 2}, "use 'ba', and give a start"),
         ({"model": "ba", "m": 2, "start": "absent.txt"}, "absent.txt"),
         ({"model": "copying", "m": 2, "p": 1, "start": "ring:9"}, "takes no start: its rule needs"),
         ({"model": "duplication", "m": 2, "sigma": 1}, "has no m"),

@@ -91,6 +91,8 @@ UNTIL = {"variable": "knn", "relative_error": 0.1, "k_max": 9, "max_realizations
         (block(delta=1), "its parameter is a"),
         (block(model="ba"), "it has no parameter"),
         (block(seed=1), "move it above the first block"),
+        (small(start="star:9"), "start belongs to a block"),
+        ({"N": 9, "realizations": 1, "model": "ba", "m": 2}, "below a line [[models]]"),
         (small(models=[{"model": "lpa", "m": 4}]), "give a (a > -m)"),
         (small(models=[{"model": "ba"}]), "m is missing"),
         (block(a=-4), "lpa needs a > -m, but m = 4 and a = -4"),
@@ -151,6 +153,8 @@ def test_a_file_that_cannot_be_read_says_why(text, words):
 
 def test_a_missing_file_and_a_wrong_type_are_refused():
     assert "none.toml: cannot be read" in refused("run", "none.toml")
+    Path("results.zarr").mkdir()
+    assert "To add to a store, edit its sweep" in refused("run", "results.zarr")
     with pytest.raises(InputError, match="a file's path or a dict"):
         load_sweep(3)
 
