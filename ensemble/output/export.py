@@ -38,6 +38,7 @@ def export(
     Parameters
     ----------
     store : path
+        A store's folder, or a zipped store.
     output : path
         Its suffix names the format: ``.csv``, ``.nc`` or ``.zip``.
     along : str
@@ -85,6 +86,8 @@ def _fields_along(grid: Grid, along: str) -> list[Field]:
         if name in by_name:
             return by_name[name]
     hint = suggestion(along, [*by_name, REALIZATION])
+    if along.lower() == "k1":
+        hint = 'run the sweep with observe = ["joint"]'
     raise InputError(f"the store has nothing along {brief(along)}; {hint}")
 
 

@@ -1,12 +1,13 @@
 """Which observables a sweep or `measure` asks for."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.observables.declaration import Observable
-from ensemble.observables.groups import built_in_groups
-from ensemble.observables.variables import SAMPLES
+from ensemble.observables.groups import built_in_groups, groups_for
+from ensemble.observables.variables import SAMPLES, VARIABLES
 from ensemble.settings.schema import listed
 
 
@@ -16,7 +17,7 @@ def choose_observables(
     """The user's `own` and those that `observe` names or holds, and whether it asks for samples."""
     chosen, with_samples = dict(own), False
     groups = {name: group for name, group in built_in_groups().items() if not group.implied_by}
-    for item in listed(observe):
+    for item in _items(observe):
         name = item.strip().lower().replace("-", "_") if isinstance(item, str) else None
         if isinstance(item, Observable):
             if chosen.setdefault(item.name, item) is not item:
@@ -35,12 +36,23 @@ def choose_observables(
     return dict(sorted(chosen.items())), with_samples
 
 
-def _hint(word: str, groups: Mapping[str, Observable]) -> str:
-    for name, group in groups.items():
-        if word.lower() in _names(group):
-            return f"it is a variable of the group '{name}'"
+def _items(observe: Any) -> Iterator[Any]:
+    """A text may name several groups, with commas between them."""
+    for item in listed(observe):
+        yield from filter(str.strip, item.split(",")) if isinstance(item, str) else [item]
+
+
+def _hint(word: str, groups: Iterable[str]) -> str:
+    name = word.strip().lower()
+    if name in map(str.lower, VARIABLES):
+        return "it is a variable that is always measured, so leave it out"
+    if needed := groups_for(name):
+        return f"it is a variable of the group {' with '.join(map(repr, needed))}"
     return suggestion(word, [*groups, SAMPLES])
 
 
-def _names(group: Observable) -> Iterable[str]:
-    return (variable.name for variable in group.variables)
+def hint_for_variable(name: str, known: Iterable[str]) -> str:
+    """What to do about a variable that is not among those measured."""
+    if needed := groups_for(name):
+        return f"run the sweep with observe = {json.dumps(needed)}"
+    return suggestion(name, known)

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from ensemble.errors import InputError, brief, suggestion, within
+from ensemble.errors import InputError, brief, within
 from ensemble.models.catalog import RESERVED, built_in_models, find_model
 from ensemble.models.interface import Model
 from ensemble.observables.declaration import Observable
@@ -23,7 +23,7 @@ from ensemble.point import Point
 from ensemble.readers.text import read_text
 from ensemble.resources import check_size
 from ensemble.settings.model_values import checked_m, make_point, with_defaults, with_start
-from ensemble.settings.observe import choose_observables
+from ensemble.settings.observe import choose_observables, hint_for_variable
 from ensemble.settings.schema import Count, Listed, Real, Section, fold_keys, listed, read_table
 from ensemble.settings.until import Until
 from ensemble.settings.values import checked_seed, integer, real
@@ -276,7 +276,7 @@ def _checked_until(until: Until, sweep: Sweep) -> Until:
     usable = {name.lower(): variable for name, variable in known.items() if variable.axis != "s"}
     variable = usable.get(until.variable.strip().lower())
     if variable is None:
-        hint = suggestion(until.variable, [variable.name for variable in usable.values()])
+        hint = hint_for_variable(until.variable, [variable.name for variable in usable.values()])
         raise InputError(f"variable {brief(until.variable)} is not observed, or is along s; {hint}")
     if variable.weighted and not any(model.weighted for model in sweep.models.values()):
         raise InputError(f"variable {variable.name} needs a weighted model; choose another")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.errors import InputError, brief, suggestion, within
+from ensemble.errors import InputError, brief, within
 from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.variables import Variable
 from ensemble.point import Point, parameter_dimensions
@@ -253,7 +253,10 @@ def _check_positive(y: Floats, edges: NDArray[np.int64], variable: Variable) -> 
 
 def _find(name: object, variables: Mapping[str, Variable]) -> Variable:
     if not isinstance(name, str) or name not in variables:
-        raise InputError(f"there is no variable {brief(name)}; {suggestion(str(name), variables)}")
+        from ensemble.settings.observe import hint_for_variable  # It loads the compiler.
+
+        hint = hint_for_variable(str(name), variables)
+        raise InputError(f"there is no variable {brief(name)}; {hint}")
     if variables[name].axis not in ("k", "s", "point"):
         raise InputError(f"{name} does not lie along k, s or N; fit it with ensemble.jackknife")
     return variables[name]

@@ -194,7 +194,12 @@ def test_a_user_s_names_win_over_ours():
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("randomised", "did you mean 'randomized'"), ("pkk", "a variable of the group 'joint'")],
+    [
+        ("randomised", "did you mean 'randomized'"),
+        ("pkk", "a variable of the group 'joint'"),
+        ("rich_club_randomized", "the group 'randomized' with 'rich_club'"),
+        ("k_max", "always measured"),
+    ],
 )
 def test_an_unknown_group_gets_the_nearest_name(name, words):
     assert words in refused("run", write("s.toml", small(observe=[name])))

@@ -60,3 +60,4 @@ def test_bad_targets_are_refused(store):
     assert ".csv (tidy CSV)" in refused("export", store, "-o", "out.xlsx")
     assert "a folder that exists" in refused("export", store, "-o", "nowhere/out.csv")
     assert "lie in the store" in refused("export", store, "-o", store / "out.csv")
+    assert 'observe = ["joint"]' in refused("export", store, "-o", "out.csv", "--along", "k1")

@@ -55,6 +55,11 @@ def test_ranges_give_the_numbers_that_one_would_type():
     assert [point.N for point in sizes] == [1000, 3162, 10000]
 
 
+def test_groups_may_be_separated_by_commas():
+    sweep = load_sweep(small(observe="joint, cores,samples"))
+    assert (list(sweep.observables), sweep.samples) == (["cores", "joint"], True)
+
+
 def test_a_dict_may_hold_arrays_and_ranges():
     sweep = load_sweep(block(a=np.array([0.5, 1]), m=range(1, 3), N=np.int64(50)))
     assert len(sweep.counts) == 4
@@ -119,6 +124,7 @@ UNTIL = {"variable": "knn", "relative_error": 0.1, "k_max": 9, "max_realizations
         (block(a={"from": 0, "to": 1, "cuont": 3}), "did you mean 'count'?"),
         (small(plugins=["nowhere.py"]), "nowhere.py: cannot be read"),
         (small(until={**UNTIL, "variable": "knm"}), "did you mean 'knn'?"),
+        (small(until={**UNTIL, "variable": "giant"}), 'observe = ["components"]'),
         (small(until={**UNTIL, "variable": "knn_w"}), "needs a weighted model"),
         (small(until={**UNTIL, "relative_error": 0}), "relative_error must be above 0"),
         (small(until={**UNTIL, "k_max": 1}), "k_max must be given, and at least 2"),

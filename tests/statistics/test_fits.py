@@ -107,6 +107,7 @@ def test_a_point_is_named_in_any_way_and_in_a_zipped_store(store):
     ("variable", "changes", "words"),
     [
         ("knnn", {}, "did you mean 'knn'"),
+        ("core_max", {}, 'run the sweep with observe = ["cores"]'),
         ("knn", {"k": None}, "give k=(low, high)"),
         ("knn", {"k": (20, 4)}, "(low, high)"),
         ("knn", {"k": range(4, 20)}, "must be a number"),
