@@ -20,6 +20,8 @@ from ensemble.cli import (
 from ensemble.errors import InputError, RunError
 from ensemble.version import __version__
 
+_SWEEP_KEYS = ("seed", "realizations", "N", "plugins", "observe", "model", "m", "start")
+
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -31,8 +33,21 @@ class _Commands(click.Group):
         except (InputError, RunError) as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
+        except click.NoSuchOption as error:
+            raise _with_better_hint(error) from None
         except KeyboardInterrupt:
             ctx.exit(130)
+
+
+def _with_better_hint(error: click.NoSuchOption) -> click.UsageError:
+    """Click suggests hidden options too, and knows nothing of the sweep file."""
+    parameters = error.ctx.command.params if error.ctx else []
+    key = error.option_name.lstrip("-")
+    if key in _SWEEP_KEYS and any(parameter.name == "sweep" for parameter in parameters):
+        return click.UsageError(f"{key} is a key of the sweep file; set it there.", error.ctx)
+    hidden = {flag for one in parameters if getattr(one, "hidden", False) for flag in one.opts}
+    visible = [flag for flag in error.possibilities or () if flag not in hidden]
+    return click.NoSuchOption(error.option_name, possibilities=visible, ctx=error.ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

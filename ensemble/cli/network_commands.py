@@ -56,7 +56,7 @@ def _echo_reading(request: Request, read_as: str) -> None:
 
 
 def _summary(dataset: Any) -> dict[str, str]:
-    """The counts, and each variable of the point with its error, if it has one."""
+    """The counts, and each variable of the point with its error, and how far the null model is."""
     summary = {"vertices": str(dataset.attrs["N"]), "edges": str(dataset.attrs["edges"])}
     scalars = [name for name in dataset if not dataset[name].dims and f"{name}_err" in dataset]
     for name in dict.fromkeys([*_FIRST, *scalars]):
@@ -64,6 +64,11 @@ def _summary(dataset: Any) -> dict[str, str]:
         summary[name] = f"{float(dataset[name]):.8g}"
         if not math.isnan(error):
             summary[name] += f" ± {error:.2g}"
+    for name in scalars:
+        null = dataset.get(f"{name}_randomized_samples")
+        if null is not None and null.max() > null.min():
+            z_score = (dataset[name] - null.mean()) / null.std(ddof=1)
+            summary[f"{name}_z_score"] = f"{float(z_score):+.2f}"
     if "seed" in dataset.attrs:
         summary["seed"] = str(dataset.attrs["seed"])
     return summary
@@ -125,7 +130,9 @@ def measure(
     can be read in two ways, the message names the option that decides.
     """
     from ensemble.networks.measuring import measured
+    from ensemble.observables.variables import SAMPLES
     from ensemble.output.export import write_single
+    from ensemble.settings.observe import choose_observables
 
     if unweighted:
         if options["weight"] is not None:
@@ -133,15 +140,16 @@ def measure(
         options["weight"] = False
     _check_output(output, network)
     request = Request(**options, command_line=True)
-    groups = [name for names in observe for name in names.split(",") if name.strip()]
-    dataset = measured(network, request, bins_per_decade, groups, realizations, seed)
+    # The z-scores need the samples. A file gets them only if they were asked for.
+    unasked = [SAMPLES] if realizations > 1 and not choose_observables(observe, {})[1] else []
+    dataset = measured(network, request, bins_per_decade, [*observe, *unasked], realizations, seed)
     _echo_reading(request, dataset.read_as)
     summary = _summary(dataset)
     width = max(16, *map(len, summary))
     for name, value in summary.items():
         click.echo(f"{name:<{width}} {value}")
     if output is not None:
-        write_single(dataset, output)
+        write_single(dataset.drop_dims("realization") if unasked else dataset, output)
         click.echo(f"Wrote {output}.")
 
 
@@ -226,6 +234,15 @@ def compare(network: str, store: Path, output: Path | None, **options: Any) -> N
         for score in found.scores[:_MOST_RANKED]
     ]
     print_table(["point", "distance", "p-value", "farthest variable"], rows, len(found.scores))
+    first = found.scores[0]
+    click.echo(f"\nBeside single realizations of {found.store.manifest.label(first.point)}:")
+    print_table(
+        ["variable", "network", "their mean", "their scatter"],
+        [
+            (name, f"{float(found.network[name]):.4g}", f"{mean:.4g}", f"{scatter:.2g}")
+            for name, (mean, scatter) in first.moments.items()
+        ],
+    )
     fitting = sum(score.p_value >= _LEAST_P_VALUE for score in found.scores)
     if fitting:
         click.echo(f"\nThe network could be a realization of {fitting} of these (p ≥ 0.01).")

@@ -2,16 +2,19 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ensemble.observables.variables import VARIABLES
+import numpy as np
+
+from ensemble.observables.variables import BASIC, Variable
 from ensemble.runner.display import MOST_ROWS, Table
 from ensemble.runner.status import read_status
-from ensemble.statistics.estimates import estimate
+from ensemble.statistics.estimates import Estimates, estimate_record
 from ensemble.store.ledger import Ledger
 
-_SUMMARIZED = ("k_max", "mean_clustering", "assortativity")
+_ALWAYS = {"k_max": "k_max", "clustering": "mean_clustering", "assortativity": "assortativity"}
+_COLUMNS = 3  # Variables in one table, so that it fits a terminal.
 
 
 def print_table(
@@ -29,20 +32,38 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
 
 
+def _cell(found: Estimates, name: str) -> str:
+    return _with_error(found[name][0], found[f"{name}_err"][0]) if name in found else ""
+
+
+def _further_variables(variables: Mapping[str, Variable], points: Sequence[Estimates]) -> list[str]:
+    """Those of the observables that have a value, after the mean degree if it scatters."""
+    observed = [name for name, variable in variables.items() if variable.part != BASIC]
+    scatters = any(np.any(found.get("mean_degree_err", 0) > 1e-9) for found in points)
+    names = dict.fromkeys(["mean_degree", *observed] if scatters else observed)
+    return [name for name in names if any(_cell(found, name) for found in points)]
+
+
 def print_summary(store: Path) -> None:
-    """The closing table of a run or a merge."""
+    """The closing tables of a run or a merge."""
     status, ledger = read_status(store, ask_slurm=False), Ledger(store)
-    variables, rows = {name: VARIABLES[name] for name in _SUMMARIZED}, []
-    for entry in status.points[:MOST_ROWS]:
-        if packed := ledger.record(entry.point):
-            found = estimate(packed.unpack().sums, variables)
-            means = [_with_error(found[name][0], found[f"{name}_err"][0]) for name in variables]
-            rows.append(
-                [ledger.manifest.label(entry.point), f"{found['realizations'][0]:,}", *means]
-            )
-    print_table(
-        ["point", "realizations", "k_max", "clustering", "assortativity"], rows, len(status.points)
-    )
+    variables = {name: v for name, v in ledger.manifest.variables.items() if v.axis == "point"}
+    points = {
+        ledger.manifest.label(entry.point): estimate_record(packed.unpack(), variables)
+        for entry in status.points[:MOST_ROWS]
+        if (packed := ledger.record(entry.point)) and BASIC in packed.header.parts
+    }
+    rows = [
+        [label, f"{found['realizations'][0]:,}", *(_cell(found, name) for name in _ALWAYS.values())]
+        for label, found in points.items()
+    ]
+    print_table(["point", "realizations", *_ALWAYS], rows, len(status.points))
+    further = _further_variables(variables, list(points.values()))
+    for first in range(0, len(further), _COLUMNS):
+        names = further[first : first + _COLUMNS]
+        rows = [[label, *(_cell(found, name) for name in names)] for label, found in points.items()]
+        print()
+        print_table(["point", *names], rows, len(status.points))
     if capped := status.capped_points():
         print(f"\n{capped}")
     print(f"\n{status.headline()}")

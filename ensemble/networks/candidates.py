@@ -17,11 +17,16 @@ def candidate_blocks(mean_degree: float) -> list[dict[str, Any]]:
     ]
     if m > 1:
         blocks.append({"model": "holme_kim", "m": m, "p": [0.1, 0.3, 0.6, 0.9]})
+        blocks.append({"model": "deactivation", "m": m, "a": [m / 2, m, 4 * m]})
     if m % 2 == 0:
         blocks.append({"model": "dms", "m": m})
     fewer, more = math.floor(mean_degree / 2), math.ceil(mean_degree / 2)
     if fewer and (p := round(1 - 2 * fewer / mean_degree, 3)):
         blocks.append({"model": "local_events", "m": fewer, "p": p, "q": 0})
+    # With m = 1 there are vertices of degree 1, as in most real networks, at any mean degree.
+    for q in (0, 0.3) if fewer > 1 else ():
+        p = round((1 - q) * (1 - 2 / mean_degree), 6)
+        blocks.append({"model": "local_events", "m": 1, "p": p, "q": q})
     if more and 0 < (r := round(2 * more / mean_degree - 1, 3)) < 1:
         blocks.append({"model": "deletion", "m": more, "r": r, "a": [0.1, 1, 5]})
     if mean_degree <= 2:

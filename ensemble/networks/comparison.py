@@ -30,6 +30,7 @@ class Score:
     samples: int
     worst: str  # The variable that lies farthest out, by itself,
     deviations: float  # and by how many standard deviations.
+    moments: dict[str, tuple[float, float]]  # Each variable's mean and standard deviation.
 
 
 @dataclass(frozen=True)
@@ -125,17 +126,20 @@ def _score(point: Point, network: xr.Dataset, samples: Estimates) -> Score | Non
     table = table[np.isfinite(table).all(axis=1)] if names else table
     if len(table) <= FEWEST_SAMPLES:
         return None
+    moments = {}
     for i, name in enumerate(names):
+        varies = np.ptp(table[1:, i]) > 1e-9
+        moments[name] = float(table[1:, i].mean()), float(table[1:, i].std(ddof=1)) if varies else 0
         if name in _SKEWED and (table[:, i] > 0).all():
             table[:, i] = np.log(table[:, i])
-        if name == "mean_degree" and np.ptp(table[1:, i]) < 1e-9:  # The sweep has set it.
+        if name == "mean_degree" and not varies:  # The sweep has set it.
             table[:, i] = 0
     with np.errstate(divide="ignore", invalid="ignore"):
         off = np.nan_to_num((table[0] - table[1:].mean(axis=0)) / table[1:].std(axis=0), nan=0.0)
     off = np.where(np.abs(off) > 1e9, np.copysign(np.inf, off), off)
     worst = int(np.abs(off).argmax())
     distance, p_value = distance_and_p_value(table[0], table[1:])
-    return Score(point, distance, p_value, len(table) - 1, names[worst], float(off[worst]))
+    return Score(point, distance, p_value, len(table) - 1, names[worst], float(off[worst]), moments)
 
 
 def _why_not(store: str, snapshot: Snapshot, network: xr.Dataset) -> str:

@@ -8,6 +8,7 @@ import pytest
 from scipy import spatial
 
 import ensemble
+from ensemble.networks.candidates import candidate_blocks
 from ensemble.settings.sweep import load_sweep
 from ensemble.statistics.mahalanobis import distance_and_p_value
 from tests.reference.chance import assert_frequencies
@@ -62,6 +63,22 @@ def test_the_commands_lead_from_a_file_to_a_verdict():
     np.savetxt("own.txt", ensemble.grow("dms", N=81, m=2, seed=1).edges, "%d")
     output = cli("compare", "own.txt", "sweep.zarr", "-o", "own.pdf")
     assert "could be a realization of" in output
+
+
+def test_candidates_with_leaves_have_the_mean_degree_of_a_dense_network():
+    blocks = [b for b in candidate_blocks(12) if b["model"] == "local_events" and b["m"] == 1]
+    ds = run(small(N=3000, models=blocks))
+    assert ds.mean_degree.to_series().dropna().tolist() == pytest.approx([12, 12], rel=0.02)
+    assert (ds.pk.sel(k=1) > 0).sum() == 2
+
+
+def test_the_command_shows_the_network_beside_the_best_point():
+    nx.write_edgelist(nx.karate_club_graph(), "club.txt", data=False)
+    run(small(N=34, observe="samples"))
+    rows = [line.split() for line in cli("compare", "club.txt", "reference.zarr").splitlines()]
+    k_max = ensemble.samples("reference.zarr").k_max.values
+    assert ["k_max", "17", f"{k_max.mean():.4g}", f"{k_max.std(ddof=1):.2g}"] in rows
+    assert ["mean_degree", "4.588", "3.824", "0"] in rows
 
 
 @pytest.mark.parametrize(
