@@ -7,9 +7,8 @@ from ensemble.models.interface import model, with_traits
 
 @with_traits(
     cost=30,
-    mean_degree=lambda m, sigma: (
-        2 + 4 * sigma
-    ),  # A low guess: from sigma = 1/2 on, it grows with N.
+    # A low guess: from sigma = 1/2 on, it grows with N.
+    mean_degree=lambda m, sigma: 2 + 4 * sigma,
     check_start=lambda start, m, sigma: None if len(start.edges) else "it has no edge to copy",
 )
 @model(
