@@ -99,14 +99,15 @@ class Model:
     @property
     def compiled(self) -> Any:
         """The kernel. A user's gets bounds checks, so that a slip is an error and not a crash."""
-        dispatcher = _dispatcher(self.function, self.built_in)
-        dispatcher.compile(self.signature)
-        return dispatcher
+        return _compiled(self.function, self.built_in, self.signature)
 
 
 @functools.cache
-def _dispatcher(function: Callable[..., Any], built_in: bool) -> Any:
-    return kernel(function) if built_in else numba.njit(nogil=True, boundscheck=True)(function)
+def _compiled(function: Callable[..., Any], built_in: bool, signature: Any) -> Any:
+    options = {"nogil": True, "boundscheck": True}
+    dispatcher = kernel(function) if built_in else numba.njit(**options)(function)
+    dispatcher.compile(signature)
+    return dispatcher
 
 
 def with_traits(**traits: Any) -> Callable[[Model], Model]:

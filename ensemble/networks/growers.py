@@ -96,7 +96,7 @@ class _CompiledGrower(Grower):
 
     def _compile(self, model: Model) -> Any:
         try:
-            return model.compiled.compile(model.signature)
+            return model.compiled.get_overload(model.signature)
         except Exception as error:
             why = why_it_does_not_compile(model.function, error)
             raise RunError(f"the model '{model.name}' does not compile: {why}") from None

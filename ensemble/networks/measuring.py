@@ -176,10 +176,11 @@ def measured(
     except OverflowError as error:
         raise InputError(str(error)) from None
 
-    dataset = single_dataset(observer.parts(), variables, bins_per_decade)
-    for name in ("strength", "strength_err"):
-        dataset[name].values = np.ldexp(dataset[name].values, -shift)
-    return dataset.assign_attrs(attributes)
+    dataset = single_dataset(observer.parts(), variables, bins_per_decade, attributes)
+    if shift:
+        for name in ("strength", "strength_err"):
+            dataset[name].values = np.ldexp(dataset[name].values, -shift)
+    return dataset
 
 
 def _read(given: Any, request: Request) -> tuple[Network, dict[str, Any]]:

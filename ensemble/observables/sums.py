@@ -4,6 +4,9 @@ Floating-point addition is not associative. So each realization's totals are cut
 2**-56 and added as 128-bit integers, after which the order of addition cannot matter.
 """
 
+import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,16 +58,21 @@ class Sums:
         """With at least so many bins on this axis, if it has that axis."""
         if axis not in self.tables or self.bins(axis) >= bins:
             return self
-        more = [(0, 0), (0, bins - self.bins(axis)), (0, 0), (0, 0)]
-        return Sums(self.columns, {**self.tables, axis: np.pad(self.tables[axis], more)})
+        wider = np.zeros((GROUPS, bins, *self.tables[axis].shape[2:]), np.uint64)
+        wider[:, : self.bins(axis)] = self.tables[axis]
+        return Sums(self.columns, {**self.tables, axis: wider})
 
     def trimmed(self) -> "Sums":
-        """Without the empty bins at the end of each axis."""
+        """A view without the empty bins at the end of each axis."""
         tables = {}
         for axis, table in self.tables.items():
             seen = np.flatnonzero(np.bitwise_or.reduce(table).any(axis=(1, 2)))
-            tables[axis] = table[:, : seen.max(initial=0) + 1].copy()
+            tables[axis] = table[:, : seen.max(initial=0) + 1]
         return Sums(self.columns, tables)
+
+    def first_groups(self, count: int) -> "Sums":
+        """A view that is only for `totals`."""
+        return Sums(self.columns, {axis: table[:count] for axis, table in self.tables.items()})
 
     def only(self, groups: NDArray[np.bool_]) -> "Sums":
         """With all other groups emptied."""
@@ -80,11 +88,13 @@ class Sums:
 
     def totals(self, axis: str) -> dict[str, NDArray[np.float64]]:
         """Each column as floats, by (group, bin)."""
-        low, high = self.tables[axis][..., 0], self.tables[axis][..., 1].view(np.int64)
         # With the low limb read as signed, a small negative number does not cancel to nothing.
-        low = low.view(np.int64)
-        values = ((high + (low < 0)) * 2.0**64 + low) * 2.0**-FRACTION_BITS
-        return {name: values[:, :, i].copy() for i, name in enumerate(self.columns[axis])}
+        limbs = self.tables[axis].view(np.int64).transpose(3, 2, 0, 1)
+        totals = {}
+        for name, low, high in zip(self.columns[axis], *limbs, strict=True):
+            totals[name] = (high - (low >> 63)) * 2.0 ** (64 - FRACTION_BITS)
+            totals[name] += low * 2.0**-FRACTION_BITS
+        return totals
 
     def pack(self) -> tuple[dict[str, Any], bytes]:
         """A description that JSON can hold, and the tables, compressed."""
@@ -92,22 +102,25 @@ class Sums:
             axis: {"bins": table.shape[1], "columns": list(self.columns[axis])}
             for axis, table in self.tables.items()
         }
-        flat = np.concatenate(
-            [self.tables[a].transpose(_PACKED).reshape(-1) for a in sorted(layout)]
-        )
-        return layout, Blosc("lz4", 5, Blosc.SHUFFLE).encode(flat.astype("<u8", copy=False))
+        tables = [self.tables[axis].transpose(_PACKED) for axis in sorted(layout)]
+        flat = np.empty(sum(table.size for table in tables), "<u8")
+        for table, part in zip(tables, _split(flat, [t.shape for t in tables]), strict=True):
+            part[:] = table
+        return layout, Blosc("lz4", 5, Blosc.SHUFFLE).encode(flat)
 
     @classmethod
     def unpack(cls, layout: dict[str, Any], data: bytes) -> "Sums":
         axes = sorted(layout)
         shapes = [(len(layout[axis]["columns"]), 2, GROUPS, layout[axis]["bins"]) for axis in axes]
-        ends = np.cumsum([np.prod(shape) for shape in shapes])
-        parts = np.split(np.frombuffer(Blosc().decode(data), "<u8"), ends[:-1])
-        tables = {
-            a: part.reshape(shape).transpose(_PACKED)
-            for a, part, shape in zip(axes, parts, shapes, strict=True)
-        }
+        parts = _split(np.frombuffer(Blosc().decode(data), "<u8"), shapes)
+        tables = {axis: part.transpose(_PACKED) for axis, part in zip(axes, parts, strict=True)}
         return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
+
+
+def _split(flat: Table, shapes: Sequence[tuple[int, ...]]) -> list[Table]:
+    ends = list(itertools.accumulate(map(math.prod, shapes)))
+    parts = np.split(flat, ends[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
 def _is_lone_count(name: str, names: tuple[str, ...]) -> bool:

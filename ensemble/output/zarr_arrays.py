@@ -13,14 +13,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 import zarr
 from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
 
 from ensemble.observables.variables import PAIR
 from ensemble.point import Point
+from ensemble.statistics.dataset import is_small, lazy_dataset
 from ensemble.statistics.estimates import Estimates, estimate_record
 from ensemble.statistics.grid import Cell, Grid
+from ensemble.statistics.snapshot import Memo, Snapshot
 from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import Header
@@ -41,7 +44,7 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     ledger = Ledger(store)
     headers, variables = ledger.headers(), ledger.manifest.variables
     grid = Grid(ledger.manifest, headers)
-    chunk, room = _chunk_shape(grid), _room(headers.values())
+    room = _room(headers.values())
 
     def estimates(point: Point) -> Estimates:
         if give_up():
@@ -52,18 +55,32 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
             raise _Abandoned
         return estimate_record(packed.unpack(), variables)
 
-    staging = store / LEDGER / STAGING
+    try:
+        _write_arrays(store, grid, estimates)
+    except _Abandoned:
+        return False
+    return True
+
+
+def publish_and_open(store: Path) -> xr.Dataset:
+    """`publish` and then `ensemble.open`, with each point of a small store estimated only once."""
+    snapshot = Snapshot(store)
+    estimates = Memo(snapshot.estimates)
+    dataset = lazy_dataset(snapshot.grid, estimates)
+    _write_arrays(store, snapshot.grid, estimates if is_small(dataset) else snapshot.estimates)
+    return dataset.load() if is_small(dataset) else dataset
+
+
+def _write_arrays(store: Path, grid: Grid, estimates: Callable[[Point], Estimates]) -> None:
+    staging, chunk = store / LEDGER / STAGING, _chunk_shape(grid)
     shutil.rmtree(staging, ignore_errors=True)
     try:
         with writing_to(store):
             _write_metadata(staging, grid, chunk)
             _write_data(staging, grid, chunk, estimates)
             _install(staging, store, grid)
-    except _Abandoned:
-        return False
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-    return True
 
 
 def _room(headers: Iterable[Header]) -> Any:

@@ -10,14 +10,14 @@ from ensemble.point import Point, Ranges
 from ensemble.runner.batch import Batch
 from ensemble.runner.work import Work
 from ensemble.statistics.stopping import next_goal
-from ensemble.store.record import Record
+from ensemble.store.record import Header, Record
 
 BATCH_SECONDS = 2.0
 _LONGEST_SECONDS = 6.0
 _SHORTEST_SECONDS = 0.05
 _BATCHES_PER_SECOND = 200  # With more threads than give this rate, batches grow longer.
 _OVERRUN = 1.25  # A batch is cut off when it has taken this many times its planned length.
-SECONDS_PER_POINT = 0.02  # The driver's own: dask, the ledger's file and the arrays.
+SECONDS_PER_POINT = 0.005  # The driver's own: dask, the ledger's file and the arrays.
 
 
 def batch_seconds(threads: int, report_seconds: float) -> float:
@@ -86,6 +86,10 @@ class Backlog:
         pace = self._pace_of_point.get(point) or self._pace_of_model.get(point.model, 1)
         return pace * self._work.rough_seconds(point)
 
+    def point_seconds(self, point: Point) -> float:
+        """The expected time of all realizations that are left at a point."""
+        return self._unfinished[point] * self.seconds_each(point)
+
     def take(self, count: int, threads: int, report_seconds: float) -> list[Batch]:
         """Up to `count` batches of the next point.
 
@@ -117,7 +121,7 @@ class Backlog:
                 heapq.heappush(self._largest_first, (-self._work.rough_seconds(point), point))
             self._waiting[point] = self._waiting.get(point, Ranges()) | ranges
 
-    def finish(self, part: Record, record_of: Callable[[Point], Record | None]) -> None:
+    def finish(self, part: Header, record_of: Callable[[Point], Record | None]) -> None:
         """Note a result. `record_of` gives all of a point's results, this one included."""
         point, count = part.point, len(part.done)
         rough = count * self._work.rough_seconds(point)

@@ -29,12 +29,13 @@ from ensemble.runner.batch import Batch
 from ensemble.runner.pool import Bundle, Report
 from ensemble.runner.task import run_bundle
 from ensemble.runner.work import Work
-from ensemble.store.record import Packed, Record
+from ensemble.store.record import Packed
 from ensemble.version import __version__
 
 _REPORTS_PER_SECOND = 40  # From all workers together, unless they are very many.
-LONGEST_REPORT_SECONDS = 2.0
+_SHORTEST_REPORT_SECONDS, LONGEST_REPORT_SECONDS = 0.05, 2.0
 _TRIP_SECONDS = 0.1  # From a report to the arrival of the batches that answer it.
+_MOST_QUEUED = 128  # Batches that a worker holds, unless it needs more for two on each thread.
 _MOST_LOSSES = 6  # Of one batch, with no result in between.
 # A realization is named once it has run for so long, and for so many times what it should take.
 SLOW_SECONDS, _SLOW_FACTOR = 10.0, 20
@@ -54,8 +55,9 @@ class _Worker:
 
 
 def report_seconds(workers: int, threads: int) -> float:
-    """How long a worker pools its sums. With a single thread it has nothing to pool."""
-    return min(workers / _REPORTS_PER_SECOND, LONGEST_REPORT_SECONDS) if threads > workers else 0
+    """How long a worker pools its sums. With a single thread it has only tiny points to pool."""
+    usual = min(workers / _REPORTS_PER_SECOND, LONGEST_REPORT_SECONDS) if threads > workers else 0
+    return max(usual, _SHORTEST_REPORT_SECONDS)
 
 
 class Dispatcher:
@@ -66,7 +68,7 @@ class Dispatcher:
         client: Any,
         work: Work,
         backlog: Backlog,
-        receive: Callable[[Record], None],
+        receive: Callable[[Packed], None],
         shared_memory: int | None,
     ) -> None:
         self._client, self._work, self._backlog = client, work, backlog
@@ -107,12 +109,15 @@ class Dispatcher:
             self._send(worker, [])
 
     def hand_out(self) -> None:
-        """Give each idle thread a batch, and then each a second one to follow it at once."""
+        """Give each idle thread a batch, and then each a second one to follow it at once.
+
+        Of tiny points it gets as many as last until the next ones arrive.
+        """
         ready = [worker for worker in self._workers.values() if worker.memory is not None]
         new: dict[str, list[int]] = collections.defaultdict(list)
-        for per_thread in (1, 2):
+        for most in (1, 2, _MOST_QUEUED):
             for worker in ready:
-                while count := self._room(worker, per_thread):
+                while count := self._room(worker, most):
                     for batch in self._backlog.take(count, self.threads, self._report_seconds):
                         worker.batches[number := next(self._numbers)] = batch
                         new[worker.pool].append(number)
@@ -173,12 +178,11 @@ class Dispatcher:
     def _report_seconds(self) -> float:
         return report_seconds(len(self._workers), self.threads)
 
-    def _room(self, worker: _Worker, per_thread: int) -> int:
-        """How many batches of the next point this worker can take."""
+    def _room(self, worker: _Worker, most: int) -> int:
+        """How many batches of the next point this worker can take, at `most` for each thread."""
         point = self._backlog.next_point()
+        per_thread = min(most, self._queue_length(point, worker)) if point else 0
         if not point or len(worker.batches) >= per_thread * worker.threads:
-            return 0
-        if per_thread > 1 and not self._is_short(point):
             return 0
         needed, shared = self._work.memory(point), self._shared_memory
         if needed > (worker.memory or 0) and self._another_may_fit(needed):
@@ -193,14 +197,16 @@ class Dispatcher:
                 room = min(room, how_many_fit(self.threads, largest, shared) - len(held))
         return max(room, 0)
 
-    def _is_short(self, point: Point) -> bool:
-        """Whether a thread would lose over 2% of its time if it waited for each next batch.
+    def _queue_length(self, point: Point, worker: _Worker) -> int:
+        """The batches for each thread, so that it waits for the next ones under 2% of its time.
 
-        A longer realization is not queued behind another, since some other worker may be free
-        much sooner.
+        A long realization is not queued behind another, since some other worker may be free much
+        sooner.
         """
-        wait = self._report_seconds + _TRIP_SECONDS
-        return self._backlog.is_timed(point) and self._backlog.seconds_each(point) < 50 * wait
+        backlog, wait = self._backlog, self._report_seconds + _TRIP_SECONDS
+        if not backlog.is_timed(point) or backlog.seconds_each(point) >= 50 * wait:
+            return 1
+        return max(2, int(min(wait / backlog.point_seconds(point), _MOST_QUEUED / worker.threads)))
 
     def _another_may_fit(self, needed: int) -> bool:
         """If none does, the batch goes to any, whose refusal then ends the run."""
@@ -229,9 +235,9 @@ class Dispatcher:
         worker.compiling, worker.lasting = report.compiling, report.lasting
         left = _ranges_of(worker.batches.pop(number) for number in report.ended)
         for content in report.records:
-            record = Packed.from_bytes(content).unpack()
-            self._receive(record)
-            left[record.point] -= record.done
+            result = Packed.from_bytes(content)
+            self._receive(result)
+            left[result.header.point] -= result.header.done
             self._losses.clear()
         for point, ranges in left.items():
             self._backlog.give_back(point, ranges)

@@ -11,7 +11,7 @@ from ensemble.runner.progress import Progress, Show
 from ensemble.runner.publisher import Publisher
 from ensemble.runner.work import Work
 from ensemble.store.lock import check_still_locked
-from ensemble.store.record import Record
+from ensemble.store.record import Packed
 from ensemble.store.state import RunState, cancel_file
 from ensemble.store.writer import Writer
 
@@ -53,10 +53,10 @@ class Driver:
                 self._dispatcher.close()
                 self._publisher.stop()
 
-    def _receive(self, record: Record) -> None:
-        self._writer.add(record)
+    def _receive(self, result: Packed) -> None:
+        self._writer.add(result)
         self._publisher.news.set()
-        self._backlog.finish(record, self._writer.record)
+        self._backlog.finish(result.header, self._writer.record)
 
     def _save(self) -> None:
         check_still_locked(self._work.store)

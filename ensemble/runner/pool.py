@@ -7,10 +7,11 @@ the number of workers, and not with that of their cores.
 
 import asyncio
 import contextlib
+import math
 import pickle
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +25,7 @@ from ensemble.runner.batch import Batch, Control, Outcome
 from ensemble.store.record import Record
 
 _COMPILING_SECONDS = 0.5  # A batch that has nothing to compile is set up far sooner.
+_MEMORY_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,12 @@ class Report:
 
 
 class _Pool:
-    """One run's batches on one worker. All but `_compute` runs on the worker's event loop."""
+    """One run's batches on one worker. Only `_compute` runs outside the worker's event loop."""
 
     def __init__(self, worker: Any, bundle: Bundle) -> None:
         self._worker, self._latest, self._loop = worker, bundle, asyncio.get_running_loop()
         self._limit = dask_internals.memory_limit(worker)
+        self._memory, self._memory_read = 0, -math.inf
         self._bundles: dict[str, tuple[set[int], asyncio.Future[None]]] = {}
         self._unfinished: dict[int, Control] = {}
         self._seen: dict[int, tuple[int, float]] = {}  # Each batch's realization, and since when.
@@ -91,7 +94,7 @@ class _Pool:
     def _compute(self, number: int, batch: Batch, control: Control) -> None:
         outcome: Outcome = None, None
         try:
-            with _gate.admitting(batch, self._limit):
+            with _gate.admitting(batch, self._usable_memory):
                 if not control.interrupted:
                     outcome = batch.run(control)
         except InputError as error:
@@ -101,6 +104,12 @@ class _Pool:
             outcome = None, f"{batch.point.label()}: a worker failed with {what}"
         with contextlib.suppress(RuntimeError):  # The worker's loop has closed.
             self._loop.call_soon_threadsafe(self._finish, number, batch.recipe, *outcome)
+
+    def _usable_memory(self) -> int:
+        """Asking the system takes as long as a tiny batch does, so an answer holds for a moment."""
+        if time.monotonic() > self._memory_read + _MEMORY_SECONDS:
+            self._memory, self._memory_read = usable_memory(self._limit), time.monotonic()
+        return self._memory
 
     def _finish(
         self, number: int, recipe: Recipe, record: Record | None, error: str | None
@@ -200,12 +209,12 @@ class _MemoryGate:
         self._held = self._budget = 0
 
     @contextlib.contextmanager
-    def admitting(self, batch: Batch, limit: int | None) -> Iterator[None]:
+    def admitting(self, batch: Batch, usable: Callable[[], int]) -> Iterator[None]:
         needed = batch.memory
         with self._changed:
             self._changed.wait_for(lambda: not self._held or self._held + needed <= self._budget)
             if not self._held:  # Only now is the free memory not lowered by our own networks.
-                self._budget = usable_memory(limit)
+                self._budget = usable()
                 check_fits(batch.point.label(), needed, self._budget, "a worker")
             self._held += needed
         try:

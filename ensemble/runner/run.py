@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import xarray as xr
 from dask.system import cpu_count
 
 from ensemble.errors import InputError
-from ensemble.output.zarr_arrays import publish
+from ensemble.output.zarr_arrays import publish, publish_and_open
 from ensemble.resources import usable_cores
 from ensemble.runner import backends
 from ensemble.runner.arguments import AnyPath, PathOrDict, store_for
@@ -26,7 +26,6 @@ from ensemble.runner.shards import Shard, take_in_shards
 from ensemble.runner.work import Work
 from ensemble.settings.sweep import Sweep, load_sweep
 from ensemble.settings.values import integer
-from ensemble.statistics import snapshot
 from ensemble.store.lock import locked
 from ensemble.store.state import RunState, cancel_file, submission_file
 from ensemble.store.writer import Writer
@@ -60,6 +59,11 @@ class Options:
             raise InputError("--dashboard needs bokeh: pip install bokeh")
         if self.workers is not None and self.workers > _MOST_WORKERS:
             raise InputError(f"workers must be at most {_MOST_WORKERS}")
+
+    @property
+    def publishing(self) -> bool:
+        """Nobody reads the arrays of a job array's shard."""
+        return self.base is None
 
 
 def run(
@@ -119,14 +123,23 @@ def run(
         # Workers on other nodes read their keys beside the store, and do not see this node's /tmp.
         parent = Path.cwd() if _spans_other_nodes(options) else None
         with tempfile.TemporaryDirectory(prefix="ensemble-", dir=parent) as folder:
-            execute(loaded, path := Path(folder, "temporary.zarr"), options)
-            return snapshot.open(path).load()
-    execute(loaded, path := store_for(sweep, store), options)
-    return snapshot.open(path)
+            return _dataset_of(loaded, Path(folder, "temporary.zarr"), options).load()
+    return _dataset_of(loaded, store_for(sweep, store), options)
 
 
-def execute(sweep: Sweep, store: Path, options: Options) -> bool:
-    """Run a sweep into a store. Returns False if a later driver job is to finish it."""
+def _dataset_of(sweep: Sweep, store: Path, options: Options) -> xr.Dataset:
+    opened = []
+    execute(sweep, store, options, lambda path: opened.append(publish_and_open(path)))
+    return opened[0]
+
+
+def execute(
+    sweep: Sweep, store: Path, options: Options, finish: Callable[[Path], object] = publish
+) -> bool:
+    """Run a sweep into a store. Returns False if a later driver job is to finish it.
+
+    `finish` writes the arrays at the end, under the lock.
+    """
     if options.as_job or options.base:
         sweep = replace(sweep, table={})  # `submit` has recorded it, as the user wrote it.
     with contextlib.closing(_choose_backend(store, options)) as backend:
@@ -143,6 +156,8 @@ def execute(sweep: Sweep, store: Path, options: Options) -> bool:
             try:
                 with RunState.recording(store):
                     _drive(work, writer, backend, options)
+                    if options.publishing:
+                        finish(store)
             except HandedOver:
                 RunState(state="queued", note="waiting for the next driver job").write(store)
                 return False
@@ -208,7 +223,6 @@ def clear_previous_run(store: Path) -> None:
 
 
 def _drive(work: Work, writer: Writer, backend: Backend, options: Options) -> None:
-    publishing = options.base is None  # Nobody reads the arrays of a job array's shard.
     try:
         if work.missing:
             with backend.workers(work):
@@ -217,10 +231,8 @@ def _drive(work: Work, writer: Writer, backend: Backend, options: Options) -> No
                 if options.dashboard:
                     print(f"Dashboard: {backend.client.dashboard_link}", file=sys.stderr)
                 with showing_progress(options.progress) as show:
-                    Driver(work, writer, backend, show).run(publishing)
+                    Driver(work, writer, backend, show).run(options.publishing)
     except BaseException:
-        if publishing:
+        if options.publishing:
             publish_briefly(work.store)
         raise
-    if publishing:
-        publish(work.store)

@@ -33,13 +33,17 @@ class _SparseArray:
         places = [{int(index): i for i, index in enumerate(axis)} for axis in wanted]
         tail = tuple(np.atleast_1d(indices) for indices in picked[len(wanted) :])
         out = np.full([len(axis) for axis in (*wanted, *tail)], self.field.fill, self.dtype)
+        whole_rows = all(
+            np.array_equal(indices, np.arange(size))
+            for indices, size in zip(tail, self.shape[len(wanted) :], strict=True)
+        )
         cells = self.grid.cells
         few = math.prod(map(len, places)) < len(cells)
         for cell in itertools.product(*places) if few else cells:
             spot = tuple(place.get(index) for place, index in zip(places, cell, strict=True))
             if cell in cells and None not in spot:
                 row = self.grid.bins.row(self.field, self.estimates(cells[cell]))
-                out[spot] = row[np.ix_(*tail)] if np.ndim(row) else row
+                out[spot] = row if whole_rows else row[np.ix_(*tail)]
         for axis, (unique, indices) in enumerate(zip(wanted, picked, strict=False)):
             if not np.array_equal(unique, np.atleast_1d(indices)):
                 out = out.take(np.searchsorted(unique, indices), axis)
@@ -64,7 +68,10 @@ def is_small(dataset: xr.Dataset) -> bool:
 
 
 def single_dataset(
-    parts: dict[str, Part], variables: Mapping[str, Variable], bins_per_decade: float | None
+    parts: dict[str, Part],
+    variables: Mapping[str, Variable],
+    bins_per_decade: float | None,
+    attributes: Mapping[str, Any],
 ) -> xr.Dataset:
     """The dataset of one point, without its dimensions. Any samples are called NAME_samples."""
     record = Record(Point("", 0, (0.0,), 0), 0.0, parts)
@@ -82,4 +89,4 @@ def single_dataset(
     for field in fields:
         values = np.full(bins.shape(field), bins.row(field, estimates), field.dtype)
         data[field.name] = field.dimensions, values, field.attributes
-    return xr.Dataset(data, bins.coordinates)
+    return xr.Dataset(data, bins.coordinates, attributes)

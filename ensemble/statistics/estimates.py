@@ -45,7 +45,10 @@ def estimate_record(
         if own and name != BASIC and count_name(name) not in variables:
             count = sum(len(part.done.strided(group, GROUPS)) for group in groups)
             estimates[count_name(name)] = np.array([count])
-        estimates |= estimate(part.sums.widened("k", k_bins), own, bins_per_decade, groups)
+        sums = part.sums.widened("k", k_bins)
+        if len(groups) == GROUPS and 0 < part.done.stop < GROUPS:  # The other groups are empty.
+            sums = sums.first_groups(part.done.stop)
+        estimates |= estimate(sums, own, bins_per_decade, groups)
     return estimates
 
 
@@ -62,21 +65,23 @@ def estimate(
     estimates: Estimates = {}
     kept = slice(None) if len(groups) == GROUPS else list(groups)
     for axis, columns in sums.columns.items():
-        on_axis = [variable for variable in variables.values() if variable.axis == axis]
+        on_axis = [
+            variable
+            for variable in variables.values()
+            if variable.axis == axis
+            and (variable.over if variable.kind == "density" else variable.name) in columns
+        ]
         if not on_axis:
             continue
         totals = sums.totals(axis)
         starts = coarse_starts(sums.bins(axis), bins_per_decade if axis in ("k", "s") else None)
-        for variable in on_axis:
-            if (variable.over if variable.kind == "density" else variable.name) not in columns:
-                continue
-            if axis == PAIR:
-                top, bottom = _pair_ratio(totals[variable.over], bins_per_decade)
-            else:
-                top, bottom = _ratio(variable, totals, starts)
-            estimates[variable.name] = _divide(_total(top[kept]), _total(bottom[kept]))
-            seen = top > 0 if variable.kind == "density" else bottom > 0
-            estimates[f"{variable.name}_err"] = _error(top, bottom, seen)
+        ratios = {
+            variable: _pair_ratio(totals[variable.over], bins_per_decade)
+            if axis == PAIR
+            else _ratio(variable, totals, starts)
+            for variable in on_axis
+        }
+        estimates |= _means_and_errors(ratios, kept)
         for name in COUNTS.keys() & columns:
             if COUNTS[name][0] == axis:
                 estimates[name] = _total(_pool(totals[name], starts)[kept]).astype(np.int64)
@@ -103,15 +108,16 @@ def _ratio(variable: Variable, totals: dict[str, Floats], starts: Any) -> tuple[
         return _pool(bottom, starts), bottom.sum(axis=1, keepdims=True) * np.diff(EDGES[starts])
     if variable.kind == "threshold":
         return totals[variable.name][:, starts[:-1]], bottom[:, starts[:-1]]
-    defined = np.arange(bottom.shape[1]) >= variable.least_k
-    return _pool(totals[variable.name], starts), _pool(bottom * defined, starts)
+    if variable.least_k:
+        bottom = bottom * (np.arange(bottom.shape[1]) >= variable.least_k)
+    return _pool(totals[variable.name], starts), _pool(bottom, starts)
 
 
 def _pair_ratio(counts: Floats, bins_per_decade: float | None) -> tuple[Floats, Floats]:
     """The same by (group, bin, bin), from the edges' counts. Each goes half to either order."""
     side = pair_side(counts.shape[1])
     rows, columns = (indices[: counts.shape[1]] for indices in np.tril_indices(side))
-    square = np.zeros((GROUPS, side, side))
+    square = np.zeros((len(counts), side, side))
     square[:, rows, columns] = counts / 2
     square = square + square.transpose(0, 2, 1)
     starts = coarse_starts(side, bins_per_decade, PAIR_EDGES)
@@ -136,18 +142,27 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
-def _error(top: Floats, bottom: Floats, seen: NDArray[np.bool_]) -> Floats:
-    """The jackknife over the groups that have a part in each bin's denominator."""
-    has_error = seen.sum(axis=0) >= 2
-    if not has_error.any():
-        return np.full(has_error.shape, np.nan)
-    replicates = _divide(_total(top) - top, _total(bottom) - bottom)
-    return np.where(has_error, jackknife_error(replicates, bottom > 0), np.nan)
+def _means_and_errors(ratios: Mapping[Variable, tuple[Floats, Floats]], kept: Any) -> Estimates:
+    """The variables of one axis are taken side by side, which is much faster than one by one.
+
+    The jackknife is over the groups that have a part in each bin's denominator.
+    """
+    top, bottom = (np.stack(side, axis=1) for side in zip(*ratios.values(), strict=True))
+    present = bottom > 0
+    means = _divide(_total(top[kept]), _total(bottom[kept]))
+    errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
+    estimates = {}
+    for i, variable in enumerate(ratios):
+        seen = top[:, i] > 0 if variable.kind == "density" else present[:, i]
+        estimates[variable.name] = means[i]
+        estimates[f"{variable.name}_err"] = np.where(seen.sum(axis=0) >= 2, errors[i], np.nan)
+    return estimates
 
 
 def jackknife_error(replicates: Floats, present: NDArray[np.bool_]) -> Floats:
     """The standard error from leave-one-out values by (group, bin), of which some count."""
     groups = np.asarray(present.sum(axis=0), float)
-    mean = _divide(_total(np.where(present, replicates, 0)), groups)
-    squares = _total(np.where(present, replicates - mean, 0) ** 2)
+    deviations = np.where(present, replicates, 0.0)
+    np.subtract(deviations, _divide(_total(deviations), groups), out=deviations, where=present)
+    squares = _total(np.square(deviations, out=deviations))
     return np.sqrt(_divide(squares * (groups - 1), groups))

@@ -1,5 +1,6 @@
 """Reading a store's ledger. It needs no lock, since each file is replaced in one step."""
 
+import itertools
 import json
 import os
 import zipfile
@@ -16,6 +17,7 @@ from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
 LEDGER = "ledger"
 MANIFEST = "manifest.json"
 LOCK = "lock"
+_PIECE_BYTES = 2**18
 _DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
 
 
@@ -132,7 +134,10 @@ class Ledger:
         def read() -> bytes:
             with (self._root / name).open("rb") as file:
                 # What is cut off at the limit then fails its check.
-                return bytes(file.readline(MAX_BYTES) if first_line else file.read(MAX_BYTES))
+                if first_line:
+                    return bytes(file.readline(MAX_BYTES))
+                pieces = iter(lambda: file.read(_PIECE_BYTES), b"")  # `read` allocates its limit.
+                return b"".join(itertools.islice(pieces, MAX_BYTES // _PIECE_BYTES))
 
         try:
             return retrying(read)

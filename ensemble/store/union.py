@@ -23,7 +23,7 @@ def merge_locked(sources: Sequence[Path], target: Path) -> None:
     writer = Writer(target, manifest)
     for point, held in holders.items():
         if any(ledger.path != target for ledger, _ in held):
-            writer.put(_pooled(manifest, point, [ledger for ledger, _ in held]))
+            writer.put(point, _pooled(manifest, point, [ledger for ledger, _ in held]))
     writer.save()
 
 

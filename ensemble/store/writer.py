@@ -8,7 +8,7 @@ from ensemble.point import Point
 from ensemble.store.files import TEMPORARY, sync, write_atomically, writing_to
 from ensemble.store.ledger import LEDGER, MANIFEST, Ledger, existing
 from ensemble.store.manifest import Manifest, check_grid
-from ensemble.store.record import Header, Record, file_name
+from ensemble.store.record import Header, Packed, Record, file_name
 
 # As an empty group, the ledger draws no warning from a Zarr reader that lists the store.
 _EMPTY_GROUP = b'{"zarr_format": 3, "node_type": "group", "attributes": {}}'
@@ -31,8 +31,9 @@ class Writer:
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
-        self._unsaved: dict[Point, Record] = {}
-        self._recent: dict[Point, Record] = {}
+        # A point's first result stays packed as it came, since often it is also the last.
+        self._unsaved: dict[Point, Record | Packed] = {}
+        self._recent: dict[Point, Record | Packed] = {}
         self._warned: set[str] = set()
         with writing_to(path):
             for leftover in (path / LEDGER).glob(f".*{TEMPORARY}"):
@@ -45,27 +46,26 @@ class Writer:
 
     def record(self, point: Point) -> Record | None:
         """All that is done at a point, saved or not."""
-        if record := self._unsaved.get(point) or self._recent.get(point):
-            return record
-        packed = self._ledger.record(point)
-        return packed.unpack() if packed else None
+        held = self._unsaved.get(point) or self._recent.get(point) or self._ledger.record(point)
+        return held.unpack() if isinstance(held, Packed) else held
 
-    def add(self, record: Record) -> None:
-        before = self.record(record.point)
-        total = before + record if before else record
-        self.put(total)
-        if not total.used_rng and len(total.done) > 1 and record.point.model not in self._warned:
-            self._warned.add(record.point.model)
+    def add(self, result: Packed) -> None:
+        point, before = result.header.point, self.record(result.header.point)
+        total = before + result.unpack() if before else result
+        self.put(point, total)
+        facts = total.header if isinstance(total, Packed) else total
+        if not facts.used_rng and len(facts.done) > 1 and point.model not in self._warned:
+            self._warned.add(point.model)
             warnings.warn(
-                f"{self.manifest.label(record.point)}: the model never drew from its rng, so all "
+                f"{self.manifest.label(point)}: the model never drew from its rng, so all "
                 "its realizations are one network, and their errors are 0. If it should be random, "
                 "take every random number from rng, as in networkx's seed=rng",
                 stacklevel=1,
             )
 
-    def put(self, record: Record) -> None:
+    def put(self, point: Point, total: Record | Packed) -> None:
         # One assignment, so that an interrupt cannot part the sums from their ranges.
-        self._unsaved[record.point] = record
+        self._unsaved[point] = total
         if len(self._unsaved) >= _MOST_UNSAVED:
             self.save()
 
@@ -73,9 +73,9 @@ class Writer:
         if not self._unsaved:
             return
         with writing_to(self.path):
-            for point, record in self._unsaved.items():
-                content = record.pack(self.manifest.seed).to_bytes()
-                write_atomically(self.path / LEDGER / file_name(point), content)
+            for point, total in self._unsaved.items():
+                packed = total if isinstance(total, Packed) else total.pack(self.manifest.seed)
+                write_atomically(self.path / LEDGER / file_name(point), packed.to_bytes())
             sync(self.path / LEDGER)
         self._recent = self._unsaved
         self._unsaved = {}

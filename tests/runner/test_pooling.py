@@ -26,13 +26,13 @@ def test_a_worker_s_threads_send_their_sums_as_one(monkeypatch):
     together = threading.Barrier(16)
     before_each_batch(monkeypatch, lambda batch: together.wait(240))
     monkeypatch.setattr(
-        Writer, "add", lambda w, record: added.append(record) or original(w, record)
+        Writer, "add", lambda w, result: added.append(result) or original(w, result)
     )
     # However slow this machine is, the wait for the next report outlasts the batches.
     wait = pool._is_set_within
     monkeypatch.setattr(pool, "_is_set_within", lambda event, seconds: wait(event, 240))
     assert_same_bits(run(small(realizations=16), "pooled.zarr", workers=16), reference)
-    assert [len(record.done) for record in added] == [16]
+    assert [len(result.header.done) for result in added] == [16]
 
 
 def test_finished_sums_do_not_wait_for_a_slow_batch_beside_them(monkeypatch):
@@ -98,18 +98,17 @@ def test_a_large_batch_goes_to_a_worker_that_it_fits(monkeypatch):
         assert run(small(realizations=8), client=client).realizations == 8
 
 
-def test_the_gate_holds_back_what_would_not_fit(monkeypatch):
+def test_the_gate_holds_back_what_would_not_fit():
     """Several workers of one process, or the batches that wait their turn, all pass it."""
     batch = Batch(SimpleNamespace(point=Point("ba", 2, (0.0,), 9)), 0, 1, 1, memory=1)
     large = dataclasses.replace(batch, memory=60)
-    monkeypatch.setattr(pool, "usable_memory", lambda limit: 100)
     gate, order = pool._MemoryGate(), []
 
     def second():
-        with gate.admitting(large, None):
+        with gate.admitting(large, lambda: 100):
             order.append("second")
 
-    with gate.admitting(large, None), gate.admitting(batch, None):
+    with gate.admitting(large, lambda: 100), gate.admitting(batch, lambda: 100):
         (thread := threading.Thread(target=second)).start()
         time.sleep(0.2)
         order.append("first")

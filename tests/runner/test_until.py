@@ -1,6 +1,5 @@
 import pytest
 
-import ensemble
 from ensemble.runner import backlog
 from ensemble.store.writer import Writer
 from tests.support import assert_same_bits, cli, refused, run, small, status, write
