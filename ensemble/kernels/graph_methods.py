@@ -1,4 +1,4 @@
-"""What a model of the graph kind can ask of its `g`. `graph` does the work."""
+"""What a model of the graph kind can ask of its `g`. `graph` and `graph_draws` do the work."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import overload_attribute, register_jitable, typeof_impl
 from numpy import int64
 
-from ensemble.kernels import graph
+from ensemble.kernels import graph, graph_draws
 from ensemble.kernels.graph import IN, OUT, Arrays
 from ensemble.kernels.graph import arrays_at as _arrays
 from ensemble.kernels.handles import Handle, handle_type, method, write_into
@@ -161,22 +161,22 @@ def predecessors(g: Any, v: int) -> Any:
 
 @_method
 def random_vertex(g: Any, rng: Any) -> int:
-    return graph.random_vertex(_arrays(g), rng)
+    return graph_draws.random_vertex(_arrays(g), rng)
 
 
 @_method
 def random_edge(g: Any, rng: Any) -> tuple[int, int]:
-    return graph.random_edge(_arrays(g), rng)
+    return graph_draws.random_edge(_arrays(g), rng)
 
 
 @_method
 def random_neighbor(g: Any, v: int, rng: Any) -> int:
-    return graph.random_neighbor(_arrays(g), int64(v), rng)
+    return graph_draws.random_neighbor(_arrays(g), int64(v), rng)
 
 
 @_method
 def preferential(g: Any, rng: Any, a: float = 0.0) -> int:
-    return graph.preferential(_arrays(g), rng, np.float64(a))
+    return graph_draws.preferential(_arrays(g), rng, np.float64(a))
 
 
 @_method

@@ -77,7 +77,7 @@ def _bin_counts(
                 small[k, 1] += R
                 small[k, 2] += M
             else:
-                _add_degree(along_k, moments, int64(k), 1, R, M)
+                _add_degree(along_k, moments, int64(k), int64(1), R, M)
         along_s[b, _BORN], along_s[b, _K_S] = last - first, total_k
         along_s[b, _R_S], along_s[b, _M_S] = total_R, total_M
     for degree in range(UNIT_BINS):

@@ -136,7 +136,7 @@ def _prefetch_rows(table: Targets, v: int, m: int) -> None:
     for i in range(m):
         t = _at(table, v, m, i)
         prefetch_far(table, t * m)
-        if m not in (1, 2, 4):  # The row may cross cache lines.
+        if m == 3 or m > 4:  # The row may cross cache lines.
             for line in range((m + 15) // 16):
                 prefetch_far(table, t * m + m - 1 - 16 * line)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ensemble.errors import InputError, RunError
+from ensemble.errors import InputError, RunError, counted
 from ensemble.output.zarr_arrays import publish
 from ensemble.runner.arguments import AnyPath, store_path
 from ensemble.runner.shards import shard_stores, take_in_shards
@@ -68,8 +68,8 @@ def merge_array(store: Path) -> None:
         found = read_status(store, ask_slurm=False)
         if missing := found.total - found.done:
             raise RunError(
-                f"the shards left {missing} realizations undone; submit again to fill the holes. "
-                + _why_shards_failed(store, states)
+                f"the shards left {counted(missing, 'realization')} undone; "
+                "submit again to fill the holes. " + _why_shards_failed(store, states)
             )
 
 

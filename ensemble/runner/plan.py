@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ensemble.errors import InputError, format_bytes, format_duration
+from ensemble.errors import InputError, counted, format_bytes, format_duration
 from ensemble.point import Point
 from ensemble.resources import PROCESS_BYTES, how_many_fit, usable_cores, usable_memory
 from ensemble.runner.arguments import AnyPath, PathOrDict, store_for
@@ -63,7 +63,8 @@ class Plan(Displayed):
         headings = ["point", "to do", "each", "core time", "memory each"]
         least, most = map(format_bytes, self.worker_memory)
         lines = [
-            f"To do:  {self.realizations:,} realizations at {len(self.missing):,} points",
+            f"To do:  {counted(self.realizations, 'realization')} "
+            f"at {counted(len(self.missing), 'point')}",
             f"Cost:   {self.core_hours:.3g} core-hours, timed on this machine",
         ]
         if self.most_seconds:
@@ -71,7 +72,8 @@ class Plan(Displayed):
             lines.append(f"        up to {hours:.3g} if [until] takes them to its cap")
         lines += [
             f"Time:   about {format_duration(self.wall_seconds)} on {self.where}",
-            f"Memory: a worker needs {least}, and {most} to keep {self.threads} threads busy",
+            f"Memory: a worker needs {least}, and {most} to keep "
+            f"{counted(self.threads, 'thread')} busy",
         ]
         if self.obstacle:
             lines.append(f"It would be refused: {self.obstacle}")
@@ -124,10 +126,10 @@ def _plan(work: Work, site: Site | None) -> Plan:
     each, memory = seconds_each(work, missing), {point: work.memory(point) for point in missing}
     if site:
         threads, workers, usable = site.cores, site.jobs * site.nodes, site.network_bytes
-        where = f"{site.jobs} jobs of {site.nodes * site.cores} cores"
+        where = f"{counted(site.jobs, 'job')} of {counted(site.nodes * site.cores, 'core')}"
     else:
         threads, workers, usable = usable_cores(), 1, usable_memory()
-        where = f"this machine's {threads} cores"
+        where = f"this machine's {counted(threads, 'core')}"
     at_once = {p: workers * how_many_fit(threads, memory[p], usable) for p in missing}
     wall = sum(count * each[point] / at_once[point] for point, count in missing.items())
     wall = max([wall + SECONDS_PER_POINT * len(missing), *each.values()])

@@ -43,7 +43,7 @@ class _SparseArray:
             spot = tuple(place.get(index) for place, index in zip(places, cell, strict=True))
             if cell in cells and None not in spot:
                 row = self.grid.bins.row(self.field, self.estimates(cells[cell]))
-                out[spot] = row if whole_rows else row[np.ix_(*tail)]
+                out[spot] = row if whole_rows or not np.ndim(row) else row[np.ix_(*tail)]
         for axis, (unique, indices) in enumerate(zip(wanted, picked, strict=False)):
             if not np.array_equal(unique, np.atleast_1d(indices)):
                 out = out.take(np.searchsorted(unique, indices), axis)

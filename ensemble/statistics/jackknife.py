@@ -36,6 +36,7 @@ def jackknife(
     Parameters
     ----------
     store : path
+        A store's folder, or a zipped store.
     statistic : callable
         From a dataset, as `open` gives it, to a number, an array or a DataArray. The ``_err``
         variables are those of all the data each time, so weights made of them stay fixed.

@@ -106,6 +106,7 @@ def samples(store: str | os.PathLike[str], model: str | None = None) -> xr.Datas
     Parameters
     ----------
     store : path
+        A store's folder, or a zipped store.
     model : str, optional
         As for `open`.
 

@@ -113,3 +113,11 @@ def test_a_dataset_can_be_selected_saved_and_concatenated(store, source):
         for saved in (xr.open_zarr(f"{number}.zarr"), xr.load_dataset(f"{number}.nc")):
             assert saved.knn.values.tobytes() == part.knn.values.tobytes()
             assert saved.model.values.tolist() == part.model.values.tolist()
+
+
+@pytest.mark.parametrize("eager_bytes", [0, 2**30])
+def test_a_run_returns_what_open_and_the_arrays_hold(monkeypatch, eager_bytes):
+    monkeypatch.setattr(dataset, "_EAGER_BYTES", eager_bytes)
+    returned = run(MIXED, "returned.zarr")
+    xr.testing.assert_identical(returned, ensemble.open("returned.zarr"))
+    np.testing.assert_array_equal(returned.knn_err, xr.open_zarr("returned.zarr").knn_err)

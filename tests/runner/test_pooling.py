@@ -9,7 +9,7 @@ import pytest
 
 import ensemble
 from ensemble.point import Point
-from ensemble.runner import backlog, dask_internals, pool
+from ensemble.runner import backlog, dask_internals, dispatch, pool
 from ensemble.runner.batch import Batch
 from ensemble.store.writer import Writer
 from tests.support import MIXED, assert_same_bits, local_cluster, run, saved, small, wait_for
@@ -114,3 +114,17 @@ def test_the_gate_holds_back_what_would_not_fit():
         order.append("first")
     thread.join()
     assert order == ["first", "second"]
+
+
+def test_tiny_points_travel_many_at_a_time_and_give_the_same_bits(monkeypatch):
+    sweep = small(realizations=2, N=list(range(20, 120)))
+    reference, sizes, original = run(sweep, workers=3), [], dispatch.Dispatcher._send
+
+    def noted(dispatcher, worker, numbers):
+        sizes.append(len(numbers))
+        original(dispatcher, worker, numbers)
+
+    monkeypatch.setattr(dispatch.Dispatcher, "_send", noted)
+    monkeypatch.setattr(backlog.Backlog, "seconds_each", lambda backlog, point: 1e-5)
+    assert_same_bits(run(sweep, "queued.zarr", workers=1), reference)
+    assert sizes == [0, 1, 99]  # The greeting, a first one to time, and all the rest.
