@@ -32,7 +32,6 @@ class _Rows(NamedTuple):
 def vertices_of(N: int, ends: Ends, weights: Floats | None) -> Vertices:
     vertices, degree = Vertices.empty(N, weights is not None), degrees_of(N, ends)
     given = np.empty(0) if weights is None else weights
-    # Numpy's arrays lie in huge pages, which makes random reads faster than in numba's.
     rows = _Rows(np.zeros(N + 2, uint32), np.empty(len(ends), uint32), np.empty(len(given)))
     _file_edges(ends, given, degree, rows)
     _neighbour_sums(rows, degree, vertices)

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from ensemble.kernels import distributions  # noqa: F401 (for rng.integers)
 from ensemble.kernels.intrinsics import prefetch
 from ensemble.kernels.jit import inline, kernel
+from ensemble.observables.any_graph import Ends
 
 ATTEMPTS_PER_EDGE = 10
 _FEWEST_ATTEMPTS = 2000  # On a tiny graph, most attempts fail.
 _BLOCK = 16
 
-Ends = NDArray[np.int32]
 Slots = NDArray[np.uint64]  # A set of edges with linear probing. 0 is an empty slot.
 
 

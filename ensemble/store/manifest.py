@@ -106,9 +106,8 @@ class Manifest(BaseModel):
     observed: list[str] = Field(default_factory=list)
     samples: bool = False
     until: Until | None = None
-    share_of: list[tuple[StoredPoint, Pairs]] | None = (
-        None  # For a shard: the whole sweep's targets.
-    )
+    # For a shard: the whole sweep's targets.
+    share_of: list[tuple[StoredPoint, Pairs]] | None = None
 
     @classmethod
     def from_json(cls, table: Any) -> "Manifest":
