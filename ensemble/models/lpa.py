@@ -13,7 +13,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch_far
+from ensemble.kernels.intrinsics import prefetch_far, row_of
 from ensemble.kernels.jit import inline, inline_source
 from ensemble.kernels.stream import fill
 from ensemble.kernels.targets import (
@@ -88,16 +88,18 @@ def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Any) -> int:
 
 
 @inline
-def _plan(table: Any, sources: Any, u: Floats, row_of: Any, first: int, rule: _Rule) -> None:
+def _plan(table: Any, sources: Any, u: Floats, row_numbers: Any, first: int, rule: _Rule) -> None:
     """Note the entry that each draw copies. A uniform vertex is written now, and copies itself."""
     for e in range(len(u)):
         here = uint64(first * rule.m + e)
-        in_table, entry, _, table[here] = _locate(u[e], first + row_of[e], rule)
+        in_table, entry, _, table[here] = _locate(u[e], first + row_numbers[e], rule)
         sources[e] = uint64(entry) if in_table else here
     if len(rule.cumulative):  # A loop of its own, so that the first has no branch.
         for e in range(len(u)):
-            _, _, beyond, vertex = _locate(u[e], first + row_of[e], rule)
-            table[first * rule.m + e] = _with_given_start(beyond, vertex, first + row_of[e], rule)
+            _, _, beyond, vertex = _locate(u[e], first + row_numbers[e], rule)
+            table[first * rule.m + e] = _with_given_start(
+                beyond, vertex, first + row_numbers[e], rule
+            )
 
 
 @inline
@@ -109,13 +111,10 @@ def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
         v = table[uint64(t * m + i)] = table[sources[uint64(planned + i)]]
         twice |= seen & (1 << (v & 63))
         seen |= 1 << (v & 63)
-    if m != 4:
-        return twice != 0  # Two agree modulo 64, as repeats do.
-    repeat = False
-    for i in range(m):
-        for j in range(i):
-            repeat |= table[uint64(t * m + i)] == table[uint64(t * m + j)]
-    return repeat
+    if m == 4:
+        a, b, c, d = row_of(table, t, 4)
+        return (a == b) | (a == c) | (a == d) | (b == c) | (b == d) | (c == d)
+    return twice != 0  # Two agree modulo 64, as repeats do.
 
 
 @inline
@@ -142,14 +141,14 @@ def _carry_out(
 def _attach(net: Growth, a: float, rng: Any) -> None:
     m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
     rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
-    uniforms, row_of = np.empty(rows * m), np.zeros(rows * m, np.int32)
+    uniforms, row_numbers = np.empty(rows * m), np.zeros(rows * m, np.int32)
     sources = np.empty(rows * m + _AHEAD, uint64)
     for e in range(m, rows * m):
-        row_of[e] = row_of[e - m] + 1
+        row_numbers[e] = row_numbers[e - m] + 1
     for first in range(net.first, net.N, rows):
         u = uniforms[: min(rows, net.N - first) * m]
         fill(rng, u, len(u))
-        _plan(table, sources, u, row_of, first, rule)
+        _plan(table, sources, u, row_numbers, first, rule)
         last = min(first + rows, net.N)
         if m == 4:  # With m a literal, the loops over a row are unrolled.
             _carry_out(table, sources, stamps, first, last, 4, rule, rng)
