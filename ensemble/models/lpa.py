@@ -51,15 +51,21 @@ def rule_of(net: Growth, a: float) -> _Rule:
 
 
 @inline
-def _locate(u: float, t: int, rule: _Rule) -> Any:
+def _locate(u: float, t: float, rule: _Rule) -> Any:
     """Where the uniform u falls: whether in the table; the entry if so; and if not, how far beyond
     the table, and the vertex that lies there after the usual start.
     """
     m, a = rule.m, rule.a
-    entries = float(m * (t - rule.first))
+    entries = m * (t - rule.first)
     x = u * (entries + (m + a) * t + rule.surplus)
     vertex = min(max(x - entries - rule.surplus, 0.0) * (1.0 / (m + a)), t - 1.0)
-    return x < entries, int(min(x, entries)) + m * rule.first, x - entries, np.int32(vertex)
+    return x < entries, _whole_part(min(x, entries)) + m * rule.first, x - entries, np.int32(vertex)
+
+
+@inline
+def _whole_part(x: float) -> int:
+    """`int(x)` for 0 <= x < 2**52, in a way that processors without AVX-512 can vectorize too."""
+    return np.float64(np.floor(x) + 2.0**52).view(np.int64) & (2**52 - 1)
 
 
 @inline
@@ -81,7 +87,7 @@ def _with_given_start(beyond: float, vertex: int, t: int, rule: _Rule) -> int:
 @inline
 def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Any) -> int:
     """A vertex older than t, with probability proportional to k + a, from the flat table."""
-    in_table, entry, beyond, vertex = _locate(rng.random(), t, rule)
+    in_table, entry, beyond, vertex = _locate(rng.random(), float(t), rule)
     if in_table:
         return table[entry]
     return _with_given_start(beyond, vertex, t, rule) if len(rule.cumulative) else vertex
@@ -92,11 +98,11 @@ def _plan(table: Any, sources: Any, u: Floats, row_numbers: Any, first: int, rul
     """Note the entry that each draw copies. A uniform vertex is written now, and copies itself."""
     for e in range(len(u)):
         here = uint64(first * rule.m + e)
-        in_table, entry, _, table[here] = _locate(u[e], first + row_numbers[e], rule)
+        in_table, entry, _, table[here] = _locate(u[e], float(first) + row_numbers[e], rule)
         sources[e] = uint64(entry) if in_table else here
     if len(rule.cumulative):  # A loop of its own, so that the first has no branch.
         for e in range(len(u)):
-            _, _, beyond, vertex = _locate(u[e], first + row_numbers[e], rule)
+            _, _, beyond, vertex = _locate(u[e], float(first) + row_numbers[e], rule)
             table[first * rule.m + e] = _with_given_start(
                 beyond, vertex, first + row_numbers[e], rule
             )
