@@ -4,6 +4,7 @@ This is Adams's predictor and corrector, with sums in place of integrals: a poly
 through the latest values of Δ, and summed over the steps of a leap. A leap of one step is exact.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -49,13 +50,18 @@ def advance(progress: Progress, step: Step, stop: int) -> Progress:
 
 def _sum(first: int, length: int, times: tuple[int, ...], changes: tuple[Floats, ...]) -> Floats:
     """The sum over a leap of the polynomial that has these values at these times."""
-    # The sums of (j/length)^p over j < length, for p = 0, 1, 2, 3.
-    last = length - 1.0
-    sums = [float(length), last / 2, last * (2 * last + 1) / (6 * length), last**2 / (4 * length)]
-    places = [(time - first) / length for time in times]
-    powers = [[place**p for place in places] for p in range(len(times))]
-    weights = np.linalg.solve(powers, sums[: len(times)])
+    weights = _weights(length, tuple(time - first for time in times))
     total = weights[0] * changes[0]
     for weight, change in zip(weights[1:], changes[1:], strict=True):
         total += weight * change
     return total
+
+
+@functools.lru_cache(maxsize=1024)
+def _weights(length: int, times: tuple[int, ...]) -> Floats:
+    """The weight of each value in that sum, with the times counted from the start of the leap."""
+    # The sums of (j/length)^p over j < length, for p = 0, 1, 2, 3.
+    last = length - 1.0
+    sums = [float(length), last / 2, last * (2 * last + 1) / (6 * length), last**2 / (4 * length)]
+    powers = [[(time / length) ** p for time in times] for p in range(len(times))]
+    return np.linalg.solve(powers, sums[: len(times)]).astype(float)

@@ -11,7 +11,7 @@ integrate them. This is done at a few hundred birth times, with a spline between
 
 import math
 import warnings
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,13 @@ def _births(last: Any) -> tuple[Floats, Floats]:
     nodes = np.concatenate([np.broadcast_to(first, first_weights.shape), j, last], axis=-1)
     weights = np.concatenate([first_weights, weights * j, end_weight], axis=-1)
     return np.clip(nodes, 1, np.maximum(last, 1)), weights
+
+
+@lru_cache(maxsize=1024)
+def _births_up_to(s: float) -> tuple[Floats, Floats]:
+    """The nodes and weights of a single sum, without those of weight 0."""
+    j, weights = _births(s)
+    return j[weights > 0], weights[weights > 0]
 
 
 class Rate(Solution):
@@ -109,7 +116,7 @@ class Rate(Solution):
 
     def _targets(self, s: float) -> tuple[Floats, Floats]:
         """The ages of the vertices that s may link to, and the probability Π_j(s) of each."""
-        j, weights = _births(s)
+        j, weights = _births_up_to(s)
         ages = np.log(s / j)
         return ages, weights * self.attachment.attraction(ages) / s
 
@@ -140,7 +147,7 @@ class Rate(Solution):
     def M_at_birth(self, s: float) -> float:
         """m(m−1)·Σ Π_j(s)·Π_n(s)·m·Π_n(j), over n < j."""
         attraction = self.attachment.attraction
-        j, _ = _births(s)
+        j, _ = _births_up_to(s)
         _, chance = self._targets(s)
         n, weights = _births(j - 1)
         chosen = weights * attraction(np.log(s / n)) / s
@@ -163,7 +170,7 @@ class DMSRate(Rate):
     def M_at_birth(self, s: float) -> float:
         """A triangle on each chosen edge, and one for each edge that joins two of them."""
         m = self.m
-        j, weights = _births(s)
+        j, weights = _births_up_to(s)
         k = self.attachment.degree(np.log(s / j))
         # R_j(s) solves dR/du = (m·k + R)/2 from R_j(j) = m + m²/2 · (1 + 1/2 + … + 1/j).
         R = k * (1 + m / 2 * (special.digamma(j + 1) + np.euler_gamma + np.log(s / j)))
