@@ -11,10 +11,9 @@ from matplotlib.patches import Patch
 from ensemble.plots import labels
 from ensemble.plots.curves import Subject
 from ensemble.plots.panel import COLOURS, Panel
-from ensemble.plots.sheets import Sheet, house_style
+from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.point import Point
 from ensemble.statistics.snapshot import Snapshot
-from ensemble.store.files import replacing, writing_to
 
 _SPECTRA = ("pk", "knn", "clustering")
 _BLACK = COLOURS.index("#000000")
@@ -38,9 +37,7 @@ def draw_comparison(
         ]
         handles = [*sheet.axes[0].containers, *bands]
         title = f"{one.parts['N']}; a band is one standard deviation of single realizations"
-        figure = sheet.finish(title, key=handles)
-        with writing_to(path), replacing(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)
+        save(sheet.finish(title, key=handles), path)
 
 
 def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subject]) -> None:

@@ -14,16 +14,14 @@ from ensemble.plots import labels
 from ensemble.plots.choosing import Page, choose, grouped, other_coordinates
 from ensemble.plots.curves import Subject, variables_along
 from ensemble.plots.other_axes import draw_histograms, draw_joint, draw_overall, draw_own_axis
-from ensemble.plots.sheets import Sheet, house_style
+from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.point import Point
 from ensemble.statistics.estimates import samples_of
 from ensemble.statistics.snapshot import Snapshot
-from ensemble.store.files import replacing, writing_to
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 18
-_DPI = 130
 
 Painter = Callable[[Axes], Any]  # Draws one panel.
 
@@ -99,8 +97,7 @@ class _Gallery:
         for paint, ax in zip(painters, sheet.axes, strict=True):
             paint(ax)
         figure = sheet.finish(_title(subjects[-1:] if page.kind == "randomized" else subjects))
-        with writing_to(path), replacing(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:], dpi=_DPI)
+        save(figure, path)
         return True
 
     def _subject(self, point: Point) -> Subject:

@@ -1,5 +1,6 @@
 """Legends that cover no data, and whose keys look like the lines."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -52,17 +53,19 @@ def put_inside(ax: Axes, entries: list[Any]) -> bool:
     """Put a legend in a free corner, raising the top of the axes if there is none."""
     ax.autoscale_view()
     legend, limits = _legend(ax, entries), ax.get_ylim()
-    boxes = {}
-    for corner in _CORNERS:
+
+    @functools.cache
+    def box_in(corner: Any) -> Bbox:
         legend.set_loc(corner)
-        boxes[corner] = legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
+        return legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
+
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform(np.array(limits))
     for step in range(_MOST_GROWTHS + 1):
         raised = np.array([bottom, top + step * _GROWTH * (top - bottom)])
         ax.set_ylim(*scale.inverted().transform(raised), auto=None)
-        for corner, box in boxes.items():
-            if not covers(ax, box):
+        for corner in _CORNERS:
+            if not covers(ax, box_in(corner)):
                 legend.set_loc(corner)
                 return True
     ax.set_ylim(*limits, auto=None)

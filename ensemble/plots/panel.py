@@ -1,6 +1,5 @@
 """One set of axes: its symbols, scales and title. It remembers its curves, so that calls add up."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.container import ErrorbarContainer
-from matplotlib.ticker import Formatter
 
 from ensemble.arrays import Floats
 from ensemble.plots import labels
+from ensemble.plots.ticks import LogLabels
 
 # From Paul Tol's schemes for colour-blind readers. The first four also differ in lightness, and
 # each has a symbol of its own; those follow the paper's order.
@@ -64,8 +63,8 @@ class Panel:
         for axis, log in ((self.ax.xaxis, x_log), (self.ax.yaxis, y_log)):
             if log:
                 self.ax.set(**{f"{axis.axis_name}scale": "log"})
-                axis.set_major_formatter(_LogLabels())
-                axis.set_minor_formatter(_LogLabels())
+                axis.set_major_formatter(LogLabels())
+                axis.set_minor_formatter(LogLabels())
 
     def add(
         self,
@@ -129,22 +128,3 @@ class Panel:
         if not self.on_sheet and self.ax.get_title() == self.title:
             self.title = ", ".join(shared.values())
             self.ax.set_title(self.title, fontsize="medium")
-
-
-class _LogLabels(Formatter):
-    """Powers of ten on a long axis; on a short one, enough plain numbers to read it by."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
-        if x <= 0 or low <= 0:
-            return ""
-        decades, power = math.log10(high / low), math.floor(math.log10(x) + 1e-9)
-        leading = round(x / 10.0**power, 6)
-        if decades > 2:
-            return rf"$\mathdefault{{10^{{{power}}}}}$" if leading == 1 else ""
-        if decades > 0.65 and leading not in ((1, 2, 5) if decades > 0.9 else (1, 2, 3, 4, 6)):
-            return ""
-        if low >= 1e-4 and high < 1e5:
-            return f"{x:g}"
-        factor = "" if leading == 1 else rf"{leading:g}{{\times}}"
-        return rf"$\mathdefault{{{factor}10^{{{power}}}}}$"

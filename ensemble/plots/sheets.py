@@ -4,24 +4,30 @@ import contextlib
 import math
 import string
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
 from ensemble.plots.legends import LOOK, notes_of, put_inside
 from ensemble.plots.panel import Panel
+from ensemble.plots.ticks import freeze_ticks
+from ensemble.store.files import replacing, writing_to
 
 # These fonts come with matplotlib.
 _STYLE = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 11,
+    "figure.dpi": 130,
+    "axes.titley": 1.0,  # Otherwise each title's place is found by measuring the ticks.
 }
 # Inches. Margins are fixed, since a layout engine takes longer than all the drawing.
 _WIDTH, _LEFT, _RIGHT, _BELOW, _LINE = 3.0, 1.0, 0.15, 0.55, 0.24
+_X_LABEL = 0.27  # From the axis down to its label.
 
 
 @contextlib.contextmanager
@@ -31,12 +37,32 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the file's suffix names."""
+    kind = path.suffix[1:].lower()
+    # Stronger compression takes a third longer, and makes a file only a tenth smaller.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    with writing_to(path), replacing(path) as temporary:
+        figure.savefig(temporary, format=kind, **options)
+
+
+class _Canvas(FigureCanvasAgg):
+    """All sheets share one parser, which remembers the formulas that it has typeset."""
+
+    _parser = RendererAgg(1, 1, 72).mathtext_parser
+
+    def get_renderer(self) -> RendererAgg:
+        renderer = super().get_renderer()
+        renderer.mathtext_parser = self._parser
+        return renderer
+
+
 class Sheet:
     def __init__(self, count: int, columns: int, height: float = 2.5) -> None:
         self._columns, self._height = min(count, columns), height
         self._rows = math.ceil(count / self._columns)
         self.figure = Figure()
-        FigureCanvasAgg(self.figure)
+        _Canvas(self.figure)
         self.axes: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         for ax in self.axes:
             Panel.of(ax).on_sheet = True
@@ -60,6 +86,7 @@ class Sheet:
         for panel in panels:
             if notes := notes_of(panel):
                 put_inside(panel.ax, notes)
+        freeze_ticks(self.axes)
         return self.figure
 
     def _add_key(self, entries: list[Any]) -> int:
@@ -86,4 +113,5 @@ class Sheet:
             left = indent + _LEFT + column * (_LEFT + _WIDTH)
             bottom = (self._rows - 1 - row) * step + _BELOW
             ax.set_position((left / width, bottom / height, _WIDTH / width, self._height / height))
+            ax.xaxis.set_label_coords(0.5, -_X_LABEL / self._height)
         return height

@@ -6,8 +6,9 @@ import pytest
 from PIL import Image
 
 import ensemble
-from ensemble.plots import choosing
-from ensemble.plots.sheets import Sheet
+from ensemble.plots import choosing, sheets
+from ensemble.plots.panel import Panel
+from ensemble.plots.sheets import Sheet, house_style
 from ensemble.point import Point
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import file_name
@@ -107,3 +108,21 @@ def test_bad_input_writes_nothing():
     shutil.copytree("s.zarr", "empty.zarr")
     Path("empty.zarr", LEDGER, file_name(Point("ba", 2, (0.0,), 200))).unlink()
     assert "no results yet" in refused("plot", "empty.zarr")
+
+
+def test_frozen_ticks_look_like_those_of_matplotlib(monkeypatch):
+    def picture():
+        with house_style():
+            sheet = Sheet(3, columns=3)
+            for ax, top in zip(sheet.axes, (3, 40, 1e4), strict=True):
+                Panel.of(ax).set_scales(x_log=True, y_log=True)
+                ax.set(xlim=(1, 1000), ylim=(0.7, top))
+            sheet.axes[1].sharex(sheet.axes[0])
+            canvas = sheet.finish("title").canvas
+            canvas.draw()
+        return np.array(canvas.buffer_rgba(), int)
+
+    frozen = picture()
+    monkeypatch.setattr(sheets, "freeze_ticks", lambda panels: None)
+    # A tick that is missing or out of place would change a pixel from white to nearly black.
+    assert abs(frozen - picture()).max() < 64
