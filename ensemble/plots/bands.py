@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from ensemble.plots import labels
@@ -44,7 +45,8 @@ def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subjec
     panel, curve = Panel.of(ax), network.curve(name, "k")
     panel.set_scales(x_log=True, y_log=bool((curve.y > 0).any()))
     ax.set_xlabel("$k$")
-    panel.subjects += [{"unused": str(i)} for i in range(_BLACK)]
+    # The bands take the first colours, which leaves black for the network.
+    panel.subjects += [{"band": str(i)} for i in range(_BLACK)]
     label = network.parts.get("model", "the network")
     panel.add(
         network.parts, labels.variable_label(name, {}), (curve.x, curve.y, curve.error), label
@@ -60,5 +62,8 @@ def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subjec
         shown = np.isfinite(x + mean + scatter) & (x > 0) & (mean > 0)
         x, mean, scatter = x[shown], mean[shown], scatter[shown]
         ax.plot(x, mean, color=colour, linewidth=1)
-        low = np.maximum(mean - scatter, mean / 10)
-        ax.fill_between(x, low, mean + scatter, color=colour, alpha=_OPACITY, linewidth=0)
+        # A band that reaches 0 runs off the lower edge, and must not stretch the axis.
+        outline = np.column_stack([[*x, *x[::-1]], [*(mean + scatter), *(mean - scatter)[::-1]]])
+        band = PolyCollection([outline], facecolor=colour, alpha=_OPACITY, linewidth=0)
+        ax.add_collection(band, autolim=False)
+        ax.update_datalim(np.column_stack([x, mean + scatter]))

@@ -13,6 +13,7 @@ from ensemble.store.manifest import Manifest
 MOST_MODELS = 8
 MOST_FAMILIES = 8  # A family is the points that differ only in N.
 MOST_CURVES = 6
+_PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 
 T = TypeVar("T")
 
@@ -32,11 +33,12 @@ class Choice:
     pages: list[Page] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
-    def some(self, items: Sequence[T], most: int, what: str) -> list[T]:
-        """Up to `most` of the items, with a note if that is not all."""
-        if len(items) > most:
-            self.left_out.append(f"{len(items) - most} of the {len(items)} {what}")
-        return spread(items, most)
+    def some(self, items: Sequence[T], most: int, what: str, among: Sequence[T] = ()) -> list[T]:
+        """Up to `most` of the items, with a note if that is not all of them, or of `among`."""
+        chosen, total = spread(items, most), len(among or items)
+        if len(chosen) < total:
+            self.left_out.append(f"{total - len(chosen)} of the {total} {what}")
+        return chosen
 
 
 def spread(items: Sequence[T], most: int) -> list[T]:
@@ -55,12 +57,12 @@ def grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> list[l
 
 
 def _coordinates(point: Point) -> dict[str, Any]:
-    names = ["model", "m", *parameter_dimensions(MOST_PARAMETERS), "N"]
+    names = ["model", "m", *_PARAMETERS, "N"]
     return dict(zip(names, point.place(MOST_PARAMETERS), strict=True))
 
 
-def other_coordinates(point: Point, across: str) -> tuple[Any, ...]:
-    return tuple(value for name, value in _coordinates(point).items() if name != across)
+def other_coordinates(point: Point, *dimensions: str) -> tuple[Any, ...]:
+    return tuple(value for name, value in _coordinates(point).items() if name not in dimensions)
 
 
 def choose(points: Iterable[Point], manifest: Manifest, with_samples: bool = False) -> Choice:
@@ -68,10 +70,11 @@ def choose(points: Iterable[Point], manifest: Manifest, with_samples: bool = Fal
     models = choice.some(grouped(points, lambda point: point.model), MOST_MODELS, "models")
     families = [grouped(model, lambda point: point.family) for model in models]
     if len(models) > 1:
-        middle = [model[len(model) // 2] for model in families]
-        choice.pages.append(Page("models-spectra", "spectra", _at_one_size(middle)))
+        middle = _at_one_size([model[len(model) // 2] for model in families])
+        choice.pages.append(Page("models-spectra", "spectra", middle))
+        choice.pages.append(Page("models-overall", "side by side", middle))
     for model in families:
-        _add_model(choice, model)
+        _add_model(choice, model, manifest)
     for family in _fair_share(choice, families):
         _add_family(choice, family, manifest, with_samples)
     return choice
@@ -83,20 +86,43 @@ def _at_one_size(families: Sequence[Sequence[Point]]) -> list[Point]:
     return [family[-1]._replace(N=max(common, default=family[-1].N)) for family in families]
 
 
-def _add_model(choice: Choice, families: Sequence[Sequence[Point]]) -> None:
+def _add_model(choice: Choice, families: Sequence[list[Point]], manifest: Manifest) -> None:
     points = list(itertools.chain(*families))
+    if len(points) == 1:
+        return
     model = _file_name(points[0].model)
     if len(families) > 1:
-        shown = choice.some(families, MOST_CURVES, f"curves of {model}-spectra")
-        choice.pages.append(Page(f"{model}-spectra", "spectra", _at_one_size(shown)))
-    dimensions = ["N", *parameter_dimensions(MOST_PARAMETERS), "m"]
+        names = dict(zip(_PARAMETERS, manifest.models[points[0].model].parameters, strict=False))
+        for number, (varied, curves) in enumerate(_cuts(families, "N").items()):
+            name = f"{model}-spectra" + (f"-{names.get(varied, varied)}" if number else "")
+            shown = choice.some(curves, MOST_CURVES, f"curves of {name}", among=families)
+            choice.pages.append(Page(name, "spectra", _at_one_size(shown)))
     places = [_coordinates(point) for point in points]
-    across = max(dimensions, key=lambda name: len({place[name] for place in places}))
-    if len(points) > 1:
-        lines = grouped(points, lambda point: other_coordinates(point, across))
-        lines = choice.some(lines, MOST_CURVES, f"curves of {model}-overall")
-        shown_points = list(itertools.chain(*lines))
-        choice.pages.append(Page(f"{model}-overall", "overall", shown_points, across))
+    across = max(["N", *_PARAMETERS, "m"], key=lambda name: len({place[name] for place in places}))
+    lines = grouped(points, lambda point: other_coordinates(point, across))
+    longest, *_ = _cuts(lines, across).values()
+    shown = choice.some(longest, MOST_CURVES, f"curves of {model}-overall", among=lines)
+    choice.pages.append(Page(f"{model}-overall", "overall", [*itertools.chain(*shown)], across))
+
+
+def _cuts(curves: Sequence[list[Point]], across: str) -> dict[str, Sequence[list[Point]]]:
+    """Too many curves for one panel, as cuts through their grid in which one dimension varies.
+
+    The longest cut comes first. The points of a curve differ only in `across`. Curves that are
+    few, or that lie on no grid, stay together.
+    """
+    if len(curves) <= MOST_CURVES:
+        return {"": curves}
+    cuts: dict[str, Sequence[list[Point]]] = {}
+    for varied in [*_PARAMETERS, "m", "N"]:
+        rows = collections.defaultdict(list)
+        for curve in curves:
+            rows[other_coordinates(curve[0], across, varied)].append(curve)
+        length = max(map(len, rows.values()))
+        longest = [row for row in rows.values() if len(row) == length]
+        if length > 1:
+            cuts[varied] = longest[len(longest) // 2]
+    return dict(sorted(cuts.items(), key=lambda cut: -len(cut[1]))) or {"": curves}
 
 
 def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list[list[Point]]:

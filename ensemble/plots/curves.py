@@ -34,6 +34,7 @@ class Subject:
     N: int | None
     point: Point | None  # None for a measured network, or if a selection dropped part of it.
     parameter_names: tuple[str, ...]
+    hides_below_m: bool = False  # Whether spectra leave out the degrees that no newcomer has.
 
     @classmethod
     def of(cls, data: xr.Dataset, other_dimensions: tuple[str, ...] = ()) -> "Subject":
@@ -90,24 +91,37 @@ class Subject:
         x, y = self._places(variable, axis), np.asarray(self.data[variable].values, float)
         errors = self.data.get(f"{variable}_err")
         error = np.full(y.shape, np.nan) if errors is None else errors.values
-        keep = np.isfinite(y) & ((x > 0) | (axis not in ("k", "s")))
-        if variable == "pk" or self.data[variable].attrs.get("kind") == "density":
-            keep &= y > 0
+        is_density = variable == "pk" or self.data[variable].attrs.get("kind") == "density"
+        keep = y > 0 if is_density else np.isfinite(y)
+        omitted = Omitted()
+        if axis == "k":
+            omitted.at_zero = float(y[keep & (x == 0)].sum()) if is_density else 0.0
+            keep &= x > 0
+            if self.hides_below_m and self.point and _is_by_degree(self.data[variable]):
+                below = (self.data.k + self.data.k_width).values <= self.point.m
+                omitted.below_m = bool((keep & below).any())
+                keep &= ~below
         # Among points with bars, one without would pass for exact, when it is the least known.
         if np.isfinite(error[keep]).any():
             keep &= np.isfinite(error)
-        return Curve(self, variable, x[keep], y[keep], error[keep])
+        if is_density and keep.any():
+            omitted.sparse_bins = int(np.ptp(np.flatnonzero(keep)) + 1 - keep.sum())
+        return Curve(self, variable, x[keep], y[keep], error[keep], omitted)
 
     def _places(self, variable: str, axis: str) -> Floats:
         """Where each bin's vertices lie on average, which is not at its lower edge."""
-        about = self.data[variable].attrs
-        if axis not in ("k", "s") or about.get("kind") == "threshold":
+        if axis not in ("k", "s") or self.data[variable].attrs.get("kind") == "threshold":
             return self.data[axis].values.astype(float)
-        if axis == "k" and "k_mean" in self.data and about.get("binned_by") != "other":
+        if axis == "k" and "k_mean" in self.data and _is_by_degree(self.data[variable]):
             return self.data.k_mean.values
         low = self.data[axis].values.astype(float)
         high = low + np.asarray(self.data.coords.get(f"{axis}_width", 1)) - 1
         return (low + np.minimum(high, self.N or math.inf)) / 2
+
+
+def _is_by_degree(values: xr.DataArray) -> bool:
+    """Whether its k is the degree, and not an in-degree or a threshold, for example."""
+    return values.attrs.get("binned_by") != "other"
 
 
 def _parameters(known: dict[str, Any]) -> dict[str, Any]:
@@ -123,6 +137,15 @@ def _models_in(provenance: str) -> dict[str, dict[str, Any]]:
     return dict(json.loads(provenance).get("models", {}))
 
 
+@dataclass
+class Omitted:
+    """What a curve lacks of its data, which the legend must tell."""
+
+    at_zero: float = 0.0  # The share of the vertices at k = 0, if it is a distribution.
+    below_m: bool = False
+    sparse_bins: int = 0  # Of a distribution, between its first and last symbol.
+
+
 @dataclass(frozen=True)
 class Curve:
     subject: Subject
@@ -130,6 +153,7 @@ class Curve:
     x: Floats
     y: Floats
     error: Floats
+    omitted: Omitted
 
 
 def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:
@@ -160,10 +184,12 @@ def _bin_dimensions(axis: str) -> list[str]:
 
 
 def variables_along(dataset: xr.Dataset, axis: str) -> list[str]:
-    """The means along an axis: the built-in ones in their order, then a user's own."""
+    """The means along an axis: the basic ones in their order, other distributions, and the rest."""
     names = [str(name) for name, values in dataset.data_vars.items() if axis in values.dims]
     means = {n for n in names if not n.endswith("_err")} - {"vertices", "k_mean"}
-    return [name for name in VARIABLES if name in means] + sorted(means - VARIABLES.keys())
+    others = sorted(means - VARIABLES.keys())
+    others.sort(key=lambda name: dataset[name].attrs.get("kind") != "density")
+    return [name for name in VARIABLES if name in means] + others
 
 
 def _check(dataset: Any, variable: Any, axis: str) -> None:
@@ -180,10 +206,23 @@ def _check(dataset: Any, variable: Any, axis: str) -> None:
         hint = f"select a range of {axis}" if axis in dataset.coords else "use a grown network"
         raise InputError(f"the dataset has no axis {axis}; {hint}")
     if not isinstance(variable, str) or variable not in dataset.data_vars:
-        hint = suggestion(str(variable), variables_along(dataset, axis))
+        hint = _how_to_measure(variable) or suggestion(
+            str(variable), variables_along(dataset, axis)
+        )
         raise InputError(f"there is no variable {brief(variable)}; {hint}")
     if axis not in dataset[variable].dims:
         hints = {"k": "use plot_spectrum", "s": "use plot_birth_times"}
         fitting = (hint for name, hint in hints.items() if name in dataset[variable].dims)
-        hint = next(fitting, f"draw it with ds.{variable}.plot()")
+        by_hand = f"ax.errorbar(x, ds.{variable}, ds.{variable}_err)"
+        hint = next(fitting, f"the command ensemble plot draws it, and so does {by_hand}")
         raise InputError(f"{variable} is not along {axis}; {hint}")
+
+
+def _how_to_measure(variable: Any) -> str | None:
+    """A hint, if the variable is one of a built-in group."""
+    from ensemble.observables.groups import built_in_groups  # Slow to import, and seldom needed.
+
+    for group in built_in_groups().values():
+        if any(declared.name == str(variable) for declared in group.variables):
+            return f"measure it with observe = {json.dumps(group.implied_by or [group.name])}"
+    return None

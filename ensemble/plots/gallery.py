@@ -1,7 +1,8 @@
 """What ``ensemble plot`` draws of a store."""
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,23 @@ from ensemble.observables.variables import BASIC, SAMPLES
 from ensemble.plots import labels
 from ensemble.plots.choosing import Page, choose, grouped, other_coordinates
 from ensemble.plots.curves import Subject, variables_along
-from ensemble.plots.other_axes import draw_histograms, draw_joint, draw_overall, draw_own_axis
+from ensemble.plots.other_axes import (
+    draw_histograms,
+    draw_joint,
+    draw_overall,
+    draw_own_axis,
+    draw_side_by_side,
+)
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.point import Point
 from ensemble.statistics.estimates import samples_of
 from ensemble.statistics.snapshot import Snapshot
+from ensemble.theory.scaling import Form
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 18
+_SWAPPED = "after swaps that keep the degrees"
 
 Painter = Callable[[Axes], Any]  # Draws one panel.
 
@@ -103,37 +112,80 @@ class _Gallery:
     def _subject(self, point: Point) -> Subject:
         if point not in self._subjects:
             cell = dict(zip(self._snapshot.grid.dimensions, self._cells[point], strict=True))
-            self._subjects[point] = Subject.of(self._dataset.isel(cell))
+            subject = Subject.of(self._dataset.isel(cell))
+            # Where degrees only grow, a few vertices of the start would stretch the axes.
+            self._subjects[point] = replace(subject, hides_below_m=subject.laws is not None)
         return self._subjects[point]
 
     def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
-        if page.kind == "overall":
-            lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
-            rows = [[self._subject(point) for point in line] for line in lines]
-            shown = self._worth_showing(self._of_the_point(subjects), subjects)
-            return [functools.partial(draw_overall, rows, name, page.across) for name in shown]
-        if page.kind == "joint":
-            mapped = [one for one in subjects if self._worth_showing(["pkk"], [one])]
-            return [functools.partial(draw_joint, one, named=len(mapped) > 1) for one in mapped]
-        if page.kind == "curves":
-            own_axes = [name for name, variable in self._variables.items() if variable.values]
-            shown = self._worth_showing(own_axes, subjects)
-            return [functools.partial(draw_own_axis, subjects, name) for name in shown]
-        if page.kind == SAMPLES:
-            return self._histograms(page.points, subjects)
-        axis = "s" if page.kind == "birth-times" else "k"
-        along = variables_along(self._dataset, axis)
-        twins = [n for n in along if self._variables[n].part.endswith("randomized")]
-        if page.kind == "randomized":
-            shown = self._worth_showing(twins, subjects)
-            return [functools.partial(_draw_beside_randomized, subjects[-1], n) for n in shown]
-        names = self._worth_showing([name for name in along if name not in twins], subjects)
-        if page.kind != "collapse":
-            return [functools.partial(draw, subjects, name, axis) for name in names]
+        def panels(paint: Callable[..., Any], names: Sequence[str], *more: Any) -> list[Painter]:
+            shown = self._worth_showing(names, subjects)
+            return [partial(paint, subjects, name, *more) for name in shown]
+
+        match page.kind:
+            case "spectra":
+                return panels(draw, self._spectra(subjects), "k")
+            case "birth-times":
+                return panels(draw, variables_along(self._dataset, "s"), "s")
+            case "curves":
+                own_axes = [name for name, variable in self._variables.items() if variable.values]
+                return panels(draw_own_axis, own_axes)
+            case "side by side":
+                return panels(draw_side_by_side, self._of_the_point(subjects))
+            case "overall":
+                lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
+                rows = [[self._subject(point) for point in line] for line in lines]
+                shown = self._worth_showing(self._of_the_point(subjects), subjects)
+                return [partial(draw_overall, rows, name, page.across) for name in shown]
+            case "collapse":
+                return [partial(draw_collapse, subjects, form) for form in self._forms(subjects)]
+            case "joint":
+                mapped = [one for one in subjects if self._worth_showing(["pkk"], [one])]
+                return [partial(draw_joint, one, named=len(mapped) > 1) for one in mapped]
+            case "randomized":
+                return self._beside_randomized(subjects[-1])
+            case _:
+                return self._histograms(page.points, subjects)
+
+    def _is_randomized(self, name: str) -> bool:
+        return self._variables[name].part in ("randomized", "rich_club_randomized")
+
+    def _spectra(self, subjects: Sequence[Subject]) -> list[str]:
+        names = [n for n in variables_along(self._dataset, "k") if not self._is_randomized(n)]
+        of_out_degree = [n for n in names if self._variables[n].part == "directed" and "out" in n]
+        if "pk_out" in of_out_degree and all(map(_has_one_out_degree, subjects)):
+            self.left_out.add("the spectra of the out-degree, where nearly all vertices share one")
+            return [name for name in names if name not in of_out_degree]
+        return names
+
+    def _forms(self, subjects: Sequence[Subject]) -> list[Form]:
+        """The scaling forms that depend on N."""
         laws = subjects[0].laws
-        forms = [form for name in names for form in (laws.forms(name) if laws else ())]
-        rescaling = [form for form in forms if form.N_power or form.log_power]
-        return [functools.partial(draw_collapse, subjects, form) for form in rescaling]
+        names = self._worth_showing(self._spectra(subjects), subjects)
+        forms = [form for name in names for form in laws.forms(name)] if laws else []
+        return [form for form in forms if form.N_power or form.log_power]
+
+    def _beside_randomized(self, subject: Subject) -> list[Painter]:
+        """Each variable that has a randomized twin, as if the twin were another point's."""
+        twins = [name for name in self._variables if self._is_randomized(name)]
+        names = {twin.removesuffix("_randomized") for twin in self._worth_showing(twins, [subject])}
+        swapped = {
+            name + end: subject.data[f"{name}_randomized{end}"].assign_attrs(
+                subject.data[name].attrs
+            )
+            for name in names
+            for end in ("", "_err")
+        }
+        pair = [
+            replace(subject, parts={"edges": "as grown"}),
+            replace(subject, parts={"edges": _SWAPPED}, data=subject.data.assign(swapped)),
+        ]
+        spectra = [name for name in variables_along(self._dataset, "k") if name in names]
+        overall = [name for name in self._of_the_point([subject]) if name in names]
+        return [
+            *(partial(draw, pair, name, "k", theory=False) for name in spectra),
+            *(partial(draw_side_by_side, pair, name) for name in overall),
+        ]
 
     def _of_the_point(self, subjects: Sequence[Subject]) -> list[str]:
         """Without the mean degree, if that is the same in every realization."""
@@ -151,7 +203,7 @@ class _Gallery:
             if any(len(np.unique(one.get(name, ()))) > 1 for one in kept)
         ]
         return [
-            functools.partial(draw_histograms, subjects, [one.get(name) for one in kept], name)
+            partial(draw_histograms, subjects, [one.get(name) for one in kept], name)
             for name in self._worth_showing(names, subjects)
         ]
 
@@ -160,20 +212,19 @@ class _Gallery:
 
         def has_values(name: str, subject: Subject) -> bool:
             values = subject.data[name].values
-            return bool(
-                (np.isfinite(values) & ((values != 0) | (not self._variables[name].symbol))).any()
-            )
+            is_built_in = bool(self._variables[name].symbol)  # A user's zeros are shown.
+            return bool(np.nan_to_num(values).any() if is_built_in else np.isfinite(values).any())
 
         names = [name for name in names if any(has_values(name, one) for one in subjects)]
         self.left_out |= {f"the observable {name}" for name in names[MOST_PANELS:]}
         return names[:MOST_PANELS]
 
 
-def _draw_beside_randomized(subject: Subject, twin: str, ax: Axes) -> None:
-    name = twin.removesuffix("_randomized")
-    draw([subject], name, "k", ax, theory=False, label="as grown")
-    draw([subject], twin, "k", ax, theory=False, label="after swaps that keep the degrees")
-    ax.set_ylabel(labels.variable_label(name, subject.data[name].attrs))
+def _has_one_out_degree(subject: Subject) -> bool:
+    """Whether all vertices are in one bin, but for those of a starting graph."""
+    assert subject.point is not None
+    largest_share = float((subject.data.pk_out * subject.data.k_width).max())
+    return 1 - largest_share <= max(0.01, (subject.point.m + 1) / subject.point.N)
 
 
 def _title(subjects: Sequence[Subject]) -> str:

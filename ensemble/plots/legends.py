@@ -1,6 +1,7 @@
 """Legends that cover no data, and whose keys look like the lines."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from ensemble.plots.panel import Panel
+from ensemble.readers.request import counted
 
 LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
 _CORNERS: tuple[Any, ...] = ("upper right", "lower left", "upper left", "lower right")
@@ -27,11 +29,21 @@ def notes_of(panel: Panel) -> list[Any]:
     data = [id(series.artist) for series in panel.series]
     notes = [h for h in panel.ax.get_legend_handles_labels()[0] if id(h) not in data]
     notes.sort(key=_is_text)
+    return notes + [
+        Line2D([], [], linestyle="none", label=f"{what} not shown") for what in _not_shown(panel)
+    ]
+
+
+def _not_shown(panel: Panel) -> Iterator[str]:
     if panel.hidden:
-        values = "value" if panel.hidden == 1 else "values"
-        text = rf"{panel.hidden} {values} $\leq 0$ not shown"
-        notes.append(Line2D([], [], linestyle="none", label=text))
-    return notes
+        yield rf"{counted(panel.hidden, 'value')} $\leq 0$"
+    if any(shares := [omitted.at_zero for omitted in panel.omitted]):
+        relation = "=" if len(shares) == 1 else "≤"
+        yield f"$P(0)$ {relation} {max(shares):.2g}"
+    if any(omitted.below_m for omitted in panel.omitted):
+        yield "$k < m$"
+    if sparse := sum(omitted.sparse_bins for omitted in panel.omitted):
+        yield counted(sparse, "sparse bin")
 
 
 def _is_text(entry: Any) -> bool:

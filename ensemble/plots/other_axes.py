@@ -1,5 +1,6 @@
 """Panels that are no spectra: values of the whole network, histograms, own axes and P(k, k′)."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,34 +17,58 @@ from ensemble.point import MOST_PARAMETERS, parameter_dimensions
 
 
 def _named(subject: Subject, variable: str) -> str:
+    """A variable's words and symbol. A symbol that is also a parameter's is left out."""
     about = subject.data[variable].attrs
-    label = labels.variable_label(variable, about)
-    if not labels.symbol_of(variable, about):
-        return label
-    words = about["long_name"].removesuffix(" after swaps")
-    return words + ("\n" if len(words) > 28 or words != about["long_name"] else " ") + label
+    symbol = labels.symbol_of(variable, about)
+    if not symbol:
+        return labels.variable_label(variable, about)
+    if symbol in subject.parameter_names:
+        return str(about["long_name"])
+    if about["long_name"].endswith(" after swaps"):  # The symbol says "randomized".
+        return f"{about['long_name'].removesuffix(' after swaps')}\n${symbol}$"
+    return f"{textwrap.fill(about['long_name'], 28)} ${symbol}$"
 
 
 def draw_overall(lines: Sequence[Sequence[Subject]], variable: str, across: str, ax: Axes) -> None:
     """A value of the whole network against N, m or the parameter: a curve for each line."""
     tables = [
-        np.array(
-            [[s.data[n].values for n in (across, variable, f"{variable}_err")] for s in line]
-        ).T
+        [
+            np.array([one.data[name].values for one in line])
+            for name in (across, *_with_error(variable))
+        ]
         for line in lines
     ]
-    x, y, _ = np.concatenate(tables, axis=1)
+    all_x = np.concatenate([x for x, _, _ in tables])
+    # A curve of zeros, such as the clustering of trees, must not cost the others their power law.
+    all_y = np.concatenate([[], *(y for _, y, _ in tables if y.any())])
     panel = Panel.of(ax)
-    panel.set_scales(across == "N" or _spans_decades(x, 1.9), _spans_decades(y, 0.9))
+    panel.set_scales(across == "N" or _spans_decades(all_x, 1.9), _spans_decades(all_y, 0.9))
+    # All panels have the same range of x, even where some values are NaN.
+    ax.update_datalim([(x, 1) for x in all_x], updatey=False)
     if across == "m" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    names = dict(
-        zip(parameter_dimensions(MOST_PARAMETERS), lines[0][0].parameter_names, strict=False)
-    )
+    dimensions = parameter_dimensions(MOST_PARAMETERS)
+    names = dict(zip(dimensions, lines[0][0].parameter_names, strict=False))
     ax.set_xlabel(f"${labels.parameter_symbol(names.get(across, across))}$")
     for line, (x, y, error) in zip(lines, tables, strict=True):
         parts = {key: text for key, text in line[0].parts.items() if key != across}
         panel.add(parts, _named(line[0], variable), (x, y, error))
+
+
+def draw_side_by_side(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
+    """A value of the whole network, with one symbol for each subject. The key tells them apart."""
+    y, error = np.array(
+        [[one.data[name].values for one in subjects] for name in _with_error(variable)]
+    )
+    panel, quantity = Panel.of(ax), _named(subjects[0], variable)
+    panel.set_scales(x_log=False, y_log=_spans_decades(y[y != 0], 0.9))
+    ax.set(xlim=(-1, len(subjects)), xticks=[])
+    for i, subject in enumerate(subjects):
+        panel.add(subject.parts, quantity, (np.array([i]), y[[i]], error[[i]]))
+
+
+def _with_error(variable: str) -> tuple[str, str]:
+    return variable, f"{variable}_err"
 
 
 def _spans_decades(values: Any, decades: float) -> bool:
@@ -72,16 +97,14 @@ def draw_histograms(
     panel.set_scales(logarithmic, y_log=False)
     ax.set_xlabel(_named(subjects[0], variable).replace("\n", " "))
     for subject, values in zip(subjects, kept, strict=True):
-        colour = panel.colour_of(subject.parts)
+        panel.style_of(subject.parts)  # A point without samples keeps its style.
         if len(values):
             edges = _histogram_edges(values, logarithmic)
-            counts = np.histogram(values, edges)[0]
-            middles = (
-                np.sqrt(edges[1:] * edges[:-1]) if logarithmic else (edges[1:] + edges[:-1]) / 2
-            )
-            ax.stairs(counts / len(values), edges, color=colour, linewidth=0.8)
-            shares = middles, counts / len(values), np.sqrt(counts) / len(values)
-            panel.add(subject.parts, "share of the realizations", shares)
+            counts, per_count = np.histogram(values, edges)[0], 1 / (len(values) * np.diff(edges))
+            low, high = edges[:-1], edges[1:]
+            middles = np.sqrt(low * high) if logarithmic else (low + high) / 2
+            density = middles, counts * per_count, np.sqrt(counts) * per_count
+            panel.add(subject.parts, "probability density", density)
     ax.set_ylim(bottom=0)
     if not logarithmic:
         ax.xaxis.set_major_locator(MaxNLocator(4))
@@ -89,7 +112,9 @@ def draw_histograms(
 
 def _histogram_edges(values: Floats, logarithmic: bool) -> Floats:
     count, low, high = min(int(2 * len(values) ** (1 / 3)) + 1, 30), values.min(), values.max()
-    if (values == values.round()).all():  # Each bin then holds as many integers as the others.
+    if (values == values.round()).all():  # The edges then lie halfway between integers.
+        if logarithmic:
+            return np.unique(np.geomspace(low, high + 1, count + 1).round()) - 0.5
         width = max(1, np.ceil((high - low) / count))
         return np.arange(low - 0.5, high + width, width)
     if low == high:

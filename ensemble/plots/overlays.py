@@ -113,7 +113,7 @@ def _best_method(curve: Curve, axis: str) -> str | None:
     available, point, laws = _methods(curve.subject), curve.subject.point, curve.subject.laws
     if axis == "s" or point is None or laws is None:
         return "rate" if "rate" in available else None
-    needs_hubs = laws.a < 0 and curve.variable not in ("pk", "strength")
+    needs_hubs = laws.a < 0 and curve.variable not in ("pk", "pk_in", "strength")
     if needs_hubs and laws.weighted and point.parameter > _LARGEST_DEFAULT_DELTA * laws.m:
         return SLOPE
     if "master" in available and laws.m <= _LARGEST_DEFAULT_M:
@@ -191,7 +191,11 @@ def _predicted(curve: Curve, method: str, axis: str) -> Line | None:
         return None
     point = subject.point._replace(model=str(subject.model))
     prediction = _prediction(point, subject.parameter_name, method, json.dumps(subject.start))
-    return None if prediction is None else _line(prediction, curve.variable, axis, curve.x)
+    if prediction is None:
+        return None
+    if curve.variable == "pk_in" and subject.start is None:  # Each newcomer has the out-degree m.
+        prediction = prediction.rename(pk="pk_in").assign_coords(k=prediction.k - point.m)
+    return _line(prediction, curve.variable, axis, curve.x)
 
 
 @functools.lru_cache(maxsize=64)

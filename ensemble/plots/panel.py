@@ -10,6 +10,7 @@ from matplotlib.container import ErrorbarContainer
 
 from ensemble.arrays import Floats
 from ensemble.plots import labels
+from ensemble.plots.curves import Omitted
 from ensemble.plots.ticks import LogLabels
 
 # From Paul Tol's schemes for colour-blind readers. The first four also differ in lightness, and
@@ -37,6 +38,7 @@ class Panel:
     series: list[Series] = field(default_factory=list)
     subjects: list[labels.Parts] = field(default_factory=list)  # A place here picks a style.
     hidden: int = 0  # Values that a logarithmic axis cannot show.
+    omitted: list[Omitted] = field(default_factory=list)  # One for each curve of a spectrum.
     title: str = ""
     on_sheet: bool = False  # The sheet then makes the legends and titles.
 

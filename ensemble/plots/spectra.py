@@ -1,5 +1,6 @@
 """The public plots: spectra, their collapse, and the curves along the birth time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,8 +19,6 @@ from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory, 
 from ensemble.plots.panel import Panel
 from ensemble.settings.values import real
 from ensemble.theory.scaling import Form
-
-_X_LABELS = {"k": "$k$", "s": "birth time $s$"}
 
 
 def plot_spectrum(
@@ -171,7 +170,7 @@ def draw(
 ) -> Axes:
     curves = _curves(subjects, variable, axis)
     check_theory(curves, theory, axis)
-    panel = _add_curves(ax, curves, _X_LABELS[axis], _quantity(curves[0]), label)
+    panel = _add_curves(ax, curves, _x_label(curves[0], axis), _quantity(curves[0]), label)
     add_theory(panel, curves, theory, axis)
     return _finish(panel)
 
@@ -187,7 +186,7 @@ def draw_collapse(
         )
         for curve in _curves(subjects, form.variable, "k")
     ]
-    panel = _add_curves(ax, curves, _X_LABELS["k"], form.label)
+    panel = _add_curves(ax, curves, "$k$", form.label)
     if theory:
         add_form(panel, curves, form)
     else:
@@ -208,7 +207,7 @@ def _draw_own_collapse(
     for curve in _curves(subjects, variable, "k"):
         across, up = (float(curve.subject.N or 1) ** power for power in (x_power, y_power))
         curves.append(replace(curve, x=curve.x / across, y=curve.y / up, error=curve.error / up))
-    names = over(_X_LABELS["k"], x_power), over(_quantity(curves[0]), y_power)
+    names = over(_x_label(curves[0], "k"), x_power), over(_quantity(curves[0]), y_power)
     return _finish(_add_curves(ax, curves, *names))
 
 
@@ -226,6 +225,15 @@ def _curves(subjects: Sequence[Subject], variable: str, axis: str) -> list[Curve
         why = "it needs weights" if weighted else "it is NaN in every bin"
         raise InputError(f"{variable} has no values here ({why}); choose another variable")
     return curves
+
+
+def _x_label(curve: Curve, axis: str) -> str:
+    """Along k, the argument of the variable's symbol, which may be k_in or k_out."""
+    if axis == "s":
+        return "birth time $s$"
+    symbol = labels.symbol_of(curve.variable, curve.subject.data[curve.variable].attrs)
+    argument = re.search(r"\((k_.*)\)", symbol)
+    return f"${argument[1]}$" if argument else "$k$"
 
 
 def _quantity(curve: Curve) -> str:
@@ -250,6 +258,7 @@ def _add_curves(
     for curve in curves:
         parts = curve.subject.parts
         panel.style_of(parts)  # An empty curve keeps its style, so that panels agree.
+        panel.omitted.append(curve.omitted)
         if len(curve.x):
             name = label and ", ".join(filter(None, [str(label), labels.own_parts(parts, shared)]))
             panel.add(parts, quantity, (curve.x, curve.y, curve.error), name)

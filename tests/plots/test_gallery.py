@@ -3,13 +3,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 import ensemble
 from ensemble.plots import choosing, sheets
+from ensemble.plots.bands import draw_comparison
+from ensemble.plots.curves import Subject
+from ensemble.plots.other_axes import draw_histograms
 from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.point import Point
+from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import file_name
 from tests.support import cli, contents, finish, refused, run, small, started
@@ -19,8 +24,18 @@ from tests.support import cli, contents, finish, refused, run, small, started
 def figures(monkeypatch):
     """The figures that a command makes, by the order of its lines."""
     made, original = [], Sheet.finish
-    monkeypatch.setattr(Sheet, "finish", lambda *given: made.append(original(*given)) or made[-1])
+
+    def finish(*given, **options):
+        made.append(original(*given, **options))
+        return made[-1]
+
+    monkeypatch.setattr(Sheet, "finish", finish)
     return made
+
+
+def heights(ax):
+    """Those of each curve's first symbol."""
+    return [curve[0].get_ydata()[0] for curve in ax.containers]
 
 
 def names(output):
@@ -83,7 +98,7 @@ def test_hundreds_of_points_get_few_figures_and_a_note():
     points += [Point("dms", 2, (0.0,), 150)]
     choice = choosing.choose(points, Ledger("s.zarr").manifest)
     pages = {page.name: page for page in choice.pages}
-    assert len(pages) == len(choice.pages) <= 3 + 3 * choosing.MOST_FAMILIES
+    assert len(pages) == len(choice.pages) <= 5 + 3 * choosing.MOST_FAMILIES
     assert {"dms-m2-spectra", "lpa-m2-a=0-collapse", "lpa-m4-a=13-collapse"} <= set(pages)
     assert pages["lpa-overall"].across == "parameter"
     for page in pages.values():
@@ -91,6 +106,87 @@ def test_hundreds_of_points_get_few_figures_and_a_note():
         curves = {choosing.other_coordinates(point, page.across) for point in page.points}
         assert len(curves) <= choosing.MOST_CURVES
     assert "figures of their own for 47 of the 55" in " ".join(choice.left_out)
+
+
+def test_a_grid_of_parameters_is_shown_one_parameter_at_a_time():
+    run(small(realizations=1, models=[{"model": "aging", "m": 2, "alpha": 0, "a": 0}]), "s.zarr")
+    grid = [(alpha / 2, float(a)) for alpha in range(6) for a in range(3)]
+    points = [Point("aging", 2, values, 100 * n) for values in grid for n in range(1, 8)]
+    pages = choosing.choose(points, Ledger("s.zarr").manifest).pages
+    shown = {page.name: sorted({point.parameters for point in page.points}) for page in pages}
+    assert shown["aging-spectra"] == shown["aging-overall"] == [(i / 2, 1) for i in range(6)]
+    assert shown["aging-spectra-a"] == [(1.5, 0), (1.5, 1), (1.5, 2)]
+
+
+def test_starts_are_compared_without_their_few_vertices_below_m(figures):
+    block = {"model": "ba", "m": 2, "start": ["complete:5", "star:20"]}
+    ds = run(small(models=[block]), "s.zarr")
+    assert names(cli("plot", "s.zarr"))[:2] == ["models-spectra", "models-overall"]
+    spectra, overall = figures[:2]
+    knn = spectra.axes[1]
+    assert knn.get_xlim()[0] > 1
+    assert "$k < m$ not shown" in [text.get_text() for text in knn.get_legend().get_texts()]
+    assert heights(overall.axes[2]) == ds.k_max.values.ravel().tolist()
+
+
+def test_groups_of_observables_get_the_panels_that_say_something(figures):
+    @ensemble.observable
+    def not_randomized(net):
+        return net.degree
+
+    observe = ["directed", "randomized"]
+    ds = run(small(observe=observe, plugins=[not_randomized]), "s.zarr").squeeze()
+    assert "the spectra of the out-degree" in cli("plot", "s.zarr")
+    spectra, _, randomized = figures
+    assert [ax.get_ylabel() for ax in spectra.axes[3:]] == [
+        r"$P(k_\mathrm{in})$",
+        r"$\bar{k}_{nn}^\mathrm{in}(k_\mathrm{in})$",
+        "not_randomized",
+    ]
+    knn, *_, assortativity = randomized.axes
+    assert knn.get_ylabel() == spectra.axes[1].get_ylabel()
+    assert heights(knn) == [ds.knn.sel(k=2), ds.knn_randomized.sel(k=2)]
+    assert heights(assortativity) == [ds.assortativity, ds.assortativity_randomized]
+    assert len({curve[0].get_color() for curve in knn.containers}) == 2
+
+
+def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures):
+    block = {"model": "ba", "m": [1, 2]}
+    run(small(N=[20, 100, 2000], realizations=4, models=[block]), "trees.zarr")
+    cli("plot", "trees.zarr")
+    assert figures[1].axes[0].get_yscale() == "log"
+    figures.clear()
+    block = {"model": "deletion", "m": 2, "r": [0, 0.8]}
+    run(small(models=[block], observe=["components"]), "deletion.zarr")
+    cli("plot", "deletion.zarr")
+    assert len({ax.get_xlim() for ax in figures[1].axes}) == 1
+    assert "degree assortativity" in [ax.get_ylabel() for ax in figures[1].axes]
+
+
+@pytest.mark.parametrize("values", [np.arange(1.0, 201), np.linspace(0.1, 0.3, 200)])
+def test_a_histogram_of_evenly_spread_samples_is_their_flat_density(values):
+    subject, ax = Subject.of(run(small()).squeeze()), Figure().subplots()
+    draw_histograms([subject], [values], "k_max", ax)
+    # The last bin may reach beyond the largest value.
+    density = ax.containers[0][0].get_ydata()[:-1]
+    assert density == pytest.approx(1 / np.ptp(values), rel=0.06)
+
+
+def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
+    run(small(), "s.zarr")
+    network = ensemble.measure(ensemble.grow("ba", N=200, m=2, seed=1), bins_per_decade=8)
+    store = Snapshot("s.zarr", 8)
+    draw_comparison(network, store, list(store.records), Path("comparison.png"))
+    pk = figures[0].axes[0]
+    assert pk.collections[-1].get_paths()[0].vertices[:, 1].min() <= 0
+    assert pk.get_ylim()[0] > 1e-7
+
+
+@pytest.mark.parametrize(("kind", "mark"), [("pdf", b"%PDF"), ("SVG", b"<svg")])
+def test_other_formats(kind, mark):
+    run(small(realizations=2), "s.zarr")
+    paths = cli("plot", "s.zarr", "--format", kind).splitlines()
+    assert [mark in Path(path).read_bytes()[:500] for path in paths] == [True, True]
 
 
 def test_what_is_left_out_is_said(monkeypatch):

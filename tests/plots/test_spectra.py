@@ -259,6 +259,24 @@ def test_calls_add_up_and_zeros_are_counted(lpa, ax):
     assert legend(plot_spectrum(ensemble.measure(graph), ax=ax)) == ["network"]
 
 
+def test_the_legend_tells_what_a_distribution_lacks(ax):
+    graph = nx.star_graph(5)  # No vertex has the degree 2, 3 or 4.
+    graph.add_nodes_from([6, 7])
+    plot_spectrum(ensemble.measure(graph), "pk", ax=ax)
+    assert legend(ax) == ["network", "$P(0)$ = 0.25 not shown", "3 sparse bins not shown"]
+
+
+@pytest.mark.parametrize("block", [{"model": "lpa", "a": -2}, {"model": "bbv", "delta": 1}])
+def test_the_in_degree_has_its_own_axis_and_the_shifted_theory(ax, block):
+    ds = run(small(N=1000, models=[block | {"m": 3}], observe=["directed"]))
+    plot_spectrum(ds, "pk_in", ax=ax)
+    assert ax.get_xlabel() == r"$k_\mathrm{in}$"
+    [(line_k, line)], (k, measured) = theory_lines(ax), symbols(ax)
+    assert line_k[:2].tolist() == k[:2].tolist() == [1, 2]
+    # The errors are about 2%. A shift that is off by one changes the first value by a factor of 2.
+    assert line[:2] == pytest.approx(measured[:2], rel=0.15)
+
+
 def test_two_networks_of_one_size_look_different(ax):
     for seed in (1, 2):
         plot_spectrum(ensemble.measure(ensemble.grow("ba", N=50, m=2, seed=seed)), ax=ax)
@@ -294,7 +312,9 @@ def test_the_first_colours_stay_apart_in_grey():
         (lambda ds: plot_spectrum(ds), "10 curves"),
         (lambda ds: plot_spectrum(ds, "clusterng"), "did you mean 'clustering'"),
         (lambda ds: plot_spectrum(ds, "k_s"), "use plot_birth_times"),
-        (lambda ds: plot_spectrum(ds, "k2"), "ds.k2.plot()"),
+        (lambda ds: plot_spectrum(ds, "k2"), "ax.errorbar(x, ds.k2, ds.k2_err)"),
+        (lambda ds: plot_spectrum(ds, "coreness"), 'observe = ["cores"]'),
+        (lambda ds: plot_spectrum(ds, "rich_club_randomized"), '["randomized", "rich_club"]'),
         (lambda ds: plot_spectrum(ds.sel(k=4)), "select a range of k"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa", m=2)), "no point"),
         (lambda ds: plot_spectrum(ds.sel(model="lpa"), "knn_w"), "needs weights"),
