@@ -54,7 +54,7 @@ class Samples:
 
     def average(self, values: Values) -> Values:
         """Each bin's mean over its vertices, as in a simulation; pk stays a density."""
-        if len(np.unique(self.owner)) == len(self.owner):
+        if len(np.unique(self.owner)) == len(self.owner):  # No bin has two points to weigh.
             weights = np.ones_like(self.share)
         else:
             weights = self.share * values.get("pk", 1.0)
@@ -72,10 +72,9 @@ class Samples:
 
 def default_coordinate(lowest: int, highest: float) -> Coordinate:
     """The values at which a store's bins start, so that the prediction lines up with a dataset."""
-    edges, doubling = EDGES, EDGES[-BINS_PER_OCTAVE:]
-    while edges[-1] < min(highest, 2**61):
-        doubling = 2 * doubling
-        edges = np.concatenate([edges, doubling])
+    edges = EDGES
+    while edges[-1] < min(highest, 2**61):  # Theory reaches further than a store, by more octaves.
+        edges = np.concatenate([edges, 2 * edges[-BINS_PER_OCTAVE:]])
     return Coordinate(np.union1d([lowest], edges[(edges >= lowest) & (edges <= highest)]))
 
 

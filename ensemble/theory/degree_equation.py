@@ -55,6 +55,7 @@ class Attachment:
             gained, f = gained[: stopped[0]], f[: stopped[0]]
             slope, is_linear = 0.0, False
 
+        # The clock is ∫dk/f. Where f is linear, its logarithmic mean makes each step exact.
         mean_f = f[:-1] * special.exprel(np.diff(np.log(f)))
         clock = np.concatenate([[0], np.cumsum(np.diff(gained) / mean_f)])
         mu = _normalization(m, gained, clock, slope, 0.0 if stopped.size else f[-1])

@@ -23,9 +23,8 @@ from ensemble.theory.scaling import Scaling
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 
-Bins = tuple[
-    NDArray[Any], NDArray[Any]
-]  # The lowest degree of each, and the first degree beyond it.
+# The lowest degree of each bin, and the first degree beyond it.
+Bins = tuple[NDArray[Any], NDArray[Any]]
 
 
 def joint_distribution(laws: Scaling, N: int, like: Any) -> xr.DataArray:

@@ -37,7 +37,7 @@ def advance(progress: Progress, step: Step, stop: int) -> Progress:
         times, changes = (*times, now)[-_REMEMBERED:], (*changes, change)[-_REMEMBERED:]
         longest = max(1, int(min(stable, _LONGEST * now)))
         # Equal leaps, since a short last one would spoil the polynomials that follow.
-        leaps_left = -((now - stop) // longest)
+        leaps_left = (stop - now + longest - 1) // longest
         length = (stop - now) // leaps_left
         if length == 1:
             state = state + change

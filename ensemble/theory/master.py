@@ -83,4 +83,4 @@ def _without_steep_tail(vertices: Floats) -> Floats:
     """Vertices by bin, with 0 from where the bins are too coarse for the fall past the cutoff."""
     left = np.cumsum(vertices[::-1])[::-1]
     steep = (left[1:] < _PAST_CUTOFF) & (vertices[1:] < _STEEPEST * vertices[:-1])
-    return np.where(np.cumsum(np.append(False, steep)) > 0, 0.0, vertices)
+    return np.where(np.logical_or.accumulate(np.append(False, steep)), 0.0, vertices)

@@ -4,7 +4,6 @@ Every model with a scaling form is linear preferential attachment, Π ∝ k + a,
 degrees, so the shift a fixes all the exponents. The closed forms and the plots both read them here.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,13 +87,6 @@ class Scaling:
         """The degree, at size N, of the vertex born at time s. That of s = 1 is the cutoff."""
         return self.m + (self.m + self.a) * np.expm1(self.beta * np.log(N / s))
 
-    def crossover(self, N: float) -> float | None:
-        """The degree at which the two terms of the clustering are equal; None unless a < 0."""
-        excess = 2 * self.beta - 1
-        if excess <= 0:
-            return None
-        return (self.m + self.a) * (excess * math.log(N)) ** (self.beta / excess)
-
     def forms(self, variable: str) -> tuple[Form, ...]:
         """The laws of a variable along k, in the order of the paper's panels; may be none."""
         laws = [self._pk(), *self._knn(), *self._clustering(), *self._weighted()]
@@ -124,23 +116,13 @@ class Scaling:
         if self.a > 0:
             return [Form(name, rf"$N\,{_CLUSTERING}$", k_label, power, N_power=-1.0)]
         if self.a == 0:
-            return [
-                Form(
-                    name, rf"$N\,{_CLUSTERING}\,/\ln^2 N$", "$k^0$", 0.0, N_power=-1.0, log_power=2
-                )
-            ]
+            label = rf"$N\,{_CLUSTERING}\,/\ln^2 N$"
+            return [Form(name, label, "$k^0$", 0.0, N_power=-1.0, log_power=2)]
         scaled, N_power = rf"N^{{2-2\beta}}\,{_CLUSTERING}", 2 * self.beta - 2
+        over_log, steeper = rf"${scaled}\,/\ln N$", r"$k^{-4+2/\beta}$"
         return [
             Form(name, f"${scaled}$", k_label, power, N_power, regime="large k"),
-            Form(
-                name,
-                rf"${scaled}\,/\ln N$",
-                r"$k^{-4+2/\beta}$",
-                2 * power,
-                N_power,
-                log_power=1,
-                regime="small k",
-            ),
+            Form(name, over_log, steeper, 2 * power, N_power, log_power=1, regime="small k"),
         ]
 
     def _weighted(self) -> list[Form]:

@@ -34,6 +34,7 @@ class StartingGraph:
         rank = np.argsort(np.argsort(start.degree))
         upwards = rank[edges[:, 0]] < rank[edges[:, 1]]
         up = matrix(np.where(upwards[:, None], edges, edges[:, ::-1]), ones)
+        # These count the triangles on each edge, by the ranks that its ends have in them.
         lowest_to_highest, middle_to_highest = (up @ up) * up, (up.T @ up) * up
         M = (lowest_to_highest + lowest_to_highest.T + middle_to_highest).sum(axis=1)
 

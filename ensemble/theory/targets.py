@@ -37,6 +37,7 @@ class Targets:
             later = np.minimum(self.c * p / damping, _ALMOST_ONE)
             chance = -np.expm1(log_first_miss + (m - 1) * np.log1p(-later))
             miss = 1 - chance
+            # A step of Newton's method on Σπ = m, where by_c is ∂π/∂c. c falls by half at most.
             by_c = miss / (1 - later) * later / damping * (1 - self.theta * p)
             by_c *= (m - 1) / self.c
             shortfall = m - n @ chance

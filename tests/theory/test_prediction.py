@@ -189,7 +189,8 @@ def test_the_two_laws_of_the_clustering_meet_at_the_crossover():
         clustering = predict("lpa", N=N, m=4, a=-2, k=k).clustering.values
         amplitudes.append(np.linalg.solve(basis[:2], clustering[:2]))
         assert basis[2] @ amplitudes[-1] == pytest.approx(clustering[2])
-        terms = [law.size_factor(N) * laws.crossover(N) ** law.k_power for law in (large, small)]
+        excess = 2 * laws.beta - 1
+        crossover = (laws.m + laws.a) * (excess * np.log(N)) ** (laws.beta / excess)  # theory.md
+        terms = [law.size_factor(N) * crossover**law.k_power for law in (large, small)]
         assert terms[0] * amplitudes[-1][0] == pytest.approx(terms[1] * amplitudes[-1][1])
     np.testing.assert_allclose(*amplitudes)
-    assert scaling("ba", 4).crossover(10**6) is None
