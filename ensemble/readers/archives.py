@@ -40,7 +40,7 @@ def enter_zip(file: Unpacked, limit: int, request: Request) -> None:
     try:
         archive = zipfile.ZipFile(file.stream)
         files = [member for member in archive.infolist() if not member.filename.endswith("/")]
-        _check_size(max((member.file_size for member in files), default=0), limit, request)
+        check_size(max((member.file_size for member in files), default=0), limit, request)
         if "mimetype" in archive.namelist():
             raise request.error("this is an OpenDocument file; save the sheet as .xlsx or CSV")
         file.is_workbook = "[Content_Types].xml" in archive.namelist()
@@ -57,13 +57,13 @@ def enter_tar(file: Unpacked, limit: int, request: Request) -> None:
     archive = tarfile.TarFile(fileobj=file.stream)
     file.members = {}
     for member in archive:
-        _check_size(member.offset_data + member.size, limit, request)
+        check_size(member.offset_data + member.size, limit, request)
         if member.isfile():
             file.members[member.name] = partial(archive.extractfile, member)
     _enter(file, request)
 
 
-def _check_size(size: int, limit: int, request: Request) -> None:
+def check_size(size: int, limit: int, request: Request) -> None:
     if size > limit:
         raise request.error(f"unpacked, it is larger than the limit of {limit / 2**30:.3g} GiB")
 

@@ -90,7 +90,7 @@ def names_the_weight(cells: Sequence[str]) -> bool:
 
 def choose(table: Table, request: Request) -> tuple[tuple[int, ...], int | None, int | None]:
     """The columns of the two ends, of the weight and of the time, counted from 0."""
-    weight = _stated(table, request.weight is None or request.weight, _WEIGHT, request)
+    weight = _stated(table, True if request.weight is None else request.weight, _WEIGHT, request)
     time = _stated(table, request.time, TIME, request)
     if request.time is True and time is None:
         raise request.error(f"no one column is named as a time{table.example}.\n{request.ask_time}")
@@ -161,7 +161,12 @@ class _Pair:
 
 
 def _signs(table: Table, pair: _Pair, chosen: _Pair, odd: dict[int, str]) -> int:
-    """Of three signs, how many say that `pair` holds the ends, and `chosen` does not."""
+    """Of three signs, how many say that `pair` holds the ends, and `chosen` does not.
+
+    The signs are that a chosen column looks odd (`is_odd`), that the chosen columns share far fewer
+    labels (`is_apart`), and that the pair plainly looks like the ends (`is_plain`). `odd` has what
+    each odd column of `chosen` looks like.
+    """
     dropped = {column: table.labels(column) for column in odd if column not in pair.columns}
     counts_rows = any(odd[column] == _ROW_NUMBER for column in dropped)
     # A hub looks like a constant, and a few sorted edges like times, but among the other labels.
@@ -173,16 +178,19 @@ def _signs(table: Table, pair: _Pair, chosen: _Pair, odd: dict[int, str]) -> int
     if pair.is_long:
         is_apart |= any(len(labels) > 2 * pair.more for labels in dropped.values())
     if is_apart and (pair.is_long or not chosen.shared):
-        return 1 + is_odd + pair.is_plain
+        return sum([is_odd, is_apart, pair.is_plain])
     margin = 1 if counts_rows else 2
     is_better = pair.overlap > margin * chosen.overlap or pair.loops < chosen.loops
-    return is_odd + int(pair.is_plain) if is_better and (pair.is_long or counts_rows) else 0
+    return sum([is_odd, pair.is_plain]) if is_better and (pair.is_long or counts_rows) else 0
 
 
 def _checked(
     table: Table, ends: tuple[int, ...], is_named: bool, taken: set, request: Request
 ) -> tuple[int, ...]:
-    """`ends`, or with a notice a pair that has all three signs. Two raise a question."""
+    """`ends`, unless another pair has signs of being the ends.
+
+    A single pair with all three signs is taken, with a notice. Two signs raise a question.
+    """
     aside = table.aside + matching(table.names, _WEIGHT)
     usable = [c for c, k in enumerate(table.kinds) if k in ("whole", "text") and c not in aside]
     if set(usable) <= set(ends):

@@ -57,7 +57,9 @@ class Declared(NamedTuple):
             hint = f"pass {request.option('weight', False)} to measure all that ever existed"
             raise request.error(f"in a dynamic KONECT network edges come and go; {hint}")
         weight = _KONECT_WEIGHT.get(self.konect) if request.weight is None else request.weight
-        weight, time = 3 if weight is True else weight, 4 if request.time is True else request.time
+        if weight is True:
+            weight = 3
+        time = 4 if request.time is True else request.time
         return replace(request, weight=weight, time=time, columns=request.columns or (1, 2))
 
     def vertices_of(self, ends: Codes, names: list[str], request: Request) -> tuple[int, Any]:
@@ -77,8 +79,9 @@ class Declared(NamedTuple):
 def read_edge_list(text: Text, sample: Sample, declared: Declared, request: Request) -> Edges:
     """The edges as the text lists them, loops and repeats included."""
     blocks = text.blocks()
-    first = next(blocks, (1, b"\n"))  # What is no text at all is refused first.
-    layout = Layout(sample, text.head, 0 if declared.konect is None else 4, request)
+    first = next(blocks, (1, b"\n"))  # This refuses binary data before a layout is looked for.
+    least_width = 0 if declared.konect is None else 4  # KONECT's rows may omit weight and time.
+    layout = Layout(sample, text.head, least_width, request)
     reader = _Reader(layout, declared, request)
     for line, block in chain([first], blocks):
         reader.add(Cells.of(block, line, layout.separator))
@@ -120,7 +123,8 @@ class _Reader:
     def edges(self) -> Edges:
         layout, request, label = self.layout, self.request, self.layout.table.label
         ends, lines = np.concatenate(self.ends), np.concatenate(self.lines)
-        self.ends, self.lines, weights, times = [], [], None, None
+        self.ends, self.lines = [], []  # This frees the memory of the blocks.
+        weights = times = None
         how = f"separated by {SEPARATORS[layout.separator]}, ends in {label(*self.columns)}, "
         how += "no weights" if self.weight is None else f"weights in {label(self.weight)}"
         if self.weight is not None:
@@ -159,8 +163,10 @@ class _Reader:
         words, line, layout = cells.words(row), cells.first_line + row, self.layout
         if not words[0][1:2].strip() or (layout.names and line <= layout.names.line):
             return False
-        numbers = [list(map(is_number, cells[1:])) for cells in (words, layout.first.cells)]
-        return line > layout.first.line or numbers[0] == numbers[1]
+        if line > layout.first.line:
+            return True
+        # Above the first edge, it must also have numbers where that edge has them.
+        return list(map(is_number, words[1:])) == list(map(is_number, layout.first.cells[1:]))
 
     def _check_skipped(self, ends: Codes, names: set[str]) -> None:
         """Only the rest of the file can tell a title, a header or a comment from an edge."""
@@ -190,6 +196,7 @@ class _Reader:
     def _starts_with_counts(self, ends: Codes) -> bool:
         """Whether the first of `ends` is no edge, but the numbers of vertices and of edges."""
         layout, request = self.layout, self.request
+        # A row of counts that is not as wide as the edges was never read as one.
         row, rest = (layout.counts, ends) if layout.counts else (layout.first, ends[1:])
         is_settled = layout.names or request.header is False or self.declared.konect is not None
         if not (counts := row.counts()) or not len(rest) or (is_settled and not layout.counts):

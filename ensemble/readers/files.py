@@ -99,6 +99,7 @@ def _netzschleuder_vertices(file: Unpacked, request: Request) -> int:
         for _, block in Text.of(stream, request).blocks(longest=limit.text_bytes):
             # The rows are numbered from 0. A quoted cell may run over several lines.
             for index in re.findall(rb"(?m)^(\d{1,10})(?:,|$)", block):
-                count += int(index) == count
+                if int(index) == count:
+                    count += 1
             limit.check(count, "vertices")
     return count

@@ -21,7 +21,11 @@ from ensemble.readers.weights import bad_weight
 
 
 def refuse_columns(request: Request, named_weight: bool = False) -> None:
-    """For networks that are not tables. With `named_weight`, their edges have no attributes."""
+    """Refuse the options that choose a column, for a network that is no table.
+
+    With `named_weight`, a weight by name and a time are refused too, as for edges that have no
+    attributes.
+    """
     if request.columns is not None:
         raise request.error("it has no columns to choose from; leave `columns` out")
     is_named = isinstance(request.weight, str) and not named_weight

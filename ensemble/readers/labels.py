@@ -96,7 +96,7 @@ class Labels:
         refuse(among(_ROUNDED.fullmatch), "a spreadsheet has rounded {name}; save labels as text")
         odd = (ends < 0) & ~among(whole_number)
         refuse(odd & among(_FRACTION.fullmatch), f"{{name}} is not a whole number; {hint}")
-        odd &= 2 * odd.sum(axis=0) <= len(ends)
+        odd &= 2 * odd.sum(axis=0) <= len(ends)  # A column that has mostly names is no mistake.
         refuse(odd, f"{{name}} is not a whole number, unlike most of its column; {hint}")
 
     def _note_lookalikes(self, names: list[str], distinct: int) -> None:
@@ -120,6 +120,7 @@ class Labels:
 
 
 def _may_be_no_word(name: str) -> bool:
+    """Whether it may be a number, a stray sign, or a gap, of which NULL is the longest."""
     return len(name) <= len("NULL") or not name[0].isalpha()
 
 

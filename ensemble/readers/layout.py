@@ -41,6 +41,7 @@ class Sample:
         self.rows = [Row(line, row, sum(map(bool, row))) for line, row in words.items()]
         split = min(len(self.rows) // 2, MAX_TITLE_ROWS)
         self.top, self.body = self.rows[:split], self.rows[split:]  # Titles are in the top.
+        # The table's width is the commonest one. In a long sample the titles have no say.
         late = Counter(len(row.cells) for row in self.body if row.filled >= 2)
         counts = Counter(len(row.cells) for row in self.rows if row.filled >= 2)
         if late and split == MAX_TITLE_ROWS:
@@ -83,7 +84,7 @@ def is_number(cell: str) -> bool:
 class Layout:
     """What the first rows are: `titles`, the `header`, a row of `counts`, and the `first` edge."""
 
-    def __init__(self, sample: Sample, head: bytes, width: int, request: Request) -> None:
+    def __init__(self, sample: Sample, head: bytes, least_width: int, request: Request) -> None:
         self.separator, self._request = sample.separator, request
         if 2 * sum(row.filled >= 2 for row in sample.body) < len(sample.body):
             row = next(row for row in sample.rows if row.filled < 2)
@@ -94,12 +95,11 @@ class Layout:
         self.titles, self.header, rows = self._split(sample.rows)
         if not rows:
             raise request.error("found no edges at its start; lines that begin # or % are comments")
-        # If it is as wide as an edge, only the whole file can tell such a row from one.
-        is_unlike = (
-            not self.header and rows[1:] and all(row.filled != rows[0].filled for row in rows[1:])
-        )
-        self.counts = rows.pop(0) if is_unlike and rows[0].counts() else None
-        self.first, self.width = rows[0], max(width, sample.width)
+        # A row of counts is known here only by its width. If it is as wide as an edge, only the
+        # whole file can tell it from one.
+        stands_out = len(rows) > 1 and all(row.filled != rows[0].filled for row in rows[1:])
+        self.counts = rows.pop(0) if not self.header and stands_out and rows[0].counts() else None
+        self.first, self.width = rows[0], max(least_width, sample.width)
         if self.header and self.separator != BLANKS:  # Short rows leave its last cells empty.
             self.width = max(self.width, len(self.header.cells))
         self.names = self.header or self._commented_names(sample.text)
@@ -110,18 +110,24 @@ class Layout:
         top, wanted, width = rows[: MAX_TITLE_ROWS + 1], self._request.header, len(self._numeric)
         start = next((i for i, row in enumerate(top) if self._may_be_edge(row)), len(top) - 1)
         # R numbers the rows and leaves that column out of the header.
-        numbered = all(row.cells[:1] == [str(i)] for i, row in enumerate(rows[start:], 1))
-        above = [i for i in range(start) if len(rows[i].cells) in (width, width - numbered)]
-        above = [i for i in above if rows[i].filled >= 2][-1:]
+        is_numbered = all(row.cells[:1] == [str(i)] for i, row in enumerate(rows[start:], 1))
+        widths = (width, width - 1) if is_numbered else (width,)
+        # The last row above the edges that is as wide as they are, if there is one.
+        above = [i for i in range(start) if len(rows[i].cells) in widths and rows[i].filled >= 2][
+            -1:
+        ]
         if wanted is False:
-            return rows[: min([start, *above])], None, rows[min([start, *above]) :]
+            start = above[0] if above else start
+            return rows[:start], None, rows[start:]
         near = enumerate(takewhile(self._is_unlike_numbers, rows[: start + 3]))
         worded = [i for i, row in near if self._has_header_words(row)]
         worded.sort(key=lambda i: not names_the_ends(rows[i].cells))
         unworded = above if any(self._numeric) or wanted is None else []
-        for header in worded + unworded + ([start] if wanted and rows else []):
-            return rows[:header], rows[header], rows[header + 1 :]
-        return rows[:start], None, rows[start:]
+        candidates = worded + unworded + ([start] if wanted and rows else [])
+        if not candidates:
+            return rows[:start], None, rows[start:]
+        header = candidates[0]
+        return rows[:header], rows[header], rows[header + 1 :]
 
     def _may_be_edge(self, row: Row) -> bool:
         """Whether the edges start here. If such a row is faulty it is reported, never skipped."""
@@ -130,7 +136,9 @@ class Layout:
             return all(numbers[1:])  # Otherwise the header of a table with an index.
         if len(numbers) != len(numeric):
             return bool(numbers) and all(numbers[:2])
-        return any(map(min, numbers, numeric)) if any(numeric) else row.filled >= 2
+        if not any(numeric):
+            return row.filled >= 2
+        return any(found and expected for found, expected in zip(numbers, numeric, strict=True))
 
     def _is_unlike_numbers(self, row: Row) -> bool:
         return not any(self._numeric) or list(map(is_number, row.cells)) != self._numeric
@@ -145,17 +153,19 @@ class Layout:
         """The column names in the last comment above the edges, as in SNAP, BioGRID and numpy."""
         request, above = self._request, enumerate(text.split(b"\n")[: self.first.line - 1], 1)
         comments = [(line, row) for line, row in above if row.lstrip().startswith((b"#", b"%"))]
+        if not comments:
+            return None
+        line, comment = comments[-1]
         options = (request.weight, request.time, *(request.columns or ()))
         # Words between blanks may be a sentence, and words above names may be an edge.
         is_plain = self.separator != BLANKS and len(self._numeric) > 2 and any(self._numeric)
         is_likely = is_plain or any(isinstance(option, str) for option in options)
-        for line, comment in comments[-1:]:
-            for separator in (self.separator, BLANKS, ","):
-                words = Cells.of(comment.lstrip(b"#% \t") + b"\n", 1, separator).words(0)
-                fits = len(words) == self.width and not any(map(is_number, words))
-                if fits and (is_likely or names_the_ends(words) or names_the_weight(words)):
-                    return Row(line, [word.strip(",;") for word in words], len(words))
-                is_likely = False
+        for separator in (self.separator, BLANKS, ","):
+            words = Cells.of(comment.lstrip(b"#% \t") + b"\n", 1, separator).words(0)
+            fits = len(words) == self.width and not any(map(is_number, words))
+            if fits and (is_likely or names_the_ends(words) or names_the_weight(words)):
+                return Row(line, [word.strip(",;") for word in words], len(words))
+            is_likely = False  # At another separator than the file's, only the words can tell.
         return None
 
     def _table(self, rows: list[Row], cells: Cells) -> Table:

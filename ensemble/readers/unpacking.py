@@ -113,6 +113,10 @@ class Text:
                 yield line, block
                 line += block.count(b"\n")
 
+    def whole(self, limit: int) -> bytes:
+        """All the lines at once, however long each is."""
+        return b"".join(block for _, block in self.blocks(limit, limit))
+
     def _check(self, text: bytes, line: int, longest: int) -> None:
         start = 0
         while len(text) - start > longest:

@@ -233,7 +233,7 @@ def _is_matrix(sample: Sample, request: Request) -> bool:
 def _frame(rows: list[Row]) -> pd.DataFrame:
     """The rows below any title as a table. The first is its header, unless all are numbers."""
     top, *rest = [row.cells for row in dropwhile(lambda row: row.filled < 2, rows)] or [[]]
-    if not any(cells[-1:] != [""] for cells in [top, *rest]):  # Each line ends in a separator.
+    if all(cells[-1:] == [""] for cells in [top, *rest]):  # Each line ends in a separator.
         top, rest = top[:-1], [cells[:-1] for cells in rest]
     width = len(rest[0]) if rest else 0
     if not rest or any(len(cells) != width for cells in rest) or len(top) not in (width, width - 1):
@@ -245,7 +245,7 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
 
 def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
     limit = Limit(request)
-    content = b"".join(block for _, block in text.blocks(limit.text_bytes, limit.text_bytes))
+    content = text.whole(limit.text_bytes)
     if sample.separator != ",":
         content = content.replace(b",", b".")
     rows = Sample(content, sample.separator).rows

@@ -45,7 +45,8 @@ class _Entries:
         self.width = self.width or int(cells.count[rows[0]])
         ends = np.column_stack([cells.keys(rows, self._first + side) for side in (0, 1)])
         is_bad = ((ends < 1) | (ends > self._shape)).any(axis=1) | (cells.count[rows] != self.width)
-        for row in rows[is_bad][:1]:
+        if is_bad.any():
+            row = rows[is_bad][0]
             reach = " and ".join(f"{size:,}" for size in dict.fromkeys(self._shape))
             message = f"{shown(cells.line(row))} is not like the other edges, whose ends run from 1"
             raise self._request.error(f"{message} to {reach}", cells.first_line + row)
@@ -107,8 +108,8 @@ def _sizes(head: bytes, request: Request) -> tuple[list[int], int]:
     found = re.match(_SIZES, head[start:])
     stated = [int(number) for number in found.groups()] if found else None
     # Network Repository may put the sizes in a comment, and in KONECT's order, the entries first.
-    for comment in re.findall(rb"(?m)^%+" + _SIZES, head[:start])[-1:]:
-        sizes = [int(number) for number in comment]
+    if comments := re.findall(rb"(?m)^%+" + _SIZES, head[:start]):
+        sizes = [int(number) for number in comments[-1]]
         if sizes[0] != sizes[1] == sizes[2]:
             sizes = [*sizes[1:], sizes[0]]
         if stated is None or (stated[:2] != sizes[:2] and max(stated[:2]) <= max(sizes[:2])):
@@ -119,8 +120,7 @@ def _sizes(head: bytes, request: Request) -> tuple[list[int], int]:
 
 
 def _read_array(text: Text, words: list[bytes], request: Request) -> Edges:
-    size = Limit(request).text_bytes
-    content = b"".join(block for _, block in text.blocks(size))
+    content = text.whole(Limit(request).text_bytes)
     body = re.sub(rb"(?m)^[ \t]*([#%].*)?\n", b"", content).replace(b",", b".")
     content = b"%%MatrixMarket " + b" ".join(words) + b"\n" + body
     try:
@@ -146,7 +146,8 @@ def read_dimacs(text: Text, request: Request) -> Edges:
     for line, block in text.blocks():
         cells = Cells.of(block.lower(), line, BLANKS)
         kinds = np.array(cells.joined(cells.rows, 0).split(b"\n")[:-1], "S2")
-        for row in cells.rows[~np.isin(kinds, [b"c", b"p", b"n", b"e", b"a"])][:1]:
+        if len(unknown := cells.rows[~np.isin(kinds, [b"c", b"p", b"n", b"e", b"a"])]):
+            row = unknown[0]
             raise request.error(f"{shown(cells.line(row))} is not a line of DIMACS", line + row)
         directed |= b"a" in kinds
         entries.add(cells, cells.rows[np.isin(kinds, [b"e", b"a"])])

@@ -26,12 +26,12 @@ _ENTRY = re.compile(
 
 def read_gml(text: Text, request: Request) -> Edges:
     listing = Listing(request, has_attributes=True)
-    size = listing.limit.text_bytes
-    content = b"".join(block for _, block in text.blocks(size, size))
+    content = text.whole(listing.limit.text_bytes)
     directed, graphs, edges = False, 0, []
     for line, path, values in _lists(content.decode(errors="backslashreplace").rstrip(), request):
         if path == ["graph"]:
-            directed, graphs = values.get("directed", "0").lower() in ("1", "true"), graphs + 1
+            directed = values.get("directed", "0").lower() in ("1", "true")
+            graphs += 1
         elif path == ["graph", "node"]:
             name = _required(values, "id", line, request)
             if name in listing.vertices:

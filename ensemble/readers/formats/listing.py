@@ -107,7 +107,7 @@ class Listing:
             is_stated = self._has_attributes and key in self._attributes
             if weight is not None or is_stated or (weights != 1).any():
                 edges = replace(edges, weights=weights)
-            weight = False
+            weight = False  # The weights are settled, which leaves only the times.
         return with_attributes(
             edges, known, values_of, name_of, replace(request, weight=weight, time=time)
         )

@@ -66,8 +66,8 @@ class _Reader:
             raise self._error(f"the matrix that ends here does not have {rows} × {columns} numbers")
         values = values.reshape(rows, columns)
         is_symmetric = not self._first_mode and (values == values.T).all()
+        directed = not (is_symmetric or self._first_mode)
         for u, v in np.argwhere(np.triu(values) if is_symmetric else values).tolist():
-            directed = not (is_symmetric or self._first_mode)
             self.listing.add_edge(u, self._first_mode + v, self.line, directed)
             self.listing.set("weight", str(values[u, v]))
         self._entries = []
@@ -85,7 +85,8 @@ class _Reader:
             if not counts or counts[-1] > counts[0]:
                 raise self._error("*Vertices needs the number of vertices")
             self.listing.limit.check(counts[0], "vertices")
-            self.N, self._first_mode = counts[0], sum(counts[1:])
+            self.N = counts[0]
+            self._first_mode = counts[1] if len(counts) > 1 else 0
         elif name not in (b"*network", b"*description", *_OF_EDGES, *_OF_VALUES):
             raise self._error(f"{shown(words[0])} is not a section of a Pajek network")
         elif name in _OF_EDGES and self.N is None:

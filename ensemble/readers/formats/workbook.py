@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from ensemble.errors import InputError
-from ensemble.readers.archives import Unpacked
+from ensemble.readers.archives import Unpacked, check_size
 from ensemble.readers.columns import names_the_ends
 from ensemble.readers.edges import Limit
 from ensemble.readers.layout import MAX_TITLE_ROWS
@@ -25,8 +25,7 @@ def sheet_as_csv(file: Unpacked, request: Request) -> tuple[str, Iterator[bytes]
 
     # A workbook's strings are all held in memory.
     size = sum(member.file_size for member in zipfile.ZipFile(file.stream).infolist())
-    if size > (most := Limit(request).text_bytes):
-        raise request.error(f"unpacked, it is larger than the limit of {most / 2**30:.3g} GiB")
+    check_size(size, Limit(request).text_bytes, request)
     with _reading(request):
         book = openpyxl.load_workbook(file.stream, read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
@@ -49,7 +48,7 @@ def _reading(request: Request) -> Iterator[None]:
 
 
 def _sheet_of_edges(sheets: list[Any], file: Unpacked, request: Request) -> Any:
-    """The one that is asked for, or that has a table, the header of edges, or their name."""
+    """The sheet in the path; else the only one with a table, a header of edges or such a name."""
     if file.wanted:
         choices = [[sheet for sheet in sheets if sheet.title.casefold() == file.wanted.casefold()]]
     else:
@@ -75,8 +74,7 @@ def _first_rows(sheet: Any) -> list[list[str]]:
 
 
 def _chunks(sheet: Any, request: Request) -> Iterator[bytes]:
-    rows, count = sheet.iter_rows(values_only=True), 0
-    width = 1
+    rows, count, width = sheet.iter_rows(values_only=True), 0, 1
     while True:
         chunk = bytearray()
         with _reading(request):
@@ -86,9 +84,8 @@ def _chunks(sheet: Any, request: Request) -> Iterator[bytes]:
                     raise request.error(f"the sheet has more than the limit of {MAX_ROWS:,} rows")
                 cells = list(map(_cell, row))
                 width = max(width, len(cells))
-                chunk += (
-                    ",".join(cells + [""] * (width - len(cells))).encode(errors="replace") + b"\n"
-                )
+                cells += [""] * (width - len(cells))
+                chunk += ",".join(cells).encode(errors="replace") + b"\n"
                 if len(chunk) >= BLOCK_BYTES:
                     break
         if not chunk:
