@@ -127,6 +127,7 @@ def _cuts(curves: Sequence[list[Point]], across: str) -> dict[str, Sequence[list
 
 def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list[list[Point]]:
     """The families that get figures of their own: as many of each model as of the others."""
+    # The models take turns, until each has run out of families.
     turns = [i for n in range(MOST_FAMILIES) for i, model in enumerate(models) if n < len(model)]
     shares = collections.Counter(turns[:MOST_FAMILIES])
     chosen = []

@@ -19,7 +19,7 @@ from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 from ensemble.theory.scaling import Scaling, scaling
 
 MOST_CURVES = 8
-_MOST_CELLS = 10**7  # Of a sparse grid that is searched for the points that were run.
+_MOST_CELLS = 10**7  # A larger grid is not searched for the points that were run.
 _PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 _DIMENSIONS = ("model", "m", *_PARAMETERS, "N")
 _SELECT = "select first, as in ds.sel(model='lpa', m=4, parameter=-2)"
@@ -75,10 +75,13 @@ class Subject:
     def start(self) -> Any:
         """The starting graph as `grow` and `predict` take it, or None for the usual one."""
         name = self.point.model.partition("+")[2] if self.point else ""
-        return name if ":" in name else self._entry.get("start") or name or None
+        if ":" in name:  # A shape, such as star:20, needs no more than its name.
+            return name
+        return self._entry.get("start") or name or None
 
     @property
     def _entry(self) -> dict[str, Any]:
+        """What the store's provenance says of the model."""
         models = _models_in(self.data.attrs.get("provenance", "{}"))
         return models.get(self.point.model, {}) if self.point else {}
 
@@ -174,7 +177,8 @@ def subjects_of(dataset: Any, variable: Any, axis: str) -> list[Subject]:
         raise InputError(f"{len(cells)} curves are more than the {MOST_CURVES} that fit; {_SELECT}")
     names = [name for name in (variable, f"{variable}_err", "k_mean") if name in dataset]
     others = tuple(dimensions)
-    dataset = dataset.assign_coords({n: dataset[n] for n in others})  # Numbers them, if need be.
+    # A dimension without a coordinate gets the numbers from 0, which name its curves.
+    dataset = dataset.assign_coords({n: dataset[n] for n in others})
     chosen = (dataset[names].isel(dict(zip(dimensions, cell, strict=True))) for cell in cells)
     return [Subject.of(data.compute(), others) for data in chosen]
 

@@ -19,7 +19,7 @@ COLOURS = ("#004488", "#BB5566", "#DDAA33", "#000000", "#6699CC", "#117733", "#8
 MARKERS = "osD^v<>p"
 GREY = "#444444"
 
-_CROWDED = 80  # Symbols of one curve.
+_CROWDED = 80  # A curve with more symbols gets smaller ones.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Series:
 class Panel:
     ax: Axes
     series: list[Series] = field(default_factory=list)
-    subjects: list[labels.Parts] = field(default_factory=list)  # A place here picks a style.
+    subjects: list[labels.Parts] = field(default_factory=list)  # The n-th has the n-th style.
     hidden: int = 0  # Values that a logarithmic axis cannot show.
     omitted: list[Omitted] = field(default_factory=list)  # One for each curve of a spectrum.
     title: str = ""
@@ -83,12 +83,13 @@ class Panel:
             self.hidden += int((y <= 0).sum())
             x, y, error = x[y > 0], y[y > 0], error[y > 0]
         filled = any(series.parts == parts for series in self.series)
+        size = 2.5 if len(x) > _CROWDED else 4.5
         (symbols,) = self.ax.plot(
             x,
             y,
             linestyle="none",
             marker=MARKERS[style],
-            markersize=(2.5 if len(x) > _CROWDED else 4.5) * (0.85 if style == 2 else 1),
+            markersize=0.85 * size if MARKERS[style] == "D" else size,  # Diamonds look larger.
             markeredgewidth=0.8,
             markerfacecolor=COLOURS[style] if filled else "none",
             color=COLOURS[style],

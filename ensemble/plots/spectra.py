@@ -198,7 +198,9 @@ def _draw_own_collapse(
     subjects: Sequence[Subject], variable: str, x_power: float, y_power: float, ax: Axes | None
 ) -> Axes:
     def over(text: str, power: float) -> str:
-        joined = text[:-1] if text.endswith("$") and not text.endswith(r"\$") else text + "$"
+        """A label over N^power, within the label's own formula if it ends in one."""
+        ends_in_formula = text.endswith("$") and not text.endswith(r"\$")
+        joined = text[:-1] if ends_in_formula else text + "$"
         return rf"{joined}\,/\,N^{{{power:.3g}}}$" if power else text
 
     if max(abs(x_power), abs(y_power)) > 15:
