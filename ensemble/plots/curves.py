@@ -101,7 +101,7 @@ class Subject:
             omitted.at_zero = float(y[keep & (x == 0)].sum()) if is_density else 0.0
             keep &= x > 0
             if self.hides_below_m and self.point and _is_by_degree(self.data[variable]):
-                below = (self.data.k + self.data.k_width).values <= self.point.m
+                below = self.data.k.values + self.data.k_width.values <= self.point.m
                 omitted.below_m = bool((keep & below).any())
                 keep &= ~below
         # Among points with bars, one without would pass for exact, when it is the least known.

@@ -61,7 +61,7 @@ class Sheet:
     def __init__(self, count: int, columns: int, height: float = 2.5) -> None:
         self._columns, self._height = min(count, columns), height
         self._rows = math.ceil(count / self._columns)
-        self.figure = Figure()
+        self.figure = Figure(figsize=(1, 1))  # `finish` gives it its size.
         _Canvas(self.figure)
         self.axes: list[Axes] = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         for ax in self.axes:

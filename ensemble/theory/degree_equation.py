@@ -60,10 +60,7 @@ class Attachment:
         clock = np.concatenate([[0], np.cumsum(np.diff(gained) / mean_f)])
         mu = _normalization(m, gained, clock, slope, 0.0 if stopped.size else f[-1])
         self.beta = m * slope / mu if is_linear else math.nan
-        self._degrees, self._ages = m + gained, mu / m * clock
-        # A linear kernel's ln f is a straight line in the age, so the table's two ends are enough.
-        needed = slice(None) if self.root is None else [0, -1]
-        self._log_attraction = self._ages[needed], np.log(f / mu)[needed]
+        self._degrees, self._ages, self._log_attraction = m + gained, mu / m * clock, np.log(f / mu)
 
     def degree(self, age: Any) -> Floats:
         return np.interp(age, self._ages, self._degrees)
@@ -73,7 +70,10 @@ class Attachment:
 
     def attraction(self, age: Any) -> Floats:
         """f(k)/μ, which is t·Π_s(t)."""
-        return np.exp(np.interp(age, *self._log_attraction, right=-np.inf))
+        # A linear kernel grows as (t/s)^β, which is quicker than the table.
+        if self.root is not None and not math.isnan(self.beta):
+            return np.exp(self._log_attraction[0] + self.beta * age)
+        return np.exp(np.interp(age, self._ages, self._log_attraction, right=-np.inf))
 
 
 def _tabulate(kernel: Kernel, k: Floats) -> Floats:

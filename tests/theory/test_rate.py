@@ -217,3 +217,9 @@ def test_bbv_reproduces_the_exact_Q(m, delta):
 def test_bbv_without_reinforcement_has_Q_equal_to_R():
     theory = predict("bbv", N=10**4, m=4, delta=0, method="rate")
     np.testing.assert_allclose(theory.Q_s, theory.R_s, rtol=2e-5)
+
+
+def test_a_linear_kernel_whose_slope_never_shows_is_uniform_attachment():
+    options = {"N": 1000, "m": 2, "s": [1, 30]}
+    shifted, uniform = predict(lambda k: k + 1e20, **options), predict(lambda k: 1.0, **options)
+    np.testing.assert_allclose(shifted.M_s, uniform.M_s, rtol=1e-6, equal_nan=False)
