@@ -25,9 +25,9 @@ from ensemble.settings.jobqueue import configured
 from ensemble.settings.site import parse_time
 from ensemble.store.files import writing_to
 
-_MOST_DEATHS = 3  # Of one node's workers in a row.
+_MOST_DEATHS = 3  # A node is given up when so many of its workers have died in a row.
 _STEADY_SECONDS = 300.0  # A worker that has lasted so long did start properly.
-CONNECT_SECONDS = 600.0  # With no worker connected, the run ends.
+CONNECT_SECONDS = 600.0  # The run ends if no worker is connected for so long.
 _STARTS_PER_POLL = 25
 _ONE_NODE = "or give --workers to use this node alone"
 # What the job says of its own tasks, which srun would apply to a worker's step.
@@ -106,10 +106,11 @@ class Allocation(Backend):
             self._host = address_towards(list(cores)[-1])  # A batch script runs on the first.
         except Refusal as error:
             raise InputError(f"this job's nodes cannot be used: {error}, {_ONE_NODE}") from None
-        for name, count in cores.items():
-            self._nodes.append(
-                _Node(name, count, submission.log("worker", f"{self._job_id}-{name}"))
-            )
+        self._nodes = [
+            _Node(name, count, submission.log("worker", f"{self._job_id}-{name}"))
+            for name, count in cores.items()
+        ]
+        # This machine's memory tells that of the nodes only if it is one, and they are alike.
         if "SLURMD_NODENAME" in os.environ and len(set(cores.values())) == 1:
             work.check_memory(usable_memory(), "a node of this job")
 
@@ -132,14 +133,16 @@ class Allocation(Backend):
         for node in self._nodes:
             if node.step and node.step.poll() is not None:
                 was_steady = time.monotonic() - node.started > _STEADY_SECONDS
-                node.step, node.deaths = None, 1 if was_steady else node.deaths + 1
+                node.step = None
+                node.deaths = 1 if was_steady else node.deaths + 1
         usable = [node for node in self._nodes if node.deaths < _MOST_DEATHS]
         if not usable:
             raise RunError(
                 f"the workers on this job's nodes keep ending. Mend the cause, {_ONE_NODE}. "
                 + log_tail(self._nodes[-1].log)
             )
-        for node in [node for node in usable[:demand] if not node.step][:_STARTS_PER_POLL]:
+        without_worker = [node for node in usable[:demand] if not node.step]
+        for node in without_worker[:_STARTS_PER_POLL]:
             node.step, node.started = self._start_worker(node), time.monotonic()
         threads = self.client.nthreads()
         if threads:
@@ -156,7 +159,7 @@ class Allocation(Backend):
 
     def _start_worker(self, node: _Node) -> subprocess.Popen[bytes]:
         worker = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", "--no-nanny"]
-        # With no limit of dask's, a worker goes by what the job has on its node.
+        # dask sets no memory limit, so the worker goes by what the job has on its node.
         options = [f"--nthreads={node.cores}", "--memory-limit=0", "--death-timeout=60"]
         joining = ["--protocol=tls", *worker_arguments(self._submission.keys)]
         return start_step(node.name, [*worker, *options, *joining], node.log)
@@ -171,7 +174,8 @@ class Allocation(Backend):
     def _seconds_left(self) -> float:
         """Infinite if SLURM does not say. Its signal at the walltime then ends the run."""
         job_id = self._job_id
-        if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # Its own id may stand for the array.
+        # One task of an array has the array's id, for which squeue would list all the tasks.
+        if task := os.environ.get("SLURM_ARRAY_TASK_ID"):
             job_id = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{task}"
         with contextlib.suppress(NoAnswer, Refusal):
             for job in squeue(f"--jobs={job_id}", cluster=LOCAL):

@@ -44,7 +44,7 @@ _OVERRIDING = re.compile(
     r"SQUEUE_|SCANCEL_|SBATCH_(ARRAY_INX|CLUSTERS|ERROR|JOB_NAME|MEM_PER_|OUTPUT|TIMELIMIT|WAIT$)"
 )
 _KEPT_IN_JOB = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK")
-_MOST_LETTERS = 500  # Of a site's words in a message.
+_MOST_CHARACTERS = 500  # A message quotes at most so much of what SLURM said.
 
 
 class NoAnswer(RunError):
@@ -149,7 +149,7 @@ def check_script(script: str) -> None:
 
 
 def queue_briefly(script: str) -> list[Job]:
-    """Submit a script's options for later, and cancel that. Returns the job as it waited."""
+    """Queue an empty job with a script's options, and cancel it. Returns what squeue said of it."""
     header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
     job_id, cluster = sbatch(header + "true\n", "--output=/dev/null", "--begin=now+1hour")
     try:
@@ -166,7 +166,7 @@ def squeue(*filters: str, cluster: str | None = None) -> list[Job]:
 
 
 def scancel(ids: Iterable[str], cluster: str | None = None) -> None:
-    """Each id costs a request. So one task of an array stands for all, which go in one."""
+    """Cancel jobs. A task cancels its whole array, since SLURM takes one request for each id."""
     if jobs := list(dict.fromkeys(job_id.partition("_")[0] for job_id in ids)):
         _call("scancel", ["--quiet", *jobs], cluster)
 
@@ -225,4 +225,4 @@ def _words(output: str) -> str:
     lines = [re.sub(r"^s\w+: error: ", "", line).strip() for line in output.splitlines()]
     kept = [line for line in lines if re.search(r"\w", line) and not line.endswith("...OK")]
     text = "; ".join(kept)
-    return text if len(text) <= _MOST_LETTERS else "..." + text[-_MOST_LETTERS:]
+    return text if len(text) <= _MOST_CHARACTERS else "..." + text[-_MOST_CHARACTERS:]

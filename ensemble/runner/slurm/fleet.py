@@ -21,8 +21,8 @@ from ensemble.settings.site import Site, parse_time
 _QUICKEST_POLL, _SLOWEST_POLL = 2.0, 30.0
 _MOST_DEATHS = 3
 _IDLE_SECONDS = 5.0
-PATIENCE_SECONDS = 1800.0  # With SLURM in trouble, and no worker left.
-# Between two looks at other jobs: to confirm that there are none, and after finding some.
+PATIENCE_SECONDS = 1800.0  # The run waits so long for SLURM once no worker is left.
+# Other jobs are looked for again soon if there were none, to confirm it, and else much later.
 _CONFIRM_SECONDS, _LOOK_AGAIN_SECONDS = 15.0, 300.0
 _LIMIT_PER_USER = re.compile(r"AssocMaxJobsLimit|QOSMax\w+PerUser\w*")
 OTHER_WAYS = (
@@ -51,15 +51,15 @@ class Fleet:
         self.wanted = self.done = 0
         self.note: str | None = None
         self.failure: Exception | None = None
-        self.ends: dict[str, float] = {}  # Of running jobs' walltimes, by the monotonic clock.
+        self.ends: dict[str, float] = {}  # When each running job ends, by the monotonic clock.
         self.ever_connected: set[str] = set()
         self.pending: list[Job] = []
         self._active: set[str] = set()
         self._had_jobs = False
         self._last_busy: dict[str, float] = {}
-        self._deaths: list[str] = []  # Since the last result.
+        self._deaths: list[str] = []  # The jobs that have ended since the last result.
         self._done_at_poll = self._failed_starts = self._refusals = 0
-        self._refusal: Refusal | None = None  # Of the latest sbatch.
+        self._refusal: Refusal | None = None  # Why the latest sbatch failed, if it did.
         self._next_submission = self._next_look = 0.0
         self._was_alone = False
         self._could_work_at = time.monotonic()
@@ -125,10 +125,11 @@ class Fleet:
         else:
             acted = now >= self._next_submission and self._submit(self.wanted - len(active))
         self.note = _describe(active, self._refusal)
-        # A full queue empties, as a long one does.
+        # A full queue is no trouble: like a long one, it empties in time.
         is_refused = self._refusal and not self._refusal.queue_is_full
         self._check_patience(self._refusal, can_work=bool(self._active) or not is_refused)
-        if self._beside_driver_job and not self.ever_connected and active == self.pending:
+        none_has_started = not self.ever_connected and active == self.pending
+        if self._beside_driver_job and none_has_started:
             with contextlib.suppress(NoAnswer, Refusal):
                 self._check_driver_is_not_in_the_way()
         return acted
@@ -144,6 +145,7 @@ class Fleet:
         reasons = [job.reason for job in self.pending]
         limit = next(filter(_LIMIT_PER_USER.fullmatch, reasons), None)
         if self._refusal and not self.pending and self._refusal.queue_is_full:
+            # A group's limit may be taken up by its other members, whose jobs will end.
             limit = None if "Grp" in str(self._refusal) else str(self._refusal)
         if not limit and "Resources" not in reasons:
             self._was_alone = False
@@ -207,6 +209,7 @@ class Fleet:
         return len(self._active) > before
 
     def _release(self, active: list[Job], idle: set[str]) -> bool:
+        """Cancel the jobs that are not wanted: pending ones first, then idle ones."""
         spare = [job.id for job in self.pending] + [job.id for job in active if job.id in idle]
         spare = spare[: len(active) - self.wanted]
         self._active -= set(spare)

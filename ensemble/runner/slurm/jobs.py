@@ -94,6 +94,17 @@ class Submission(BaseModel):
         filters = ["--states=all", f"--user={self.user}", f"--name={names}"]
         return commands.squeue(*filters, cluster=self._target)
 
+    def _jobs_by(self, deadline: float) -> list[Job]:
+        """Its jobs. While a trouble with SLURM may pass, it asks again until the deadline."""
+        while True:
+            try:
+                return self.jobs()
+            except (NoAnswer, Refusal) as error:
+                may_pass = isinstance(error, NoAnswer) or error.may_pass
+                if not may_pass or time.monotonic() > deadline:
+                    raise
+                time.sleep(2)
+
     def no_other_jobs(self, of_this_user: bool) -> bool:
         """Whether it is certain that this user has no other jobs, or that no others run at all."""
         if not of_this_user and self._local.hides_jobs:
@@ -121,7 +132,7 @@ class Submission(BaseModel):
         deadline = time.monotonic() + _RETRY_SECONDS
 
         def ids() -> set[str]:
-            jobs = _retrying(self.jobs, deadline)
+            jobs = self._jobs_by(deadline)
             return {job.id.partition("_")[0] for job in jobs if self.role(job) == role}
 
         before, job_id = ids(), None
@@ -149,7 +160,7 @@ class Submission(BaseModel):
     def visible_jobs(self) -> list[Job]:
         """Its jobs. If they are out of sight from here, none, provided that its run has ended."""
         try:
-            return _retrying(self.jobs, time.monotonic() + 20)
+            return self._jobs_by(time.monotonic() + 20)
         except Refusal as error:
             if self.last_job and RunState.read(self.store).state in ("queued", "running"):
                 where = f" on the cluster {self.cluster}" if self.cluster else ""
@@ -165,7 +176,7 @@ class Submission(BaseModel):
         """End these jobs, wait for the queue to show it, and return how many there were."""
         deadline, cancelled = time.monotonic() + wait, set[str]()
         while True:
-            jobs = [job for job in _retrying(self.jobs, deadline) if which(job)]
+            jobs = [job for job in self._jobs_by(deadline) if which(job)]
             active = [job for job in jobs if job.is_active]
             # The merge first, or the end of the shards would set it going.
             active.sort(key=lambda job: self.role(job) != "merge")
@@ -229,18 +240,6 @@ def forget_submission(store: Path) -> None:
     submission_file(store).unlink(missing_ok=True)
 
 
-def _retrying(ask: Callable[[], list[Job]], deadline: float) -> list[Job]:
-    while True:
-        try:
-            return ask()
-        except (NoAnswer, Refusal) as error:
-            if isinstance(error, Refusal) and not error.may_pass:
-                raise
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(2)
-
-
 def log_tail(log: Path, lines: int = 8) -> str:
     """The end of a job's log, for a message."""
     try:
@@ -249,7 +248,7 @@ def log_tail(log: Path, lines: int = 8) -> str:
             text = file.read().decode(errors="replace")
     except OSError:
         return f"It left no log at {log}; can the compute nodes write there?"
-    # Without tracebacks' frames, the first cause in a chain of exceptions is still in sight.
+    # The frames of tracebacks are left out, so that the first of several errors stays in sight.
     tail = re.findall(r"^(?!Traceback|The above exc|During handling)\S.{0,300}", text, re.MULTILINE)
     tail = tail[-lines:]
     return "\n".join([f"The end of {log}:", *(f"  {line}" for line in tail or ["(empty)"])])

@@ -16,7 +16,10 @@ _ROUGHNESS = 30  # No built-in model takes more than this many times its rough g
 def check_job_fits(
     work: Work, site: Site, with_driver_job: bool, seconds: dict[Point, float] | None = None
 ) -> None:
-    """Refuse a realization that no job of this site could finish. Trials tell its `seconds`."""
+    """Refuse a realization that no job of this site could finish.
+
+    `seconds` has the time of one realization at each point, if trials have already measured it.
+    """
     if (usable := site.network_bytes) is not None:
         work.check_memory(usable, "a job of this site")
     limits = {"walltime": site.walltime}

@@ -106,7 +106,7 @@ def _as_driver(site: Site, submission: Submission, seconds: float) -> dict[str, 
     with listening(scheduler_host(site), submission) as address:
         command = python_command(site, MODULE, "worker", submission.store, address)
         text = script(site, submission, "worker", command)
-        fleet = Fleet(site, submission, text, dict, beside_driver_job=True)
+        fleet = Fleet(site, submission, text, workers=lambda: {}, beside_driver_job=True)
         fleet.wanted, deadline = 1, time.monotonic() + seconds
         fleet.start()
         while not (found := read_findings(submission, "worker")):

@@ -23,7 +23,7 @@ def interface_address(name: str, hint: str = "set scheduler_interface in the sit
     usable = {
         interface: address.address
         for interface, addresses in present.items()
-        for address in reversed(addresses)
+        for address in reversed(addresses)  # An interface's first address is the one that stays.
         if address.family == socket.AF_INET
     }
     if name not in usable:
@@ -48,7 +48,7 @@ def worker_arguments(keys: Path) -> list[str]:
 
 @contextlib.contextmanager
 def listening_scheduler(keys: Path, host: str | None, dashboard: bool) -> Iterator[Any]:
-    """Its client. Without a `host` it listens on every interface. The caller removes the keys."""
+    """A scheduler's client. With no `host` it listens everywhere. The caller removes the keys."""
     listening = {"protocol": "tls", "host": host, "port": 0, "security": _security(keys)}
     with own_cluster(listening, [], dashboard) as client:
         address = json.dumps({"address": client.scheduler.address}).encode()

@@ -32,7 +32,7 @@ def working_seconds(walltime: str) -> float:
 
 
 def worker_script(site: Site, submission: Submission) -> str:
-    """One process with threads on each node. Its name begins with the job's id."""
+    """On each node, one worker with a thread per core. Its name begins with the job's id."""
     arguments = [
         *(configured("worker-extra-args") or ()),
         shlex.join(worker_arguments(submission.keys)),
@@ -128,7 +128,7 @@ def _jobqueue_script(
         cores=site.cores,
         processes=1,
         memory=site.worker_bytes or 0,
-        job_mem="skipped",
+        job_mem="skipped",  # Its line is left out, in favour of the profile's own above.
         walltime=site.walltime,
         job_directives_skip=[*skipped, *(configured("job-directives-skip") or ())],
         job_extra_directives=[*directives, *map(_quote_value, site.directives)],

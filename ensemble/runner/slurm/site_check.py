@@ -154,10 +154,11 @@ class _Trial:
                 address, self._found["to login"] = "none", Finding(False, str(error))
             found = self._run("node", self._tiny, "worker", address)
         if isinstance(found, Finding):
-            has_log = any(self._submission.logs.glob("*.log"))
-            self._found["python" if has_log else "folder"] = found
-            if has_log:
-                self._found["folder"] = Finding(True)
+            # A job that wrote its log did see the folder, so it is Python that failed.
+            if any(self._submission.logs.glob("*.log")):
+                self._found.update(folder=Finding(True), python=found)
+            else:
+                self._found["folder"] = found
             return
         if (theirs := found["python"].words) != probe.VERSIONS:
             found["python"] = Finding(False, f"They have {theirs}, and here is {probe.VERSIONS}.")

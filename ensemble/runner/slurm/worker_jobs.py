@@ -126,7 +126,7 @@ class DriverJob(WorkerJobs):
         return note
 
     def close(self) -> None:
-        """It has inherited pending workers, even if it never got as far as needing them."""
+        """Cancel the pending workers of the driver before, even if this one never needed any."""
         if not self._has_successor and (submission := Submission.of(self._store)):
             submission.remove_keys()
             _cancel_workers(submission)
@@ -150,10 +150,10 @@ class DriverJob(WorkerJobs):
 
     def _count_idle_drivers(self, submission: Submission) -> None:
         fleet = self._fleet
-        reasons = {job.reason for job in fleet.pending}
+        waits_its_turn = {job.reason for job in fleet.pending} == {"Priority"}
         if fleet.done != self._done_at_start:
             submission.idle_drivers = 0
-        elif fleet.ever_connected or reasons != {"Priority"}:  # Else their turn is still to come.
+        elif fleet.ever_connected or not waits_its_turn:
             submission.idle_drivers += 1
         if submission.idle_drivers < _MOST_IDLE_DRIVERS:
             return
