@@ -55,6 +55,7 @@ class Attachment:
             gained, f = gained[: stopped[0]], f[: stopped[0]]
             slope, is_linear = 0.0, False
 
+        # The clock is ∫dk/f. Where f is linear, its logarithmic mean makes each step exact.
         mean_f = f[:-1] * special.exprel(np.diff(np.log(f)))
         clock = np.concatenate([[0], np.cumsum(np.diff(gained) / mean_f)])
         mu = _normalization(m, gained, clock, slope, 0.0 if stopped.size else f[-1])
@@ -69,6 +70,9 @@ class Attachment:
 
     def attraction(self, age: Any) -> Floats:
         """f(k)/μ, which is t·Π_s(t)."""
+        # A linear kernel grows as (t/s)^β, which is quicker than the table.
+        if self.root is not None and not math.isnan(self.beta):
+            return np.exp(self._log_attraction[0] + self.beta * age)
         return np.exp(np.interp(age, self._ages, self._log_attraction, right=-np.inf))
 
 
