@@ -113,9 +113,8 @@ class Layout:
         is_numbered = all(row.cells[:1] == [str(i)] for i, row in enumerate(rows[start:], 1))
         widths = (width, width - 1) if is_numbered else (width,)
         # The last row above the edges that is as wide as they are, if there is one.
-        above = [i for i in range(start) if len(rows[i].cells) in widths and rows[i].filled >= 2][
-            -1:
-        ]
+        as_wide = [i for i in range(start) if len(rows[i].cells) in widths and rows[i].filled >= 2]
+        above = as_wide[-1:]
         if wanted is False:
             start = above[0] if above else start
             return rows[:start], None, rows[start:]
