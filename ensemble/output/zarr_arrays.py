@@ -5,9 +5,9 @@ grid. They are not gathered into shards, since xarray cannot save a selection fr
 """
 
 import itertools
+import json
 import math
 import shutil
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -116,8 +116,8 @@ def _chunk_shape(grid: Grid) -> Cell:
 
 def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:
     # In memory first: zarr would make a temporary file, and a trip to its thread, for each key.
-    content: dict[str, object] = {}
-    memory = zarr.storage.MemoryStore(content)  # type: ignore[arg-type]
+    content: dict[str, Any] = {}
+    memory = zarr.storage.MemoryStore(content)
     group = zarr.create_group(memory, attributes=grid.attributes, zarr_format=3)
     for name, (dimension, values, attributes) in grid.coordinates.items():
         array = group.create_array(
@@ -145,13 +145,27 @@ def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:
             attributes={**field.attributes, "coordinates": " ".join(beside)},
             chunk_key_encoding=_FLAT_KEYS,  # type: ignore[arg-type]
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(memory)
-    for key, buffer in content.items():
+    files = {key: buffer.to_bytes() for key, buffer in content.items()}
+    files[_METADATA] = _consolidated(files)
+    for key, data in files.items():
         (folder / key).parent.mkdir(parents=True, exist_ok=True)
-        (folder / key).write_bytes(buffer.to_bytes())  # type: ignore[attr-defined]
+        (folder / key).write_bytes(data)
     sync(folder / _METADATA)
+
+
+def _consolidated(files: dict[str, bytes]) -> bytes:
+    """The group's metadata with a copy of each array's, so that xarray need read only one file.
+
+    `zarr.consolidate_metadata` does the same, but with a warning. That cannot be silenced here,
+    since the filters of warnings are shared with other threads, which may be changing them.
+    """
+    arrays = {
+        key.removesuffix(f"/{_METADATA}"): json.loads(data)
+        for key, data in sorted(files.items())
+        if key.endswith(f"/{_METADATA}")
+    }
+    copies = {"kind": "inline", "must_understand": False, "metadata": arrays}
+    return json.dumps({**json.loads(files[_METADATA]), "consolidated_metadata": copies}).encode()
 
 
 def _write_data(

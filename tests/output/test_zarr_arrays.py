@@ -1,17 +1,21 @@
 """The Zarr arrays, as plain xarray sees them."""
 
+import json
 import pickle
 import shutil
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import ensemble
+from ensemble.output.zarr_arrays import publish
 from ensemble.statistics import dataset
 from tests.support import MIXED, assert_same_bits, run, small
 
@@ -32,6 +36,21 @@ for options in ({{}}, {{"consolidated": False}}):
     assert ds.knn.sel(model="lpa", m=4, parameter=-2, N=3000, k=4) > 4
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_the_metadata_are_consolidated_as_zarr_would_do_it(store, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "copy.zarr", ignore=shutil.ignore_patterns("ledger"))
+    zarr.consolidate_metadata(copy)
+    ours, theirs = (json.loads((path / "zarr.json").read_text()) for path in (store, copy))
+    assert ours == theirs
+
+
+def test_publishing_warns_of_nothing_even_if_another_thread_resets_the_filters(store, monkeypatch):
+    warned = []
+    monkeypatch.setattr(warnings, "warn", lambda message, *_, **__: warned.append(message))
+    assert publish(store)
+    assert warned == []
 
 
 def test_the_arrays_are_the_ledger_s(store):
