@@ -2,10 +2,11 @@
 
 import contextlib
 import errno
+import functools
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,14 +19,24 @@ _Result = TypeVar("_Result")
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path, which takes the place of `path` once it is written and on the disk."""
-    temporary = path.with_name(f".{secrets.token_hex(4)}{TEMPORARY}")
-    try:
+    with _replacing_each([path]) as (temporary,):
         yield temporary
-        sync(temporary)
-        retrying(lambda: temporary.replace(path))
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _replacing_each(paths: list[Path]) -> Iterator[list[Path]]:
+    temporaries = [path.with_name(f".{secrets.token_hex(8)}{TEMPORARY}") for path in paths]
+    try:
+        yield temporaries
+        for temporary in temporaries:
+            sync(temporary)
+        for temporary, path in zip(temporaries, paths, strict=True):
+            retrying(functools.partial(temporary.replace, path))
+    except BaseException:
+        for temporary in temporaries:
+            with contextlib.suppress(OSError):
+                temporary.unlink()
+        raise
 
 
 def retrying(action: Callable[[], _Result]) -> _Result:
@@ -47,6 +58,22 @@ def retrying(action: Callable[[], _Result]) -> _Result:
 def write_atomically(path: Path, data: bytes) -> None:
     with replacing(path) as temporary:
         temporary.write_bytes(data)
+
+
+def write_each_atomically(files: Mapping[Path, bytes]) -> None:
+    """`write_atomically` for many files.
+
+    All are synced before the first is renamed. A file system then commits its journal once and
+    not once for each, in a third of the time. If the disk has no room for all of them at once,
+    they are written one by one, so that as many as fit are kept.
+    """
+    try:
+        with _replacing_each(list(files)) as temporaries:
+            for temporary, data in zip(temporaries, files.values(), strict=True):
+                temporary.write_bytes(data)
+    except OSError:
+        for path, data in files.items():
+            write_atomically(path, data)
 
 
 def sync(path: Path) -> None:

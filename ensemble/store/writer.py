@@ -5,7 +5,13 @@ from pathlib import Path
 
 from ensemble.errors import within
 from ensemble.point import Point
-from ensemble.store.files import TEMPORARY, sync, write_atomically, writing_to
+from ensemble.store.files import (
+    TEMPORARY,
+    sync,
+    write_atomically,
+    write_each_atomically,
+    writing_to,
+)
 from ensemble.store.ledger import LEDGER, MANIFEST, Ledger, existing
 from ensemble.store.manifest import Manifest, check_grid
 from ensemble.store.record import Header, Packed, Record, file_name
@@ -72,10 +78,12 @@ class Writer:
     def save(self) -> None:
         if not self._unsaved:
             return
+        files = {}
+        for point, total in self._unsaved.items():
+            packed = total if isinstance(total, Packed) else total.pack(self.manifest.seed)
+            files[self.path / LEDGER / file_name(point)] = packed.to_bytes()
         with writing_to(self.path):
-            for point, total in self._unsaved.items():
-                packed = total if isinstance(total, Packed) else total.pack(self.manifest.seed)
-                write_atomically(self.path / LEDGER / file_name(point), packed.to_bytes())
+            write_each_atomically(files)
             sync(self.path / LEDGER)
         self._recent = self._unsaved
         self._unsaved = {}
