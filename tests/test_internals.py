@@ -45,6 +45,22 @@ def test_xarray_reads_only_what_is_selected():
     assert [key[0] for key in asked] == [1], XARRAY
 
 
+@pytest.mark.parametrize("xarray_has_changed", [False, True])
+def test_a_plain_dataset_is_the_one_that_xarray_would_make(xarray_has_changed, monkeypatch):
+    data = {"y": (("k",), np.array([0.5, 2.0]), {"long_name": "y"}), "z": ((), np.array(3), {})}
+    coordinates = {"k": ("k", np.array([1, 4]), {"unit": "1"}), "w": ("k", np.array([3, 1]), {})}
+    expected = xr.Dataset(data, coordinates, {"N": 7})
+    if xarray_has_changed:
+        monkeypatch.setattr(xarray_internals, "PandasIndex", None)
+    else:
+        monkeypatch.setattr(xr.Dataset, "__init__", lambda *_: pytest.fail(XARRAY))
+    dataset = xarray_internals.plain_dataset(data, coordinates, {"N": 7})
+    monkeypatch.undo()
+    xr.testing.assert_identical(dataset, expected)
+    assert repr(dataset) == repr(expected)
+    assert dataset.y.sel(k=4) == 2
+
+
 def test_without_xarray_s_lazy_arrays_the_values_are_made_at_once(monkeypatch):
     monkeypatch.delattr("xarray.core.indexing.CopyOnWriteArray")
     values = np.arange(3.0)

@@ -14,7 +14,7 @@ from ensemble.point import Point
 from ensemble.statistics.estimates import Estimates, estimate_record, samples_of
 from ensemble.statistics.fields import REALIZATION, Bins, Field, fields_of, sample_fields
 from ensemble.statistics.grid import Grid
-from ensemble.statistics.xarray_internals import lazy_array
+from ensemble.statistics.xarray_internals import lazy_array, plain_dataset
 from ensemble.store.record import Part, Record
 
 _EAGER_BYTES = 256 * 2**20
@@ -89,4 +89,4 @@ def single_dataset(
     for field in fields:
         values = np.full(bins.shape(field), bins.row(field, estimates), field.dtype)
         data[field.name] = field.dimensions, values, field.attributes
-    return xr.Dataset(data, bins.coordinates, attributes)
+    return plain_dataset(data, bins.coordinates, dict(attributes))
