@@ -75,9 +75,9 @@ class Model:
     def allows(self, m: int, values: Sequence[float]) -> bool:
         if self.valid is None:
             return True
-        return bool(
-            self.valid(m, *values) if _takes(self.valid, 1 + len(values)) else self.valid(m)
-        )
+        if self.parameters or _takes(self.valid, 2):
+            return bool(self.valid(m, *values))
+        return bool(self.valid(m))
 
     def arguments(self, m: int, values: tuple[float, ...]) -> tuple[float, ...]:
         """What the function gets between its first argument and `rng`."""

@@ -63,7 +63,7 @@ def _locate(u: float, t: float, rule: _Rule) -> Any:
 
 
 @inline
-def _whole_part(x: float) -> int:
+def _whole_part(x: float) -> np.int64:
     """`int(x)` for 0 <= x < 2**52, in a way that processors without AVX-512 can vectorize too."""
     return np.float64(np.floor(x) + 2.0**52).view(np.int64) & (2**52 - 1)
 

@@ -64,10 +64,7 @@ class Sums:
 
     def trimmed(self) -> "Sums":
         """A view without the empty bins at the end of each axis."""
-        tables = {}
-        for axis, table in self.tables.items():
-            seen = np.flatnonzero(np.bitwise_or.reduce(table).any(axis=(1, 2)))
-            tables[axis] = table[:, : seen.max(initial=0) + 1]
+        tables = {axis: table[:, : _bins_in_use(table)] for axis, table in self.tables.items()}
         return Sums(self.columns, tables)
 
     def first_groups(self, count: int) -> "Sums":
@@ -117,10 +114,16 @@ class Sums:
         return cls({axis: tuple(layout[axis]["columns"]) for axis in axes}, tables)
 
 
+def _bins_in_use(table: Table) -> int:
+    if table[:, -1].any():  # As along s, where a search of the whole table can be spared.
+        return int(table.shape[1])
+    seen = np.flatnonzero(np.bitwise_or.reduce(table))
+    return int(seen.max(initial=0)) // table[0, 0].size + 1
+
+
 def _split(flat: Table, shapes: Sequence[tuple[int, ...]]) -> list[Table]:
-    ends = list(itertools.accumulate(map(math.prod, shapes)))
-    parts = np.split(flat, ends[:-1])
-    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
+    return [flat[a:b].reshape(shape) for (a, b), shape in zip(ends, shapes, strict=True)]
 
 
 def _is_lone_count(name: str, names: tuple[str, ...]) -> bool:

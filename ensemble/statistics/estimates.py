@@ -150,12 +150,14 @@ def _means_and_errors(ratios: Mapping[Variable, tuple[Floats, Floats]], kept: An
     top, bottom = (np.stack(side, axis=1) for side in zip(*ratios.values(), strict=True))
     present = bottom > 0
     means = _divide(_total(top[kept]), _total(bottom[kept]))
-    errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
+    errors = np.full(means.shape, np.nan)
+    if len(top) > 1:
+        errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
     estimates = {}
     for i, variable in enumerate(ratios):
-        seen = top[:, i] > 0 if variable.kind == "density" else present[:, i]
-        estimates[variable.name] = means[i]
-        estimates[f"{variable.name}_err"] = np.where(seen.sum(axis=0) >= 2, errors[i], np.nan)
+        if variable.kind == "density":  # Its denominator is there even where it has seen nothing.
+            errors[i, np.count_nonzero(top[:, i], axis=0) < 2] = np.nan
+        estimates[variable.name], estimates[f"{variable.name}_err"] = means[i], errors[i]
     return estimates
 
 
@@ -163,6 +165,7 @@ def jackknife_error(replicates: Floats, present: NDArray[np.bool_]) -> Floats:
     """The standard error from leave-one-out values by (group, bin), of which some count."""
     groups = np.asarray(present.sum(axis=0), float)
     deviations = np.where(present, replicates, 0.0)
-    np.subtract(deviations, _divide(_total(deviations), groups), out=deviations, where=present)
+    deviations -= _divide(_total(deviations), groups)
+    deviations *= present
     squares = _total(np.square(deviations, out=deviations))
     return np.sqrt(_divide(squares * (groups - 1), groups))
