@@ -1,5 +1,7 @@
 """The commands that work on finished stores."""
 
+import atexit
+import gc
 from pathlib import Path
 
 import click
@@ -22,6 +24,7 @@ def plot(store: Path, folder: Path | None, suffix: str) -> None:
     """Draw the figures for whatever the store holds."""
     from ensemble.plots.gallery import plot_store
 
+    atexit.register(gc.freeze)  # Or Python would spend a second taking the figures apart.
     for line in plot_store(store, folder, suffix):
         click.echo(line)
 
