@@ -176,15 +176,21 @@ def _write_data(
         index, place = zip(*map(divmod, cell, chunk), strict=True)
         chunks.setdefault(index, {})[place] = point
     for index, points in chunks.items():
-        found = {place: estimates(point) for place, point in points.items()}
-        for field in grid.fields:
-            if any(field.name in point for point in found.values()):
-                values = np.full(chunk + grid.bins.shape(field), field.fill, field.dtype)
-                for place, estimated in found.items():
-                    values[place] = grid.bins.row(field, estimated)
-                key = ".".join(map(str, ["c", *index, *[0] * len(field.dimensions)]))
-                (folder / field.name / key).write_bytes(Zstd(_ZSTD_LEVEL).encode(values))
-                sync(folder / field.name / key)
+        # Only one chunk's estimates are held at a time, however many points there are.
+        _write_chunk(folder, grid, chunk, index, {at: estimates(p) for at, p in points.items()})
+
+
+def _write_chunk(
+    folder: Path, grid: Grid, chunk: Cell, index: Cell, found: dict[Cell, Estimates]
+) -> None:
+    for field in grid.fields:
+        if any(field.name in point for point in found.values()):
+            values = np.full(chunk + grid.bins.shape(field), field.fill, field.dtype)
+            for place, estimated in found.items():
+                values[place] = grid.bins.row(field, estimated)
+            key = ".".join(map(str, ["c", *index, *[0] * len(field.dimensions)]))
+            (folder / field.name / key).write_bytes(Zstd(_ZSTD_LEVEL).encode(values))
+            sync(folder / field.name / key)
 
 
 def _install(staging: Path, store: Path, grid: Grid) -> None:
