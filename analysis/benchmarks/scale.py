@@ -185,7 +185,7 @@ def main() -> None:
             row(f"{count:.0e}", f"{peak / 1e6:.0f} MB")
 
         heading("Points", "run", "open and load", "ms per point", "files", "peak memory")
-        for count in (5,) if quick else (500, 5000):
+        for count in (5,) if quick else (500, 5000, 20000):
             block = {**LPA, "a": {"from": -3, "to": 10, "count": count}}
             seconds, peak, store = run_in_process(sweep(block, 1000, 32), folder, f"p{count}.zarr")
             opening = timed(lambda: ensemble.open(store).load())[0]  # noqa: B023
