@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, Nanny, Scheduler, Security, SpecCluster
+from distributed import Client, Scheduler, Security, SpecCluster
 
 from ensemble.errors import InputError, RunError
 from ensemble.resources import PROCESS_BYTES, usable_memory
@@ -116,7 +116,8 @@ class Processes(Backend):
         self.shared_memory = usable_memory() - count * PROCESS_BYTES
         listening = {"protocol": "tls", "host": LOOPBACK, "security": Security.temporary()}
         options = {**_STATUS_SERVER, **listening, "nthreads": 1, "memory_limit": 0}
-        worker = {"cls": Nanny, "options": {**options, "silence_logs": logging.CRITICAL}}
+        options["silence_logs"] = logging.CRITICAL
+        worker = {"cls": dask_internals.ProcessWorker, "options": options}
         cluster = own_cluster({**listening, "port": 0}, [worker] * count, self._dashboard)
         with contextlib.ExitStack() as stack:
             with _explaining_a_missing_guard():

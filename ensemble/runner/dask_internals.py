@@ -7,7 +7,7 @@ import contextlib
 from collections.abc import Iterable
 from typing import Any
 
-from distributed import Worker
+from distributed import Nanny, Status, Worker
 from distributed.comm import inproc
 
 _HANDLER = "network_ensemble_report"
@@ -66,6 +66,17 @@ def ignore_stale_timers(cluster: Any) -> None:
 
     with contextlib.suppress(AttributeError):
         cluster.loop.asyncio_loop.set_exception_handler(handle)
+
+
+class ProcessWorker(Nanny):
+    """A worker process that is not restarted if it dies as it starts.
+
+    Older versions of dask restart it without end, so that the run would hang.
+    """
+
+    async def _on_worker_exit(self, exitcode: int) -> None:
+        if self.status not in (Status.init, Status.starting):
+            await super()._on_worker_exit(exitcode)
 
 
 class ThreadWorker(Worker):
