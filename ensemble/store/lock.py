@@ -97,8 +97,9 @@ def is_flocked(store: Path) -> bool:
 def was_taken_over(store: Path) -> bool:
     """Whether this process has lost the lock, as it can if it is suspended for long."""
     file = _owner_file(store)
+    written = _held.get(file)  # Looked up once, since another thread may release the lock.
     try:
-        return file in _held and retrying(file.read_bytes) != _held[file]
+        return written is not None and retrying(file.read_bytes) != written
     except FileNotFoundError:
         return True
     except OSError:  # The next write will say what is wrong with the disk.

@@ -1,5 +1,6 @@
 """One writer and no lost file, on file systems that do not behave as a local disk does."""
 
+import contextlib
 import errno
 import json
 import os
@@ -88,6 +89,23 @@ def test_without_a_working_flock_there_is_still_one_writer(monkeypatch, number):
         assert lock.is_locked(Path("s.zarr"))
         assert "another run is writing" in cli("run", sweep, code=2)
     assert not lock.is_locked(Path("s.zarr"))
+
+
+def test_the_lock_may_be_released_while_the_heartbeat_reads_it(monkeypatch):
+    store, holder = Path("s.zarr"), contextlib.ExitStack()
+    holder.enter_context(lock.locked(store))
+    usual = lock.retrying
+
+    def read_and_then_release(read):
+        if threading.current_thread() is not threading.main_thread():
+            return usual(read)
+        monkeypatch.setattr(lock, "retrying", usual)
+        with holder:
+            return read()
+
+    monkeypatch.setattr(lock, "retrying", read_and_then_release)
+    assert not lock.was_taken_over(store)
+    assert not lock.is_locked(store)
 
 
 def test_a_run_without_flock_is_seen_killed_and_resumed(monkeypatch):
