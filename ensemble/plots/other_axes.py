@@ -91,7 +91,7 @@ def draw_own_axis(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
 def draw_histograms(
     subjects: Sequence[Subject], samples: Sequence[Floats | None], variable: str, ax: Axes
 ) -> None:
-    """A variable's distribution over the realizations of each point, with Poisson errors."""
+    """A variable's distribution over the realizations of each point, with binomial errors."""
     kept = [np.empty(0) if values is None else values[np.isfinite(values)] for values in samples]
     logarithmic, panel = _spans_decades(np.concatenate(kept), 0.7), Panel.of(ax)
     panel.set_scales(logarithmic, y_log=False)
@@ -103,7 +103,8 @@ def draw_histograms(
             counts, per_count = np.histogram(values, edges)[0], 1 / (len(values) * np.diff(edges))
             low, high = edges[:-1], edges[1:]
             middles = np.sqrt(low * high) if logarithmic else (low + high) / 2
-            density = middles, counts * per_count, np.sqrt(counts) * per_count
+            errors = np.sqrt(counts * (1 - counts / len(values)))
+            density = middles, counts * per_count, errors * per_count
             panel.add(subject.parts, "probability density", density)
     ax.set_ylim(bottom=0)
     if not logarithmic:

@@ -172,6 +172,16 @@ def test_a_histogram_of_evenly_spread_samples_is_their_flat_density(values):
     assert density == pytest.approx(1 / np.ptp(values), rel=0.06)
 
 
+@pytest.mark.parametrize(
+    ("values", "errors"), [([2.0] * 100, [0]), ([2.0] * 80 + [3.0] * 20, [0.04, 0.04])]
+)
+def test_a_histogram_has_the_errors_of_a_fixed_number_of_samples(values, errors):
+    subject, ax = Subject.of(run(small()).squeeze()), Figure().subplots()
+    draw_histograms([subject], [np.array(values)], "k_max", ax)
+    bars = ax.containers[0][2][0].get_segments()
+    assert [np.ptp(bar[:, 1]) / 2 for bar in bars] == pytest.approx(errors)
+
+
 def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
     run(small(), "s.zarr")
     network = ensemble.measure(ensemble.grow("ba", N=200, m=2, seed=1), bins_per_decade=8)
