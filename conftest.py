@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-collect_ignore = ["tests/released/program.py"]  # It is run as a program, by a test.
+# These are run as programs by the tests beside them.
+collect_ignore = ["tests/released/program.py", "tests/released/second_program.py"]
 
 
 @pytest.fixture(autouse=True)

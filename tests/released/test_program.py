@@ -1,4 +1,4 @@
-"""A program that was written against the first release still gives what it gave then."""
+"""The programs that were written against each release still give what they gave then."""
 
 import json
 from pathlib import Path
@@ -10,9 +10,11 @@ from tests.support import finish, started
 KEPT = Path(__file__).parent
 
 
-def test_the_released_program_gives_the_released_results():
-    with started(python=[KEPT / "program.py"]) as process:
+@pytest.mark.parametrize("release", ["", "second_"], ids=["5cce4c0", "d0a0a84"])
+def test_a_released_program_gives_the_released_results(release):
+    with started(python=[KEPT / f"{release}program.py"]) as process:
         finish(process)
-    now, then = (json.loads((folder / "results.json").read_text()) for folder in (Path(), KEPT))
+    now = json.loads(Path("results.json").read_text())
+    then = json.loads((KEPT / f"{release}results.json").read_text())
     assert now["exact"] == then["exact"]
     assert now["close"] == {name: pytest.approx(x, rel=1e-6) for name, x in then["close"].items()}
