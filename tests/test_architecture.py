@@ -7,13 +7,15 @@ import re
 import subprocess
 import sys
 
+from ensemble.compiling import cache
 from tests.support import ROOT, run, small
 
 # A part may import only those before it.
 ORDER = [
-    "version", "arrays", "errors", "point", "kernels", "models", "observables", "resources",
-    "readers", "plugins", "settings", "store", "statistics", "output", "networks", "theory",
-    "plots", "runner", "cli", "__main__",
+    "version", "arrays", "errors", "point", "compiling", "randomness", "containers", "network",
+    "models", "observables", "resources", "readers", "plugins", "settings", "growth", "store",
+    "dataset", "statistics", "output", "measurement", "inference", "theory", "plots", "worker",
+    "driver", "backends", "commands", "cli", "__main__",
 ]  # fmt: skip
 MODULES = sorted(set((ROOT / "ensemble").rglob("*.py")) - {ROOT / "ensemble/__init__.py"})
 
@@ -52,7 +54,7 @@ def test_few_modules_lie_loose_and_no_two_names_differ_by_an_ending():
 
 def test_kernels_know_arrays_only():
     for path in MODULES:
-        if part_of(path) in ("kernels", "models", "observables"):
+        if part_of(path) in ORDER[: ORDER.index("resources")]:
             used = {name[0] for name in imports(path)}
             assert not used & {"dask", "distributed", "xarray", "zarr"}, path
             assert "pathlib" not in used or path.name == "cache.py", path
@@ -70,7 +72,7 @@ def test_nothing_but_the_cluster_needs_linux():
     """With what macOS and Windows lack taken away, a run on threads still works."""
     program = f"""
 import os, signal, sys
-import ensemble.cli, ensemble.runner.run
+import ensemble.cli, ensemble.commands.run
 from pathlib import Path
 
 for name in ("sched_getaffinity", "fork", "killpg"):
@@ -95,3 +97,15 @@ ensemble.run
 sys.exit(signal.getsignal(signal.SIGINT) is not before)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_kernel_is_compiled_anew_when_any_kernel_that_it_may_call_changes():
+    compiles = re.compile(r"ensemble\.compiling\.jit import .*(kernel|inline|operation)")
+    with_kernels = [path for path in MODULES if compiles.search(path.read_text(encoding="utf-8"))]
+    assert with_kernels
+    for path in with_kernels:
+        part = part_of(path)
+        watched = {*cache._BASE, *cache._ALSO_CALLS.get(part, ()), part}
+        for name in imports(path):
+            module = ROOT.joinpath(*name[:-1]).with_suffix(".py")
+            assert module not in with_kernels or part_of(module) in watched, (path, module)

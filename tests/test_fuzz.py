@@ -9,9 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import ensemble
-from ensemble.runner.slurm import scripts
-from ensemble.runner.slurm.jobs import Submission
-from ensemble.runner.status import read_status
+from ensemble.backends.slurm import scripts
+from ensemble.backends.slurm.jobs import Submission
+from ensemble.commands.status import read_status
 from ensemble.settings.site import Site, load_site
 from ensemble.settings.sweep import load_sweep
 from tests.support import ROOT, assert_same_bits, cli, run, small

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ensemble.kernels import numba_internals
-from ensemble.statistics import xarray_internals
+from ensemble.compiling import numba_internals
+from ensemble.dataset import xarray_internals
 
-NUMBA = "numba has changed; mend ensemble/kernels/numba_internals.py"
-XARRAY = "xarray has changed; mend ensemble/statistics/xarray_internals.py"
+NUMBA = "numba has changed; mend ensemble/compiling/numba_internals.py"
+XARRAY = "xarray has changed; mend ensemble/dataset/xarray_internals.py"
 
 
 def test_numba_keeps_and_reloads_machine_code_through_our_cache():

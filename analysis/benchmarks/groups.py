@@ -9,9 +9,9 @@ import numpy as np
 from timing import heading, is_quick, ms, row, timed
 
 import ensemble
-from ensemble.kernels.stream import Stream
+from ensemble.network.swaps import swapped
 from ensemble.observables.groups import built_in_groups
-from ensemble.observables.swaps import swapped
+from ensemble.randomness.stream import Stream
 
 
 def our_seconds(name: str, N: int) -> float:

@@ -23,15 +23,16 @@ from distributed import Security, Worker
 from timing import command, heading, is_quick, row, sweep, timed
 
 import ensemble
+from ensemble.backends.local import LOOPBACK, own_cluster
+from ensemble.driver.backend import Backend
+from ensemble.driver.loop import Driver
+from ensemble.driver.work import Work
 from ensemble.point import Point, Ranges
-from ensemble.runner.backends import LOOPBACK, Backend, own_cluster
-from ensemble.runner.batch import Batch, Control, Outcome
-from ensemble.runner.driver import Driver
-from ensemble.runner.work import Work
 from ensemble.settings.sweep import load_sweep
 from ensemble.store.lock import locked
 from ensemble.store.record import Packed
 from ensemble.store.writer import Writer
+from ensemble.worker.batch import Batch, Control, Outcome
 
 LPA = {"model": "lpa", "m": 4, "a": 0}
 SECONDS_EACH = 0.05  # About what N = 10⁶ takes.
@@ -126,7 +127,7 @@ def simulated_jobs(jobs: int, cores: int) -> Iterator[Backend]:
     listening = {"protocol": "tls", "host": LOOPBACK, "port": 0, "security": security}
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")
-    processes.set_forkserver_preload(["igraph", "ensemble.runner.driver"])  # Imported once for all.
+    processes.set_forkserver_preload(["igraph", "ensemble.driver.loop"])  # Imported once for all.
     with own_cluster(listening, [], False) as backend.client, contextlib.ExitStack() as stack:
         for _ in range(jobs):
             arguments = backend.client.scheduler.address, security, cores

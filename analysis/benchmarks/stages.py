@@ -10,14 +10,14 @@ import numpy as np
 import rustworkx
 from timing import heading, igraph_growth, igraph_measures, is_quick, mean_time, ms, row, timed
 
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.stream import Stream
-from ensemble.kernels.targets import empty_growth, reset
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.containers.targets import empty_growth, reset
 from ensemble.models.catalog import find_model
+from ensemble.network.vertices import Vertices
 from ensemble.observables.sums import Sums
 from ensemble.observables.tally import tables_of, tally
 from ensemble.observables.variables import VARIABLES, columns
-from ensemble.observables.vertices import Vertices
+from ensemble.randomness.stream import Stream
 
 
 def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import ensemble
-from ensemble.theory import master
+from ensemble.theory.master import solver as master
 
 Cases = list[tuple[str, dict[str, float]]]
 

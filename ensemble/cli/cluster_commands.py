@@ -23,7 +23,7 @@ def check(site: Path, wait: float) -> None:
 
     Run it on the login node, in the folder where your stores will be.
     """
-    from ensemble.runner.slurm.site_check import check_site
+    from ensemble.backends.slurm.site_check import check_site
     from ensemble.settings.site import load_site
 
     found = check_site(load_site(site), 60 * wait, lambda news: click.echo(news, err=True))
@@ -45,7 +45,7 @@ def check(site: Path, wait: float) -> None:
 @click.option("--dry-run", is_flag=True, help="Print the job scripts; write and submit nothing.")
 def submit(sweep: Path, site: Path, store: Path | None, array: int | None, dry_run: bool) -> None:
     """Hand the whole run to SLURM, and return."""
-    from ensemble.runner.submit import submit
+    from ensemble.commands.submit import submit
 
     click.echo(submit(sweep, store, site=site, array=array, dry_run=dry_run))
 
@@ -55,7 +55,7 @@ def submit(sweep: Path, site: Path, store: Path | None, array: int | None, dry_r
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 def status(store: Path, as_json: bool) -> None:
     """Show progress, the time left, and the jobs' state."""
-    from ensemble.runner.status import status
+    from ensemble.commands.status import status
 
     found = status(store)
     click.echo(json.dumps(found.to_dict(), indent=2) if as_json else found)
@@ -65,7 +65,7 @@ def status(store: Path, as_json: bool) -> None:
 @store_argument
 def cancel(store: Path) -> None:
     """End this store's run and its jobs. Finished work stays."""
-    from ensemble.runner.cancel import cancel
+    from ensemble.commands.cancel import cancel
 
     click.echo(cancel(store))
 
@@ -79,7 +79,7 @@ def cancel(store: Path) -> None:
 def merge(sources: tuple[Path, ...], store: Path, shards: bool) -> None:
     """Pool stores of one seed, counting each realization once."""
     from ensemble.cli.tables import print_summary
-    from ensemble.runner.merge import merge_array, merge_stores
+    from ensemble.commands.merge import merge_array, merge_stores
 
     if shards:
         merge_array(store)

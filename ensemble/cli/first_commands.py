@@ -38,7 +38,7 @@ def init(folder: Path, like: str | None, **options: Any) -> None:
 
 
 def _sweep_like(network: str, options: dict[str, Any]) -> str:
-    from ensemble.networks.candidates import candidate_sweep
+    from ensemble.inference.candidates import candidate_sweep
     from ensemble.readers.request import Request
     from ensemble.readers.sources import read_network
 

@@ -129,7 +129,7 @@ def measure(
     Pajek, GML, GraphML, GEXF or an adjacency list, packed or not. Its layout is detected; where it
     can be read in two ways, the message names the option that decides.
     """
-    from ensemble.networks.measuring import measured
+    from ensemble.measurement.measuring import measured
     from ensemble.observables.variables import SAMPLES
     from ensemble.output.export import write_single
     from ensemble.settings.observe import choose_observables
@@ -177,7 +177,7 @@ def attachment(
     NETWORK is a file whose edges have times, as numbers or dates. This prints the best kernels
     k + a and k**alpha, and the kernel by degree with no form assumed, with their errors.
     """
-    from ensemble.networks.attachment import fitted
+    from ensemble.inference.attachment.estimate import fitted
     from ensemble.store.files import replacing, writing_to
 
     if row_order and time is not None:
@@ -215,7 +215,7 @@ def compare(network: str, store: Path, output: Path | None, **options: Any) -> N
     STORE needs the network's N and samples; `ensemble init --like NETWORK` writes such a sweep.
     """
     from ensemble.cli.tables import print_table
-    from ensemble.networks.comparison import compared
+    from ensemble.inference.comparison import compared
     from ensemble.plots.bands import draw_comparison
 
     output = output or Path(store.resolve().name.partition(".zarr")[0] + "-comparison.png")

@@ -14,7 +14,7 @@ from ensemble.cli.options import PATH, store_option, sweep_argument
 @click.option("--site", type=PATH, metavar="SITE", help="Also estimate the time on this site.")
 def plan(sweep: Path, store: Path | None, site: Path | None) -> None:
     """Say what is left to do, its core-hours, and the memory it needs."""
-    from ensemble.runner.plan import plan
+    from ensemble.commands.plan import plan
 
     click.echo(plan(sweep, store, site=site))
 
@@ -42,9 +42,9 @@ def run(sweep: Path, store: Path | None, shard: str | None, **options: Any) -> N
     under salloc it uses all nodes of the job.
     """
     from ensemble.cli.tables import print_summary
-    from ensemble.runner.arguments import store_for
-    from ensemble.runner.run import Options, execute
-    from ensemble.runner.shards import Shard
+    from ensemble.commands.arguments import store_for
+    from ensemble.commands.run import Options, execute
+    from ensemble.driver.shards import Shard
     from ensemble.settings.sweep import load_sweep
 
     loaded, store = load_sweep(sweep), store_for(sweep, store)

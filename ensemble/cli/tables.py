@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ensemble.commands.status import read_status
+from ensemble.dataset.estimates import Estimates, estimate_record
 from ensemble.observables.variables import BASIC, Variable
-from ensemble.runner.display import MOST_ROWS, Table
-from ensemble.runner.status import read_status
-from ensemble.statistics.estimates import Estimates, estimate_record
+from ensemble.output.display import MOST_ROWS, Table
 from ensemble.store.ledger import Ledger
 
 _ALWAYS = {"k_max": "k_max", "clustering": "mean_clustering", "assortativity": "assortativity"}

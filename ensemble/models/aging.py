@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.kernels.sampler import Sampler
+from ensemble.containers.sampler import Sampler
 from ensemble.models.interface import model, with_traits
 
 

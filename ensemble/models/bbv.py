@@ -17,11 +17,20 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch, row_of
-from ensemble.kernels.jit import constant, inline
-from ensemble.kernels.pages import large_empty, large_zeros
-from ensemble.kernels.targets import Growth, has_given_start, is_taken, stamps_size, take
-from ensemble.kernels.urn import BLOCK, Urn, draw_ahead, new_urn, next_token, put, put_if, token_at
+from ensemble.compiling.intrinsics import prefetch, row_of
+from ensemble.compiling.jit import constant, inline
+from ensemble.compiling.pages import large_empty, large_zeros
+from ensemble.containers.targets import Growth, has_given_start, is_taken, stamps_size, take
+from ensemble.containers.urn import (
+    BLOCK,
+    Urn,
+    draw_ahead,
+    new_urn,
+    next_token,
+    put,
+    put_if,
+    token_at,
+)
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.targets import Growth, is_taken, stamps_size, take
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.containers.targets import Growth, is_taken, stamps_size, take
 from ensemble.models.interface import model
 
 _BLOCK = 32  # Prototypes drawn, and prefetched, at once. The stream depends on it.

@@ -8,9 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.jit import inline
-from ensemble.kernels.targets import Growth, Targets, has_given_start, is_taken, stamps_size, take
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import inline
+from ensemble.containers.targets import (
+    Growth,
+    Targets,
+    has_given_start,
+    is_taken,
+    stamps_size,
+    take,
+)
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
 from ensemble.models.traits import LinearLaw

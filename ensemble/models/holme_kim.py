@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.jit import inline
-from ensemble.kernels.pages import large_empty, large_zeros
-from ensemble.kernels.targets import Growth, Targets, is_taken, stamps_size, take
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import inline
+from ensemble.compiling.pages import large_empty, large_zeros
+from ensemble.containers.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 from ensemble.models.lpa import draw, rule_of
 

@@ -11,15 +11,16 @@ from typing import Any, Literal, overload
 
 import numba
 
+from ensemble.compiling.jit import kernel
+from ensemble.containers import sampler  # noqa: F401 (compiled code needs them)
+from ensemble.containers.graph_methods import GRAPH
+from ensemble.containers.targets import GROWTH
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.kernels import distributions, sampler  # noqa: F401 (compiled code needs them)
-from ensemble.kernels.graph_methods import GRAPH
-from ensemble.kernels.jit import kernel
-from ensemble.kernels.stream import INTERRUPTIBLE, PLAIN
-from ensemble.kernels.targets import GROWTH
 from ensemble.models.start import Start
 from ensemble.models.traits import Traits
 from ensemble.point import MOST_PARAMETERS
+from ensemble.randomness import distributions  # noqa: F401 (compiled code needs them)
+from ensemble.randomness.stream import INTERRUPTIBLE, PLAIN
 
 Kind = Literal["table", "graph", "python"]
 # What a function of each kind gets before its parameters.

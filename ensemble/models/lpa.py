@@ -13,10 +13,9 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch_far, row_of
-from ensemble.kernels.jit import inline, inline_source
-from ensemble.kernels.stream import fill
-from ensemble.kernels.targets import (
+from ensemble.compiling.intrinsics import prefetch_far, row_of
+from ensemble.compiling.jit import inline, inline_source
+from ensemble.containers.targets import (
     Growth,
     add_start_degrees,
     has_given_start,
@@ -26,6 +25,7 @@ from ensemble.kernels.targets import (
 )
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
+from ensemble.randomness.stream import fill
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
 _AHEAD = 160  # Draws between a prefetch and its use.

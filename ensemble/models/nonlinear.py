@@ -14,12 +14,11 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.jit import constant, inline
-from ensemble.kernels.pages import large_empty
-from ensemble.kernels.stream import fill
-from ensemble.kernels.targets import Growth, Targets, add_start_degrees
-from ensemble.kernels.urn import (
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import constant, inline
+from ensemble.compiling.pages import large_empty
+from ensemble.containers.targets import Growth, Targets, add_start_degrees
+from ensemble.containers.urn import (
     BLOCK,
     RANGE,
     SIZE,
@@ -32,6 +31,7 @@ from ensemble.kernels.urn import (
 )
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
+from ensemble.randomness.stream import fill
 
 _TOKENS = 3  # For the mean weight, at a refill.
 _MOST_TOKENS = 10  # A vertex, on average.

@@ -1,1 +1,1 @@
-"""From a network to exact sums: per-vertex quantities, bins and variables."""
+"""From a network to exact sums: axes, variables, and the groups that measure them."""

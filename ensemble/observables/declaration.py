@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ensemble.observables.structure import Structure
+from ensemble.network.structure import Structure
 from ensemble.observables.tally import Totals, basic_totals
 from ensemble.observables.variables import BASIC, VARIABLES, Variable
 

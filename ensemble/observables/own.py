@@ -12,8 +12,8 @@ from numba.extending import is_jitted
 from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
+from ensemble.compiling.numba_internals import options_of
 from ensemble.errors import InputError, brief
-from ensemble.kernels.numba_internals import options_of
 from ensemble.models.interface import checked_name
 from ensemble.observables.declaration import Observable, declared
 from ensemble.observables.tally import Totals, mean_totals, value_totals

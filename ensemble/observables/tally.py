@@ -7,12 +7,9 @@ from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.kernels.intrinsics import leading_zeros
-from ensemble.kernels.jit import inline, kernel
-from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS, bin_of
-from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
-from ensemble.observables.variables import AXES, VARIABLES, columns
-from ensemble.observables.vertices import (
+from ensemble.compiling.intrinsics import leading_zeros
+from ensemble.compiling.jit import inline, kernel
+from ensemble.network.vertices import (
     DEGREE_BITS,
     DEGREE_MASK,
     STRENGTH,
@@ -20,6 +17,9 @@ from ensemble.observables.vertices import (
     Q,
     Vertices,
 )
+from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS, bin_of
+from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
+from ensemble.observables.variables import AXES, VARIABLES, columns
 
 Totals = dict[tuple[str, str], Floats]  # One network's, by (axis, column), along the bins.
 

@@ -15,11 +15,11 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
+from ensemble.dataset.fields import REALIZATION, Field
+from ensemble.dataset.grid import Grid
+from ensemble.dataset.opening import OpenedStore
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.output.zarr_arrays import publish
-from ensemble.statistics.fields import REALIZATION, Field
-from ensemble.statistics.grid import Grid
-from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.files import replacing, writing_to
 from ensemble.store.ledger import LEDGER, MANIFEST
 from ensemble.store.record import file_name
@@ -66,15 +66,15 @@ def export(
         raise InputError("a zipped store keeps the stored bins; pool them when you open it")
     if path.resolve() == store.resolve() or path.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{path}: would overwrite or lie in the store; choose another file")
-    snapshot = Snapshot(store, bins_per_decade, samples=str(along).lower() == REALIZATION)
-    fields = _fields_along(snapshot.grid, str(along))
+    opened = OpenedStore(store, bins_per_decade, samples=str(along).lower() == REALIZATION)
+    fields = _fields_along(opened.grid, str(along))
     with _output(path) as temporary:
         if kind == ".csv":
-            _write_csv(temporary, _store_rows(snapshot, fields))
+            _write_csv(temporary, _store_rows(opened, fields))
         elif kind == ".nc":
-            _write_netcdf(temporary, snapshot)
+            _write_netcdf(temporary, opened)
         else:
-            _write_zip(temporary, snapshot)
+            _write_zip(temporary, opened)
     return path
 
 
@@ -124,9 +124,9 @@ def _output(path: Path) -> Iterator[Path]:
         yield temporary
 
 
-def _store_rows(snapshot: Snapshot, fields: list[Field]) -> Iterator[dict[str, Any]]:
+def _store_rows(opened: OpenedStore, fields: list[Field]) -> Iterator[dict[str, Any]]:
     """For each point that was run, the columns of its occupied bins."""
-    grid, dimensions = snapshot.grid, fields[0].dimensions
+    grid, dimensions = opened.grid, fields[0].dimensions
     if not grid.cells:
         raise InputError("the store has no results yet; run its sweep first")
     shape, bins = grid.bins.shape(fields[0]) or (1,), {}
@@ -134,7 +134,7 @@ def _store_rows(snapshot: Snapshot, fields: list[Field]) -> Iterator[dict[str, A
         if dimension in dimensions:
             bins[name] = values.reshape([-1 if d == dimension else 1 for d in dimensions])
     for cell, point in grid.cells.items():
-        estimates = snapshot.estimates(point)
+        estimates = opened.estimates(point)
         indices = dict(zip(grid.dimensions, cell, strict=True))
         table = {n: v[indices[d]] for n, (d, v, _) in grid.coordinates.items() if d in indices}
         if "realizations" in estimates:
@@ -166,14 +166,14 @@ def _write_csv(path: Path, tables: Iterable[Mapping[str, Any]]) -> None:
             writer.writerows([value if value == value else "" for value in row] for row in rows)
 
 
-def _write_netcdf(path: Path, snapshot: Snapshot) -> None:
+def _write_netcdf(path: Path, opened: OpenedStore) -> None:
     """Point by point, into chunks that take no space until they are written."""
-    grid = snapshot.grid
+    grid = opened.grid
     xr.Dataset(coords=grid.coordinates, attrs=grid.attributes).to_netcdf(path, engine="h5netcdf")
     with h5netcdf.File(path, "a") as file:
         arrays = {field: _netcdf_variable(file, grid, field) for field in grid.fields}
         for cell, point in grid.cells.items():
-            estimates = snapshot.estimates(point)
+            estimates = opened.estimates(point)
             for field, array in arrays.items():
                 if field.name in estimates:
                     array[cell] = grid.bins.row(field, estimates)
@@ -196,13 +196,13 @@ def _netcdf_variable(file: Any, grid: Grid, field: Field) -> Any:
     return array
 
 
-def _write_zip(path: Path, snapshot: Snapshot) -> None:
-    """The arrays are made anew from the snapshot, so the two agree even during a run."""
+def _write_zip(path: Path, opened: OpenedStore) -> None:
+    """The arrays are made anew from the opened store, so the two agree even during a run."""
     copy = Path(tempfile.mkdtemp(dir=path.parent, prefix=path.name))
     try:
         (copy / LEDGER).mkdir()
-        (copy / LEDGER / MANIFEST).write_bytes(snapshot.manifest.to_json())
-        for point, packed in snapshot.records.items():
+        (copy / LEDGER / MANIFEST).write_bytes(opened.manifest.to_json())
+        for point, packed in opened.records.items():
             (copy / LEDGER / file_name(point)).write_bytes(packed.to_bytes())
         publish(copy)
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -18,12 +18,12 @@ import zarr
 from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
 
+from ensemble.dataset.assembly import is_small, lazy_dataset
+from ensemble.dataset.estimates import Estimates, estimate_record
+from ensemble.dataset.grid import Cell, Grid
+from ensemble.dataset.opening import Memo, OpenedStore
 from ensemble.observables.variables import PAIR
 from ensemble.point import Point
-from ensemble.statistics.dataset import is_small, lazy_dataset
-from ensemble.statistics.estimates import Estimates, estimate_record
-from ensemble.statistics.grid import Cell, Grid
-from ensemble.statistics.snapshot import Memo, Snapshot
 from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import Header
@@ -64,10 +64,10 @@ def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
 
 def publish_and_open(store: Path) -> xr.Dataset:
     """`publish` and then `ensemble.open`, with each point of a small store estimated only once."""
-    snapshot = Snapshot(store)
-    estimates = Memo(snapshot.estimates)
-    dataset = lazy_dataset(snapshot.grid, estimates)
-    _write_arrays(store, snapshot.grid, estimates if is_small(dataset) else snapshot.estimates)
+    opened = OpenedStore(store)
+    estimates = Memo(opened.estimates)
+    dataset = lazy_dataset(opened.grid, estimates)
+    _write_arrays(store, opened.grid, estimates if is_small(dataset) else opened.estimates)
     return dataset.load() if is_small(dataset) else dataset
 
 

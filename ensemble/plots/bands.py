@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
+from ensemble.dataset.opening import OpenedStore
 from ensemble.plots import labels
 from ensemble.plots.curves import Subject
 from ensemble.plots.panel import COLOURS, Panel
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.point import Point
-from ensemble.statistics.snapshot import Snapshot
 
 _SPECTRA = ("pk", "knn", "clustering")
 _BLACK = COLOURS.index("#000000")
@@ -22,7 +22,7 @@ _OPACITY = 0.3
 
 
 def draw_comparison(
-    network: xr.Dataset, store: Snapshot, points: Sequence[Point], path: Path
+    network: xr.Dataset, store: OpenedStore, points: Sequence[Point], path: Path
 ) -> None:
     """Up to three points. The file's suffix names its format."""
     dataset, cells = store.dataset(), {point: cell for cell, point in store.grid.cells.items()}

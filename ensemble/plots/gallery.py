@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ensemble.dataset.estimates import samples_of
+from ensemble.dataset.opening import OpenedStore
 from ensemble.errors import InputError
 from ensemble.observables.variables import BASIC, SAMPLES
 from ensemble.plots import labels
@@ -24,8 +26,6 @@ from ensemble.plots.other_axes import (
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.point import Point
-from ensemble.statistics.estimates import samples_of
-from ensemble.statistics.snapshot import Snapshot
 from ensemble.theory.scaling import Form
 
 BINS_PER_DECADE = 8
@@ -42,19 +42,19 @@ def default_folder(store: Path) -> Path:
 
 def plot_store(store: Path, folder: Path | None = None, suffix: str = "png") -> Iterator[str]:
     """Write the figures, and yield a line for each, then for what they do not show."""
-    snapshot = Snapshot(store, BINS_PER_DECADE)
-    if not snapshot.records:
+    opened = OpenedStore(store, BINS_PER_DECADE)
+    if not opened.records:
         raise InputError(f"{store}: it has no results yet; run its sweep first")
     folder = _prepare(folder or default_folder(store), store)
-    with_samples = any(packed.header.bins(SAMPLES) for packed in snapshot.records.values())
-    gallery, choice = _Gallery(snapshot), choose(snapshot.records, snapshot.manifest, with_samples)
+    with_samples = any(packed.header.bins(SAMPLES) for packed in opened.records.values())
+    gallery, choice = _Gallery(opened), choose(opened.records, opened.manifest, with_samples)
     for page in choice.pages:
         path = folder / f"{page.name}.{suffix}"
         with house_style():
             written = gallery.write(page, path)
         if written:
             yield str(path)
-    yield from _about_the_store(snapshot)
+    yield from _about_the_store(opened)
     if left_out := [*choice.left_out, *sorted(gallery.left_out)]:
         yield "Left out, to keep the figures few and readable:"
         yield from (f"  {what}" for what in left_out)
@@ -73,10 +73,10 @@ def _prepare(folder: Path, store: Path) -> Path:
     return folder
 
 
-def _about_the_store(snapshot: Snapshot) -> Iterator[str]:
-    finished = snapshot.manifest.finished
-    done = {point: finished([packed.header]) for point, packed in snapshot.records.items()}
-    wanted = snapshot.manifest.wanted
+def _about_the_store(opened: OpenedStore) -> Iterator[str]:
+    finished = opened.manifest.finished
+    done = {point: finished([packed.header]) for point, packed in opened.records.items()}
+    wanted = opened.manifest.wanted
     short = [p for p, ranges in wanted.items() if p not in done or ranges - done[p]]
     if short:
         empty = sum(point not in done for point in short)
@@ -89,10 +89,10 @@ def _about_the_store(snapshot: Snapshot) -> Iterator[str]:
 
 
 class _Gallery:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._dataset = snapshot, snapshot.dataset()
-        self._variables = snapshot.manifest.variables
-        self._cells = {point: cell for cell, point in snapshot.grid.cells.items()}
+    def __init__(self, opened: OpenedStore) -> None:
+        self._opened, self._dataset = opened, opened.dataset()
+        self._variables = opened.manifest.variables
+        self._cells = {point: cell for cell, point in opened.grid.cells.items()}
         self._subjects: dict[Point, Subject] = {}
         self.left_out: set[str] = set()
 
@@ -111,7 +111,7 @@ class _Gallery:
 
     def _subject(self, point: Point) -> Subject:
         if point not in self._subjects:
-            cell = dict(zip(self._snapshot.grid.dimensions, self._cells[point], strict=True))
+            cell = dict(zip(self._opened.grid.dimensions, self._cells[point], strict=True))
             subject = Subject.of(self._dataset.isel(cell))
             # Where degrees only grow, a few vertices of the start would stretch the axes.
             self._subjects[point] = replace(subject, hides_below_m=subject.laws is not None)
@@ -196,7 +196,7 @@ class _Gallery:
         return names
 
     def _histograms(self, points: Sequence[Point], subjects: Sequence[Subject]) -> list[Painter]:
-        kept = [samples_of(self._snapshot.records[p].unpack(), self._variables) for p in points]
+        kept = [samples_of(self._opened.records[p].unpack(), self._variables) for p in points]
         names = [
             name
             for name in self._of_the_point(subjects)

@@ -10,11 +10,12 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from ensemble.containers import graph_methods, sampler
 from ensemble.errors import suggestion
-from ensemble.kernels import distributions, graph_methods, sampler
-from ensemble.kernels.stream import note_line
 from ensemble.observables.own import CompiledNetwork
 from ensemble.plugins.fingerprint import Fingerprint, scope_of
+from ensemble.randomness import distributions
+from ensemble.randomness.stream import note_line
 
 # What each of our types offers to compiled code, by the name that numba gives it.
 _OFFERS = {

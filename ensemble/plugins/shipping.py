@@ -19,8 +19,8 @@ import cloudpickle
 import numba
 from numba.extending import is_jitted
 
+from ensemble.compiling.numba_internals import options_of
 from ensemble.errors import InputError, RunError
-from ensemble.kernels.numba_internals import options_of
 from ensemble.models.catalog import built_in_models
 from ensemble.models.interface import Model
 from ensemble.models.start import Start

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.jit import inline, kernel
+from ensemble.compiling.jit import inline, kernel
 
 BLANKS = " "  # The separator that stands for any run of spaces and tabs.
 EMPTY, ROW, COMMENT, OPEN_QUOTE = range(4)  # The kinds of line.

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.readers.request import REPEATS, Request, counted
-from ensemble.resources import usable_memory
+from ensemble.resources.machine import usable_memory
 
 MAX_EDGES = 10**9  # So that the vertices that they name can be numbered in 32 bits.
 BYTES_PER_EDGE = 64  # At the peak, for numbered vertices. Names and weights take more.

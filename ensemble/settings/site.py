@@ -14,7 +14,7 @@ from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ensemble.errors import InputError, brief, within
-from ensemble.resources import PROCESS_BYTES, how_many_fit
+from ensemble.resources.machine import PROCESS_BYTES, how_many_fit
 from ensemble.settings.jobqueue import configured
 from ensemble.settings.schema import Count, Listed, Section, fold_keys, read_table
 

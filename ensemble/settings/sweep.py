@@ -21,7 +21,7 @@ from ensemble.observables.variables import PAIR, VARIABLES
 from ensemble.plugins.loading import load_plugin
 from ensemble.point import Point
 from ensemble.readers.text import read_text
-from ensemble.resources import check_size
+from ensemble.resources.needs import check_size
 from ensemble.settings.model_values import checked_m, make_point, with_defaults, with_start
 from ensemble.settings.observe import choose_observables, hint_for_variable
 from ensemble.settings.schema import Count, Listed, Real, Section, fold_keys, listed, read_table

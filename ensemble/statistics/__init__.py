@@ -1,1 +1,1 @@
-"""From a store's sums to means, errors, fits and the stopping rule."""
+"""Statistics of a store: the jackknife, fits and the stopping rule."""

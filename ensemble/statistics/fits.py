@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
+from ensemble.dataset.estimates import all_but, estimate_record, jackknife_error
 from ensemble.errors import InputError, brief, within
 from ensemble.observables.bins import EDGES, coarse_starts
 from ensemble.observables.variables import Variable
 from ensemble.point import Point, parameter_dimensions
 from ensemble.settings.values import checked_bins, real
-from ensemble.statistics.estimates import all_but, estimate_record, jackknife_error
 from ensemble.store.ledger import Ledger
 from ensemble.store.record import groups_of
 

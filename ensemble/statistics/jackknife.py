@@ -12,11 +12,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
+from ensemble.dataset.assembly import lazy_dataset
+from ensemble.dataset.estimates import all_but, jackknife_error
+from ensemble.dataset.opening import Memo, OpenedStore
 from ensemble.errors import InputError
 from ensemble.point import Point
-from ensemble.statistics.dataset import lazy_dataset
-from ensemble.statistics.estimates import all_but, jackknife_error
-from ensemble.statistics.snapshot import Memo, Snapshot
 from ensemble.store.record import groups_of
 
 
@@ -58,20 +58,20 @@ def jackknife(
     >>> abs(value - 2.5) < 5 * error
     True
     """
-    snapshot = Snapshot(store, bins_per_decade, model)
-    of_all = Memo(snapshot.estimates)
-    value = statistic(lazy_dataset(snapshot.grid, of_all))
+    opened = OpenedStore(store, bins_per_decade, model)
+    of_all = Memo(opened.estimates)
+    value = statistic(lazy_dataset(opened.grid, of_all))
     if isinstance(value, xr.Dataset):
         raise InputError("the statistic returned a Dataset; return one variable of it")
     full = np.asarray(value, float)
     # Points are independent, so their variances add. Those with the same groups share a jackknife.
     alike: dict[tuple[int, ...], set[Point]] = {}
     for point in of_all.known:
-        alike.setdefault(tuple(groups_of(snapshot.records[point].header.done)), set()).add(point)
+        alike.setdefault(tuple(groups_of(opened.records[point].header.done)), set()).add(point)
 
     def from_groups(points: set[Point], groups: Sequence[int]) -> Floats:
-        estimates = Memo(lambda p: snapshot.estimates(p, groups) if p in points else of_all(p))
-        return np.asarray(statistic(lazy_dataset(snapshot.grid, estimates)), float)
+        estimates = Memo(lambda p: opened.estimates(p, groups) if p in points else of_all(p))
+        return np.asarray(statistic(lazy_dataset(opened.grid, estimates)), float)
 
     variance = np.where(np.isfinite(full), 0.0, np.nan)
     for groups, points in alike.items():

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from ensemble.dataset.estimates import estimate_record
 from ensemble.observables.bins import EDGES, PAIR_EDGES
 from ensemble.observables.sums import GROUPS
 from ensemble.observables.variables import PAIR
 from ensemble.point import Ranges
-from ensemble.statistics.estimates import estimate_record
 from ensemble.store.manifest import Manifest
 from ensemble.store.record import Record
 

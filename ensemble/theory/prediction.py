@@ -13,13 +13,13 @@ from ensemble.point import Point
 from ensemble.settings.model_values import resolve_point
 from ensemble.settings.values import integer, real
 from ensemble.theory import closed_forms
-from ensemble.theory.expected_step import LinearGrowth, WeightedGrowth
 from ensemble.theory.joint import joint_distribution
-from ensemble.theory.master import Master
+from ensemble.theory.master.expected_step import LinearGrowth, WeightedGrowth
+from ensemble.theory.master.solver import Master
+from ensemble.theory.master.starting_graph import StartingGraph
 from ensemble.theory.rate import BBVRate, DMSRate, Rate
 from ensemble.theory.scaling import methods, scaling
 from ensemble.theory.solution import Solution
-from ensemble.theory.starting_graph import StartingGraph
 from ensemble.theory.tabulation import tabulate
 
 # The two subjects of a prediction that are not models of the catalog.

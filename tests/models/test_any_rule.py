@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from ensemble.growth.growers import grower_for
 from ensemble.models.catalog import find_model
-from ensemble.networks.growers import grower_for
 from ensemble.plugins.loading import load_plugin
 from ensemble.plugins.shipping import Payload
 from ensemble.settings.model_values import resolve_point

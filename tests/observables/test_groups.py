@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import ensemble
-from ensemble.kernels.stream import Stream
-from ensemble.observables.swaps import ATTEMPTS_PER_EDGE, swapped
+from ensemble.network.swaps import ATTEMPTS_PER_EDGE, swapped
+from ensemble.randomness.stream import Stream
 from tests.reference.chance import (
     assert_frequencies,
     assert_honest,
@@ -176,7 +176,7 @@ def test_swaps_keep_every_degree_and_the_usual_number_is_enough_with_large_hubs(
 
 @pytest.mark.parametrize("graph", [nx.star_graph(50), nx.complete_graph(9), nx.empty_graph(3)])
 def test_a_graph_that_swaps_cannot_change_is_not_tried(graph, monkeypatch):
-    monkeypatch.setattr("ensemble.observables.swaps._swap", None)
+    monkeypatch.setattr("ensemble.network.swaps._swap", None)
     ds = measure(graph, "randomized", "rich_club")
     for name in ("knn", "clustering", "transitivity", "rich_club"):
         np.testing.assert_array_equal(ds[f"{name}_randomized"], ds[name])

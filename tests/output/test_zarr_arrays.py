@@ -15,8 +15,8 @@ import xarray as xr
 import zarr
 
 import ensemble
+from ensemble.dataset import assembly as dataset
 from ensemble.output.zarr_arrays import publish
-from ensemble.statistics import dataset
 from tests.support import MIXED, assert_same_bits, run, small
 
 

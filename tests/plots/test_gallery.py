@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ensemble
+from ensemble.dataset.opening import OpenedStore
 from ensemble.plots import choosing, sheets
 from ensemble.plots.bands import draw_comparison
 from ensemble.plots.curves import Subject
@@ -14,7 +15,6 @@ from ensemble.plots.other_axes import draw_histograms
 from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.point import Point
-from ensemble.statistics.snapshot import Snapshot
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import file_name
 from tests.support import cli, contents, finish, refused, run, small, started
@@ -185,7 +185,7 @@ def test_a_histogram_has_the_errors_of_a_fixed_number_of_samples(values, errors)
 def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
     run(small(), "s.zarr")
     network = ensemble.measure(ensemble.grow("ba", N=200, m=2, seed=1), bins_per_decade=8)
-    store = Snapshot("s.zarr", 8)
+    store = OpenedStore("s.zarr", 8)
     draw_comparison(network, store, list(store.records), Path("comparison.png"))
     pk = figures[0].axes[0]
     assert pk.collections[-1].get_paths()[0].vertices[:, 1].min() <= 0

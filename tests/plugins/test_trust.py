@@ -13,12 +13,12 @@ import pytest
 
 import ensemble
 from ensemble import InputError, RunError
-from ensemble.kernels.stream import Interrupted
-from ensemble.networks.accumulation import Accumulation, Recipe
 from ensemble.plugins.loading import load_plugin
 from ensemble.plugins.shipping import Payload
+from ensemble.randomness.stream import Interrupted
 from ensemble.settings.model_values import resolve_point
 from ensemble.settings.sweep import load_sweep
+from ensemble.worker.accumulation import Accumulation, Recipe
 from tests.support import assert_same_bits, cli, finish, refused, run, small, started, write
 
 HEAD = "import random\nimport numba\nimport numpy as np\nimport ensemble\n"

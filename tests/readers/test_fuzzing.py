@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from ensemble import InputError
-from ensemble.networks.measuring import measured
+from ensemble.measurement.measuring import measured
 from ensemble.readers import cells
 from ensemble.readers.edges import simplified
 from ensemble.readers.files import read_file

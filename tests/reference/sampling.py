@@ -9,14 +9,14 @@ import numba
 import numpy as np
 
 import ensemble
-from ensemble.kernels.handles import words_at
-from ensemble.kernels.stream import PLAIN, Stream, initial_states, set_state
-from ensemble.kernels.targets import GROWTH, empty_growth, reset
-from ensemble.networks.accumulation import Accumulation, Recipe
+from ensemble.compiling.handles import words_at
+from ensemble.containers.targets import GROWTH, empty_growth, reset
+from ensemble.dataset.estimates import estimate
 from ensemble.observables.variables import VARIABLES
 from ensemble.plugins.shipping import Payload
+from ensemble.randomness.stream import PLAIN, Stream, initial_states, set_state
 from ensemble.settings.model_values import resolve_point
-from ensemble.statistics.estimates import estimate
+from ensemble.worker.accumulation import Accumulation, Recipe
 
 SEED = 2004
 PARAMETERS = {"lpa": "a", "bbv": "delta", "holme_kim": "p", "nonlinear": "alpha", "copying": "p"}

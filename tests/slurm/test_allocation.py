@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from ensemble.runner import run as running
-from ensemble.runner.backends import Threads
-from ensemble.runner.shards import Shard
-from ensemble.runner.slurm.allocation import Allocation
+from ensemble.backends.local import Threads
+from ensemble.backends.slurm.allocation import Allocation
+from ensemble.commands import run as running
+from ensemble.driver.shards import Shard
 from tests.slurm.watching import assert_clean, assert_finished, progresses
 from tests.support import cli, refused, saved, slow_sweep, small, status, wait_for, write
 

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from ensemble import RunError
-from ensemble.runner.slurm import commands, fleet
-from ensemble.runner.slurm.commands import Job, LocalCluster, NoAnswer, Refusal
-from ensemble.runner.slurm.jobs import Submission
-from ensemble.runner.slurm.worker_jobs import DriverJob
+from ensemble.backends.slurm import commands, fleet
+from ensemble.backends.slurm.commands import Job, LocalCluster, NoAnswer, Refusal
+from ensemble.backends.slurm.jobs import Submission
+from ensemble.backends.slurm.worker_jobs import DriverJob
 from ensemble.settings.site import load_site
 
 FULL = "sbatch refused: QOSMaxSubmitJobPerUserLimit"

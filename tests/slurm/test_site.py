@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import ensemble
-from ensemble.runner.slurm.commands import Job, Refusal
+from ensemble.backends.slurm.commands import Job, Refusal
 from ensemble.settings.site import load_site, walltime_seconds
 from tests.support import ROOT, cli, contents, refused, small, write
 

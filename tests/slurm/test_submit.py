@@ -7,8 +7,8 @@ import networkx
 import pytest
 
 import ensemble
-from ensemble.runner.slurm import commands
-from ensemble.runner.slurm.commands import NoAnswer, sbatch
+from ensemble.backends.slurm import commands
+from ensemble.backends.slurm.commands import NoAnswer, sbatch
 from tests.slurm.watching import assert_clean, assert_finished, ended
 from tests.support import MIXED, cli, saved, slow_sweep, small, status, wait_for, write
 

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy import optimize
 
 from ensemble import predict
-from ensemble.theory import master
-from ensemble.theory.degree_grid import DegreeGrid
-from ensemble.theory.leaps import Progress, advance
+from ensemble.theory.master import solver as master
+from ensemble.theory.master.degree_grid import DegreeGrid
+from ensemble.theory.master.leaps import Progress, advance
 
 
 def chance_of_a_hit(n, p, m, c, theta):

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.jit import inline, kernel
-from ensemble.observables.any_graph import Ends
+from ensemble.compiling.jit import inline, kernel
+from ensemble.network.any_graph import Ends
+from ensemble.network.structure import Structure
 from ensemble.observables.declaration import group
-from ensemble.observables.structure import Structure
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
 

@@ -7,10 +7,10 @@ vertex that loses an edge only has to change places with the first one of its de
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.kernels.intrinsics import prefetch
-from ensemble.kernels.jit import kernel
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import kernel
+from ensemble.network.structure import Adjacency, Structure
 from ensemble.observables.declaration import group
-from ensemble.observables.structure import Adjacency, Structure
 from ensemble.observables.tally import Totals, mean_totals, value_totals
 from ensemble.observables.variables import Variable
 

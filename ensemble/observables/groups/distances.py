@@ -9,11 +9,11 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from ensemble.kernels.intrinsics import count_bits, prefetch
-from ensemble.kernels.jit import kernel
+from ensemble.compiling.intrinsics import count_bits, prefetch
+from ensemble.compiling.jit import kernel
+from ensemble.network.structure import Adjacency, Structure
 from ensemble.observables.declaration import group
 from ensemble.observables.groups.components import roots_of
-from ensemble.observables.structure import Adjacency, Structure
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from ensemble.network.structure import Structure
 from ensemble.observables.declaration import group
 from ensemble.observables.groups.rich_club import linked_shares, rich_club
-from ensemble.observables.structure import Structure
 from ensemble.observables.tally import Totals, basic_totals, value_totals
 from ensemble.observables.variables import VARIABLES, Variable
 

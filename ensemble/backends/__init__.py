@@ -1,0 +1,1 @@
+"""The places where workers run: this machine, a user's dask cluster, or SLURM."""

@@ -1,0 +1,173 @@
+"""The back ends whose workers are SLURM jobs. The driver runs here, or is a job itself."""
+
+import contextlib
+import math
+import os
+import sys
+import time
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import psutil
+
+from ensemble.backends.slurm.commands import Refusal
+from ensemble.backends.slurm.fleet import OTHER_WAYS, Fleet
+from ensemble.backends.slurm.jobs import LOCK_WAIT_SECONDS, Submission
+from ensemble.backends.slurm.preflight import check_job_fits, check_scripts
+from ensemble.backends.slurm.scheduler import interface_address, listening_scheduler
+from ensemble.backends.slurm.scripts import driver_script, margin, worker_script
+from ensemble.driver.backend import Backend, HandedOver
+from ensemble.driver.work import Work
+from ensemble.errors import InputError, RunError
+from ensemble.settings.site import Site, walltime_seconds
+from ensemble.worker import dask_internals
+
+_MOST_IDLE_DRIVERS = 3
+
+
+def scheduler_host(site: Site) -> str | None:
+    """The address that the scheduler listens on, if the profile names an interface."""
+    name = site.scheduler_interface or site.interface
+    return interface_address(name) if name else None
+
+
+class WorkerJobs(Backend):
+    """``run --site``. No job and no key outlives the run."""
+
+    _is_job = False
+
+    def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
+        self._site, self._store, self._dashboard = site, store, dashboard
+        self._done_at_start: int | None = None
+
+    def check(self, work: Work) -> None:
+        if work.missing:
+            scheduler_host(self._site)
+            check_job_fits(work, self._site, with_driver_job=False)
+            check_scripts({"worker": worker_script(self._site, Submission.new(self._store))})
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        submission = Submission.new(self._store)
+        submission.save()
+        try:
+            with self._fleet_of(submission):
+                yield
+        finally:
+            submission.remove_keys()
+            _cancel_workers(submission)
+
+    def poll(self, demand: int, memory: int, done: int) -> str | None:
+        fleet = self._fleet
+        fleet.wanted = min(self._site.jobs, math.ceil(demand / self._site.at_once(memory)))
+        fleet.done = done
+        if self._done_at_start is None:
+            self._done_at_start = done
+            fleet.start()
+        if fleet.failure:
+            raise RunError(str(fleet.failure))
+        return fleet.note
+
+    @contextlib.contextmanager
+    def _fleet_of(self, submission: Submission) -> Iterator[None]:
+        site, self.logs = self._site, submission.logs
+        script, host = worker_script(site, submission), scheduler_host(site)
+        self._fleet = Fleet(site, submission, script, self._busy_jobs, self._is_job)
+        with listening_scheduler(submission.keys, host, self._dashboard) as self.client:
+            try:
+                yield
+            finally:
+                self._fleet.stop()
+
+    def _busy_jobs(self) -> dict[str, bool]:
+        jobs: dict[str, bool] = {}
+        for name, busy in dask_internals.busy_workers(self.client).items():
+            job_id = name.partition("-")[0]
+            jobs[job_id] = busy or jobs.get(job_id, False)
+        return jobs
+
+
+class DriverJob(WorkerJobs):
+    """The driver of ``submit``, which has made the checks. Near its walltime it queues the next."""
+
+    _is_job = True
+    lock_seconds = LOCK_WAIT_SECONDS
+
+    def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
+        super().__init__(site, store, dashboard)
+        self._job_id, self._has_successor = os.environ["SLURM_JOB_ID"], False
+        self._walltime = walltime_seconds(site.for_driver().walltime)
+        age = time.time() - psutil.Process().create_time()
+        self._end = time.monotonic() - age + self._walltime
+
+    def check(self, work: Work) -> None:
+        pass
+
+    @contextlib.contextmanager
+    def workers(self, work: Work) -> Iterator[None]:
+        submission = Submission.of(self._store) or Submission.new(self._store)
+        submission.save()
+        try:
+            with self._fleet_of(submission):
+                yield
+        except HandedOver:
+            self._queue_successor(submission)
+            # Pending workers keep their place in the queue, and the keys, for the next driver.
+            _cancel_workers(submission, but={job.id for job in self._fleet.pending})
+            raise
+
+    def poll(self, demand: int, memory: int, done: int) -> str | None:
+        note = super().poll(demand, memory, done)
+        # SLURM's word counts if there is one: an administrator may have changed the limit.
+        if not math.isnan(end := self._fleet.ends.get(self._job_id, math.nan)):
+            self._end = end
+        if time.monotonic() > self._end - margin(self._walltime):
+            raise HandedOver
+        return note
+
+    def close(self) -> None:
+        """Cancel the pending workers of the driver before, even if this one never needed any."""
+        if not self._has_successor and (submission := Submission.of(self._store)):
+            submission.remove_keys()
+            _cancel_workers(submission)
+
+    def _queue_successor(self, submission: Submission) -> None:
+        self._count_idle_drivers(submission)
+        script, has_retried = driver_script(self._site, submission), False
+        while not self._has_successor:
+            try:
+                submission.submit("driver", script, f"--dependency=afterany:{self._job_id}")
+                self._has_successor = True
+            except Refusal as refusal:
+                if has_retried and time.monotonic() > self._end - 8:
+                    raise RunError(
+                        f"the next driver job could not be queued ({refusal}). Finished work is "
+                        "saved; submit again"
+                    ) from None
+                _cancel_workers(submission)  # They may fill the user's share of the queue.
+                has_retried = True
+                time.sleep(2)
+
+    def _count_idle_drivers(self, submission: Submission) -> None:
+        fleet = self._fleet
+        waits_its_turn = {job.reason for job in fleet.pending} == {"Priority"}
+        if fleet.done != self._done_at_start:
+            submission.idle_drivers = 0
+        elif fleet.ever_connected or not waits_its_turn:
+            submission.idle_drivers += 1
+        if submission.idle_drivers < _MOST_IDLE_DRIVERS:
+            return
+        drivers = f"{_MOST_IDLE_DRIVERS} driver jobs in a row ended before any"
+        if fleet.ever_connected:
+            raise RunError(f"{drivers} realization did; raise driver_walltime and walltime")
+        raise RunError(
+            f"{drivers} worker job started ({fleet.note}). If the queue is merely long, raise "
+            f"driver_walltime. Else no worker fits beside the driver here. {OTHER_WAYS}"
+        )
+
+
+def _cancel_workers(submission: Submission, but: Collection[str] = ()) -> None:
+    try:
+        submission.cancel(lambda job: submission.role(job) == "worker" and job.id not in but)
+    except (InputError, RunError) as error:  # It must hide neither a result nor another error.
+        print(f"Worker jobs may be left, and will end by themselves: {error}", file=sys.stderr)

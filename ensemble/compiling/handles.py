@@ -1,0 +1,96 @@
+"""Objects that compiled code knows by their address alone, such as a model's `rng` and its graph.
+
+Numba counts the references to every array that it passes on, which would take longer than drawing
+a number or adding an edge. A handle is a bare address. The Python object behind it owns the memory,
+and outlives the call.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    models,
+    overload_method,
+    register_model,
+    unbox,
+)
+
+from ensemble.compiling.jit import INLINE_OPTIONS, OPTIONS
+
+_ADDRESS = ir.IntType(64)
+
+
+class Handle(types.Type):
+    """The numba type of a Python object that has the attribute `address`."""
+
+
+def handle_type(kind: Any) -> Any:
+    """Make a subclass of `Handle` known to numba."""
+    register_model(kind)(lambda manager, type_: models.PrimitiveModel(manager, type_, _ADDRESS))
+
+    @unbox(kind)
+    def unbox_address(type_: Any, value: Any, context: Any) -> Any:
+        number = context.pyapi.object_getattr_string(value, "address")
+        address = context.pyapi.long_as_longlong(number)
+        context.pyapi.decref(number)
+        return NativeValue(address)
+
+    return kind
+
+
+def method(kind: Any, name: str, allocates: bool = False) -> Callable[[Any], Any]:
+    """Give a numba type a method. The decorated function gets the types of the arguments, and
+    returns the function to compile for them, or None if they do not fit.
+    """
+    options = {**OPTIONS, "forceinline": True} if allocates else INLINE_OPTIONS
+    return overload_method(kind, name, jit_options=options, strict=False, prefer_literal=False)
+
+
+def reader_of(content: Any) -> Any:
+    """A compiled function that reads a value of this numba type at a handle's address."""
+
+    @intrinsic
+    def read(typing_context: Any, handle: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = context.get_value_type(content).as_pointer()
+            return builder.load(builder.inttoptr(arguments[0], pointer))
+
+        return content(handle), emit
+
+    return read
+
+
+@intrinsic
+def write_into(typing_context: Any, buffer: Any, value: Any) -> Any:
+    """Put a value, such as a tuple of arrays, at the start of an array, for `reader_of` to read."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(buffer)(context, builder, arguments[0]).data
+        builder.store(arguments[1], builder.bitcast(data, arguments[1].type.as_pointer()))
+
+    return types.void(buffer, value), emit
+
+
+@intrinsic
+def words_at(typing_context: Any, handle: Any) -> Any:
+    """The 64-bit words at a handle's address, as a pointer that can be indexed."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], _ADDRESS.as_pointer())
+
+    return types.CPointer(types.uint64)(handle), emit
+
+
+@intrinsic
+def is_raised(typing_context: Any, words: Any, index: Any) -> Any:
+    """Whether another thread has set this word. It is read anew each time."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = builder.load_atomic(builder.gep(arguments[0], [arguments[1]]), "monotonic", 8)
+        return builder.icmp_unsigned("!=", word, _ADDRESS(0))
+
+    return types.boolean(words, types.int64), emit

@@ -1,0 +1,425 @@
+"""A graph that can change, in arrays that Python has allocated.
+
+It always has a list of its edges and each vertex's degrees, which is enough to add edges and to
+draw by degree. Three indices are optional, so that a model pays only for what it uses:
+
+- the lookup, a hash table that finds an edge from its ends. An edge of the newest vertex is found
+  without it, among the last of the list.
+- the adjacency lists. Each vertex has one of outgoing and one of incoming edges, as a block in a
+  pool. A full list moves to a block twice the size, and the old one is used again.
+- the list of the living vertices, once one has been removed.
+
+An operation that lacks an index, or room, raises `Lacking`. Python then provides it and grows the
+realization again from its seed. No result depends on the room or on which indices there are.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy import uint64
+from numpy.typing import NDArray
+
+from ensemble.arrays import Floats
+from ensemble.compiling.handles import reader_of
+from ensemble.compiling.intrinsics import leading_zeros
+from ensemble.compiling.jit import inline, large_operation, operation
+from ensemble.randomness.stream import Stream, check_interrupt
+
+int64: Any = np.int64  # Every index is made one, so that each operation is compiled once.
+
+# The entries of `counts`. The edges of the newest vertex are all at NEWEST_EDGES or after it.
+# BAD_VERTEX is for the message of a `Misuse`, and LACKING is one of the six below, or 0.
+ADDRESS, N, M, DIRECTED = range(4)
+BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(4, 11)
+VERTEX_ROOM, EDGE_ROOM, POOL_ROOM, LOOKUP, LISTS, LIVING = range(1, 7)
+
+OUT, IN = range(2)  # An edge's source is its end OUT, and its target its end IN.
+_REMOVED = -1  # In place of a vertex's out-degree.
+_MOST_SCANNED = 64
+_BEGIN, _SIZE = range(2)  # Of a block.
+
+
+class Lacking(Exception):
+    """The arrays lack what `counts[LACKING]` says."""
+
+
+class Misuse(Exception):
+    """A model has asked the impossible of its graph. `{v}` in the message is a vertex."""
+
+
+class Arrays(NamedTuple):
+    """An index that is absent has arrays of length 0, and so have absent weights."""
+
+    counts: NDArray[np.int64]
+    ends: NDArray[np.int32]  # (edge, end)
+    degree: NDArray[np.int32]  # (vertex, end)
+    weights: Floats
+    strength: Floats
+    slots: NDArray[np.uint64]  # The lookup: an edge's hash in the high half, and its number + 1.
+    blocks: NDArray[np.uint32]  # (vertex, end, begin or size)
+    pool: NDArray[np.uint32]  # Edge numbers.
+    rank: NDArray[np.int32]  # (edge, end): where the edge is in that end's list.
+    free: NDArray[np.uint32]  # For each power of 2, the first free block, which names the next.
+    living: NDArray[np.int32]
+    place: NDArray[np.int32]  # Where each vertex is in `living`.
+    rng: Any  # Only to notice an interrupt.
+
+
+def new_arrays(
+    vertices: int, edges: int, pool: int, indices: frozenset[int], weighted: bool, rng: Stream
+) -> Arrays:
+    """With room for so many vertices and edges, and with these of the optional indices."""
+
+    def optional(present: bool, size: int, dtype: Any, *rest: int) -> Any:
+        return np.empty((size if present else 0, *rest), dtype)
+
+    lists, living = LISTS in indices, LIVING in indices
+    return Arrays(
+        counts=np.zeros(LACKING + 1, int64),
+        ends=np.empty((edges, 2), np.int32),
+        degree=np.empty((vertices, 2), np.int32),
+        weights=optional(weighted, edges, float),
+        strength=optional(weighted, vertices, float),
+        slots=optional(LOOKUP in indices, edges + edges // 2 + 1, np.uint64),
+        blocks=optional(lists, vertices, np.uint32, 2, 2),
+        pool=optional(lists, pool, np.uint32),
+        rank=optional(lists, edges, np.int32, 2),
+        free=np.zeros(33, np.uint32),
+        living=optional(living, vertices, np.int32),
+        place=optional(living, vertices, np.int32),
+        rng=rng,
+    )
+
+
+# A large operation is given the address of the arrays, since passing them all would take longer
+# than its work.
+arrays_at = reader_of(numba.typeof(new_arrays(0, 0, 0, frozenset(), False, Stream(True))))
+
+
+@inline
+def _lack(g: Arrays, what: int) -> None:
+    g.counts[LACKING] = what
+    raise Lacking
+
+
+@operation
+def check_vertex(g: Arrays, v: int) -> None:
+    check_interrupt(g.rng)
+    if not 0 <= v < g.counts[BORN]:
+        g.counts[BAD_VERTEX] = v
+        raise Misuse("there is no vertex {v}")
+    if g.degree[uint64(v), OUT] == _REMOVED:
+        g.counts[BAD_VERTEX] = v
+        raise Misuse("vertex {v} has been removed")
+
+
+@operation
+def degree(g: Arrays, v: int) -> int:
+    return int64(g.degree[uint64(v), OUT]) + g.degree[uint64(v), IN]
+
+
+# The lookup, with linear probing.
+
+
+@inline
+def _joins(g: Arrays, e: int, u: int, v: int) -> bool:
+    source, target = g.ends[uint64(e), OUT], g.ends[uint64(e), IN]
+    reversed_too = g.counts[DIRECTED] == 0
+    return ((source == u) & (target == v)) | (reversed_too & (source == v) & (target == u))
+
+
+@inline
+def _hash(g: Arrays, u: int, v: int) -> Any:
+    if not g.counts[DIRECTED]:
+        u, v = min(u, v), max(u, v)
+    mixed = (uint64(u) << uint64(32) | uint64(v)) * uint64(0x9E3779B97F4A7C15)
+    return ((mixed ^ mixed >> uint64(32)) * uint64(0xD6E8FEB86659FD93)) >> uint64(32)
+
+
+@inline
+def _home(g: Arrays, hashed: Any) -> int:
+    return int64(hashed * uint64(len(g.slots)) >> uint64(32))
+
+
+@inline
+def _after(g: Arrays, slot: int) -> int:
+    return slot + 1 if slot + 1 < len(g.slots) else 0
+
+
+@inline
+def _edge_in(g: Arrays, slot: int) -> int:
+    return int64(g.slots[uint64(slot)] & uint64(2**32 - 1)) - 1
+
+
+@inline
+def _slot_of(g: Arrays, u: int, v: int) -> int:
+    """The slot that holds this edge, or the empty one where it would go."""
+    hashed = _hash(g, u, v)
+    slot = _home(g, hashed)
+    while g.slots[uint64(slot)]:
+        if g.slots[uint64(slot)] >> uint64(32) == hashed and _joins(g, _edge_in(g, slot), u, v):
+            break
+        slot = _after(g, slot)
+    return slot
+
+
+@inline
+def _enter(g: Arrays, u: int, v: int, e: int) -> None:
+    g.slots[uint64(_slot_of(g, u, v))] = _hash(g, u, v) << uint64(32) | uint64(e + 1)
+
+
+@inline
+def _erase(g: Arrays, hole: int) -> None:
+    """Later entries move up into the hole, unless that would put them before their home."""
+    slot, size = _after(g, hole), len(g.slots)
+    while g.slots[slot]:
+        if (slot - _home(g, g.slots[slot] >> uint64(32))) % size >= (slot - hole) % size:
+            g.slots[hole], hole = g.slots[slot], slot
+        slot = _after(g, slot)
+    g.slots[hole] = 0
+
+
+@operation
+def find_edge(g: Arrays, u: int, v: int) -> int:
+    """The number of the edge from u to v, or -1."""
+    check_vertex(g, u)
+    check_vertex(g, v)
+    if len(g.slots):
+        return _edge_in(g, _slot_of(g, u, v))
+    first, stop = g.counts[NEWEST_EDGES], g.counts[EDGES]
+    if max(u, v) != g.counts[BORN] - 1 or stop - first > _MOST_SCANNED:
+        _lack(g, LOOKUP)
+    for e in range(first, stop):
+        if _joins(g, e, u, v):
+            return e
+    return -1
+
+
+# The adjacency lists.
+
+
+@inline
+def _free_block(g: Arrays, v: int, end: int) -> None:
+    begin, size = g.blocks[v, end, _BEGIN], int64(g.blocks[v, end, _SIZE])
+    if size:
+        power = 63 - leading_zeros(size)
+        g.pool[begin], g.free[power] = g.free[power], begin
+
+
+@inline
+def _enlarge_list(g: Arrays, v: int, end: int) -> None:
+    size = max(2 * int64(g.blocks[v, end, _SIZE]), 2)
+    power = 63 - leading_zeros(size)
+    begin = int64(g.free[power])
+    if begin:
+        g.free[power] = g.pool[begin]
+    else:
+        begin = g.counts[POOL_USED]
+        if begin + size > len(g.pool):
+            _lack(g, POOL_ROOM)
+        g.counts[POOL_USED] += size
+    for i in range(g.degree[v, end]):
+        g.pool[begin + i] = g.pool[g.blocks[v, end, _BEGIN] + i]
+    _free_block(g, v, end)
+    g.blocks[v, end, _BEGIN], g.blocks[v, end, _SIZE] = begin, size
+
+
+@inline
+def _put_in_list(g: Arrays, e: int, end: int, rank: int) -> None:
+    g.pool[g.blocks[g.ends[e, end], end, _BEGIN] + rank] = e
+    g.rank[e, end] = rank
+
+
+@inline
+def _edge_at(g: Arrays, v: int, end: int, rank: int) -> int:
+    return int64(g.pool[g.blocks[v, end, _BEGIN] + rank])
+
+
+@operation
+def neighbor(g: Arrays, v: int, i: int) -> int:
+    """The i-th neighbour of v. Those that it points to come first."""
+    if not len(g.blocks):
+        _lack(g, LISTS)
+    outgoing = g.degree[v, OUT]
+    if i < outgoing:
+        return int64(g.ends[_edge_at(g, v, OUT, i), IN])
+    return int64(g.ends[_edge_at(g, v, IN, i - outgoing), OUT])
+
+
+# Changes.
+
+
+@operation
+def add_vertex(g: Arrays) -> int:
+    check_interrupt(g.rng)
+    v = g.counts[BORN]
+    if v == len(g.degree):
+        _lack(g, VERTEX_ROOM)
+    g.degree[v, OUT] = g.degree[v, IN] = 0
+    if len(g.strength):
+        g.strength[v] = 0.0
+    if len(g.blocks):
+        g.blocks[v, OUT, _SIZE] = g.blocks[v, IN, _SIZE] = 0
+    if len(g.living):
+        g.living[g.counts[ALIVE]], g.place[v] = v, g.counts[ALIVE]
+    g.counts[BORN] += 1
+    g.counts[ALIVE] += 1
+    g.counts[NEWEST_EDGES] = g.counts[EDGES]
+    return v
+
+
+@large_operation
+def _index_edge(address: int, e: int) -> None:
+    g = arrays_at(address)
+    if len(g.slots):
+        _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
+    if len(g.blocks):
+        for end in range(2):
+            v = int64(g.ends[e, end])
+            if g.degree[v, end] == g.blocks[v, end, _SIZE]:
+                _enlarge_list(g, v, end)
+            _put_in_list(g, e, end, int64(g.degree[v, end]))
+
+
+@operation
+def _append_edge(g: Arrays, u: int, v: int, weight: float) -> None:
+    e = g.counts[EDGES]
+    if e == len(g.ends):
+        _lack(g, EDGE_ROOM)
+    g.ends[uint64(e), OUT], g.ends[uint64(e), IN] = u, v
+    if len(g.slots) or len(g.blocks):
+        _index_edge(g.counts[ADDRESS], e)
+    if len(g.weights):
+        g.weights[e] = weight
+        g.strength[u] += weight
+        g.strength[v] += weight
+    g.degree[uint64(u), OUT] += 1
+    g.degree[uint64(v), IN] += 1
+    g.counts[EDGES] += 1
+
+
+@operation
+def add_edge(g: Arrays, u: int, v: int) -> bool:
+    if u == v:
+        check_vertex(g, u)
+        return False
+    if find_edge(g, u, v) >= 0:
+        return False
+    _append_edge(g, u, v, 1.0)
+    return True
+
+
+@operation
+def _delete_edge(g: Arrays, e: int) -> None:
+    """The last entry of each list, that of all edges included, takes the place of this one."""
+    if len(g.slots):
+        _erase(g, _slot_of(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN])))
+    for end in range(2):
+        v = int64(g.ends[e, end])
+        g.degree[v, end] -= 1
+        if len(g.blocks):
+            moved = _edge_at(g, v, end, int64(g.degree[v, end]))
+            _put_in_list(g, moved, end, int64(g.rank[e, end]))
+        if len(g.weights):
+            g.strength[v] = g.strength[v] - g.weights[e] if degree(g, v) else 0.0
+    last = g.counts[EDGES] = g.counts[EDGES] - 1
+    if e < last:
+        g.ends[e, OUT], g.ends[e, IN] = g.ends[last, OUT], g.ends[last, IN]
+        if len(g.slots):
+            _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
+        if len(g.blocks):
+            for end in range(2):
+                _put_in_list(g, e, end, int64(g.rank[last, end]))
+        if len(g.weights):
+            g.weights[e] = g.weights[last]
+    g.counts[NEWEST_EDGES] = min(g.counts[NEWEST_EDGES], e)
+
+
+@large_operation
+def remove_edge(address: int, u: int, v: int) -> bool:
+    g = arrays_at(address)
+    e = find_edge(g, u, v)
+    if e >= 0:
+        _delete_edge(g, e)
+    return e >= 0
+
+
+@large_operation
+def remove_vertex(address: int, v: int) -> None:
+    g = arrays_at(address)
+    check_vertex(g, v)
+    if not len(g.blocks):
+        _lack(g, LISTS)
+    if not len(g.living):
+        _lack(g, LIVING)
+    for end in range(2):
+        while g.degree[v, end]:
+            _delete_edge(g, _edge_at(g, v, end, g.degree[v, end] - 1))
+        _free_block(g, v, end)
+    g.degree[v, OUT] = _REMOVED
+    g.counts[ALIVE] -= 1
+    last = g.living[g.counts[ALIVE]]
+    g.living[g.place[v]], g.place[last] = last, g.place[v]
+
+
+# Weights.
+
+
+@operation
+def check_weighted(g: Arrays) -> None:
+    if not len(g.weights):
+        raise Misuse("its edges have no weights; mark the model weighted=True")
+
+
+@operation
+def weighted_edge(g: Arrays, u: int, v: int) -> int:
+    check_weighted(g)
+    e = find_edge(g, u, v)
+    if e < 0:
+        g.counts[BAD_VERTEX] = u
+        raise Misuse("the weight of an edge of vertex {v} was used, but there is no such edge")
+    return e
+
+
+@operation
+def set_weight(g: Arrays, u: int, v: int, weight: float) -> None:
+    e = weighted_edge(g, u, v)
+    if not 0 < weight < np.inf:
+        g.counts[BAD_VERTEX] = u
+        raise Misuse("an edge of vertex {v} got a weight that is not a positive, finite number")
+    change, g.weights[e] = weight - g.weights[e], weight
+    g.strength[u] += change
+    g.strength[v] += change
+
+
+# The beginning and the end of a realization.
+
+
+@large_operation
+def begin(g: Arrays, vertices: int, ends: NDArray[np.int32], weights: Floats) -> None:
+    """Make it the starting graph."""
+    for count in range(BORN, LACKING + 1):
+        g.counts[count] = 0
+    g.counts[POOL_USED] = 1  # A block that begins at 0 stands for none.
+    for slot in range(len(g.slots)):
+        g.slots[slot] = 0
+    for power in range(len(g.free)):
+        g.free[power] = 0
+    for _ in range(vertices):
+        add_vertex(g)
+    for e in range(len(ends)):
+        _append_edge(g, int64(ends[e, OUT]), int64(ends[e, IN]), weights[e])
+
+
+@large_operation
+def renumber(g: Arrays) -> None:
+    """Number the survivors in their order of birth. Only the edges are of use after this."""
+    if g.counts[ALIVE] < g.counts[BORN]:
+        survivors = 0
+        for v in range(g.counts[BORN]):
+            g.place[v] = survivors
+            survivors += g.degree[v, OUT] != _REMOVED
+        for e in range(g.counts[EDGES]):
+            for end in range(2):
+                g.ends[e, end] = g.place[g.ends[e, end]]

@@ -1,0 +1,105 @@
+"""Drawing a vertex or an edge of a changing graph."""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import inline, large_operation, operation
+from ensemble.containers.graph import (
+    ADDRESS,
+    ALIVE,
+    BAD_VERTEX,
+    EDGES,
+    IN,
+    OUT,
+    Arrays,
+    Misuse,
+    arrays_at,
+    check_vertex,
+    degree,
+    int64,
+    neighbor,
+)
+from ensemble.randomness.stream import preview
+
+_AHEAD = 6  # Random numbers between a prefetch and its use.
+
+
+@inline
+def _living_vertex(g: Arrays, i: int) -> int:
+    return int64(g.living[uint64(i)]) if len(g.living) else i
+
+
+@operation
+def random_vertex(g: Arrays, rng: Any) -> int:
+    if not g.counts[ALIVE]:
+        raise Misuse("random_vertex has no vertex left to draw")
+    return _living_vertex(g, rng.integers(g.counts[ALIVE]))
+
+
+@operation
+def random_edge(g: Arrays, rng: Any) -> tuple[int, int]:
+    if not g.counts[EDGES]:
+        raise Misuse("random_edge has no edge to draw")
+    e = uint64(rng.integers(g.counts[EDGES]))
+    return int64(g.ends[e, OUT]), int64(g.ends[e, IN])
+
+
+@operation
+def random_neighbor(g: Arrays, v: int, rng: Any) -> int:
+    check_vertex(g, v)
+    if not degree(g, v):
+        g.counts[BAD_VERTEX] = v
+        raise Misuse("random_neighbor has nothing to draw, as vertex {v} is isolated")
+    return neighbor(g, v, rng.integers(degree(g, v)))
+
+
+@inline
+def _end_at(g: Arrays, i: int) -> int:
+    """Of all the edges' ends, the i-th. A uniform one is a vertex drawn by degree."""
+    return int64(g.ends[uint64(i) >> uint64(1), uint64(i) & uint64(1)])
+
+
+@inline
+def _prefetch_ends(g: Arrays, rng: Any, total: float) -> None:
+    """Those that the next draws will fall near, if the graph changes little until then."""
+    uniform = preview(rng, _AHEAD)
+    while uniform >= 0:
+        prefetch(g.ends, int(uniform * (total + 2 * _AHEAD)))
+        uniform = preview(rng, _AHEAD)
+
+
+@operation
+def preferential(g: Arrays, rng: Any, a: float) -> int:
+    """The weight k + a is k ends of edges, and a share a of a uniform vertex."""
+    ends = 2 * g.counts[EDGES]
+    total = ends + a * g.counts[ALIVE]
+    if not (a >= 0 and 0 < total < np.inf):
+        return _preferential_by_rejection(g.counts[ADDRESS], rng, a)
+    _prefetch_ends(g, rng, total)
+    x = rng.random() * total
+    return _end_at(g, int(x)) if x < ends else random_vertex(g, rng)
+
+
+@large_operation
+def _preferential_by_rejection(address: int, rng: Any, a: float) -> int:
+    """For a < 0. If as many draws fail as there are vertices, it goes through them all."""
+    g = arrays_at(address)
+    if not abs(a) * g.counts[ALIVE] < np.inf:
+        raise Misuse("preferential needs a finite a")
+    for _ in range(g.counts[ALIVE] if g.counts[EDGES] else 0):
+        v = _end_at(g, rng.integers(2 * g.counts[EDGES]))
+        if rng.random() * degree(g, v) < degree(g, v) + a:
+            return v
+    chosen, total = -1, 0.0
+    for i in range(g.counts[ALIVE]):
+        weight = degree(g, _living_vertex(g, i)) + a
+        if weight > 0:
+            total += weight
+            if rng.random() * total < weight:
+                chosen = _living_vertex(g, i)
+    if chosen < 0:
+        raise Misuse("preferential has no weight left to draw by: k + a is positive for no vertex")
+    return chosen

@@ -1,0 +1,196 @@
+"""What a model of the graph kind can ask of its `g`. `graph` and `graph_draws` do the work."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload_attribute, register_jitable, typeof_impl
+from numpy import int64
+
+from ensemble.compiling.handles import Handle, handle_type, method, write_into
+from ensemble.compiling.jit import INLINE_OPTIONS, inline, kernel
+from ensemble.containers import graph, graph_draws
+from ensemble.containers.graph import IN, OUT, Arrays
+from ensemble.containers.graph import arrays_at as _arrays
+from ensemble.randomness.stream import check_interrupt
+
+METHODS: list[str] = []
+# The optional indices that a method is sure to need.
+NEEDS = {
+    **dict.fromkeys(["neighbors", "successors", "predecessors", "random_neighbor"], (graph.LISTS,)),
+    "remove_edge": (graph.LOOKUP,),
+    "remove_vertex": (graph.LISTS, graph.LIVING),
+}
+
+
+@handle_type
+class GraphType(Handle):
+    pass
+
+
+GRAPH = GraphType("graph")
+
+
+class Graph:
+    """The `g` of a model: a handle on its arrays."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.arrays, self._layout = arrays, np.zeros(16 * len(arrays), np.uint64)
+        _write_layout(self._layout, arrays)
+        self.address = arrays.counts[graph.ADDRESS] = self._layout.ctypes.data
+
+
+@kernel
+def _write_layout(layout: Any, arrays: Arrays) -> None:
+    write_into(layout, arrays)
+
+
+typeof_impl.register(Graph)(lambda value, context: GRAPH)
+
+
+@inline
+def _address(g: Any) -> int:
+    return _arrays(g).counts[graph.ADDRESS]
+
+
+def _count(name: str, entry: int) -> None:
+    def read(g: Any) -> int:
+        check_interrupt(_arrays(g).rng)
+        return _arrays(g).counts[entry]
+
+    METHODS.append(name)
+    overload_attribute(GraphType, name, jit_options=INLINE_OPTIONS, strict=False)(lambda g: read)
+
+
+_count("N", graph.N)
+_count("m", graph.M)
+_count("vertex_count", graph.ALIVE)
+_count("edge_count", graph.EDGES)
+
+
+def _method(function: Any, allocates: bool = False) -> None:
+    """Make a function a method of `g`. Its arguments u and v are vertices, so must be integers."""
+    names = function.__code__.co_varnames
+
+    def choose(*arguments: Any, **named: Any) -> Any:
+        given = dict(zip(names, arguments, strict=False)) | named
+        vertices = [given[name] for name in ("u", "v") if name in given]
+        return function if all(isinstance(v, types.Integer) for v in vertices) else None
+
+    choose.__wrapped__ = function  # type: ignore[attr-defined]
+    if not function.__name__.startswith("_"):
+        METHODS.append(function.__name__)
+    method(GraphType, function.__name__, allocates)(choose)
+
+
+def _array_method(function: Any) -> None:
+    _method(function, allocates=True)
+
+
+@_method
+def add_vertex(g: Any) -> int:
+    return graph.add_vertex(_arrays(g))
+
+
+@_method
+def remove_vertex(g: Any, v: int) -> None:
+    graph.remove_vertex(_address(g), int64(v))
+
+
+@_method
+def add_edge(g: Any, u: int, v: int) -> bool:
+    return graph.add_edge(_arrays(g), int64(u), int64(v))
+
+
+@_method
+def remove_edge(g: Any, u: int, v: int) -> bool:
+    return graph.remove_edge(_address(g), int64(u), int64(v))
+
+
+@_method
+def has_edge(g: Any, u: int, v: int) -> bool:
+    return graph.find_edge(_arrays(g), int64(u), int64(v)) >= 0
+
+
+@_method
+def degree(g: Any, v: int) -> int:
+    graph.check_vertex(_arrays(g), int64(v))
+    return graph.degree(_arrays(g), int64(v))
+
+
+@_method
+def out_degree(g: Any, v: int) -> Any:
+    graph.check_vertex(_arrays(g), int64(v))
+    return int64(_arrays(g).degree[v, OUT])
+
+
+@_method
+def in_degree(g: Any, v: int) -> Any:
+    graph.check_vertex(_arrays(g), int64(v))
+    return int64(_arrays(g).degree[v, IN])
+
+
+@_method
+def _neighbor(g: Any, v: int, i: int) -> int:
+    return graph.neighbor(_arrays(g), int64(v), i)
+
+
+@register_jitable
+def _neighbors(g: Any, v: int, first: int, stop: int) -> Any:
+    """A copy, so that the model may change the graph while it goes through them."""
+    found = np.empty(stop - first, int64)
+    for i in range(first, stop):
+        found[i - first] = g._neighbor(v, i)
+    return found
+
+
+@_array_method
+def neighbors(g: Any, v: int) -> Any:
+    return _neighbors(g, v, 0, g.degree(v))
+
+
+@_array_method
+def successors(g: Any, v: int) -> Any:
+    return _neighbors(g, v, 0, g.out_degree(v))
+
+
+@_array_method
+def predecessors(g: Any, v: int) -> Any:
+    return _neighbors(g, v, g.out_degree(v), g.degree(v))
+
+
+@_method
+def random_vertex(g: Any, rng: Any) -> int:
+    return graph_draws.random_vertex(_arrays(g), rng)
+
+
+@_method
+def random_edge(g: Any, rng: Any) -> tuple[int, int]:
+    return graph_draws.random_edge(_arrays(g), rng)
+
+
+@_method
+def random_neighbor(g: Any, v: int, rng: Any) -> int:
+    return graph_draws.random_neighbor(_arrays(g), int64(v), rng)
+
+
+@_method
+def preferential(g: Any, rng: Any, a: float = 0.0) -> int:
+    return graph_draws.preferential(_arrays(g), rng, np.float64(a))
+
+
+@_method
+def weight(g: Any, u: int, v: int) -> float:
+    return _arrays(g).weights[graph.weighted_edge(_arrays(g), int64(u), int64(v))]
+
+
+@_method
+def set_weight(g: Any, u: int, v: int, w: float) -> None:
+    graph.set_weight(_arrays(g), int64(u), int64(v), np.float64(w))
+
+
+@_method
+def strength(g: Any, v: int) -> float:
+    graph.check_weighted(_arrays(g))
+    graph.check_vertex(_arrays(g), int64(v))
+    return _arrays(g).strength[v]

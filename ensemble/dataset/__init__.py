@@ -1,0 +1,1 @@
+"""From a store's sums to the xarray dataset of means and errors."""

@@ -1,0 +1,1 @@
+"""Growing one realization by any kind of model."""

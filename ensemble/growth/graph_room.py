@@ -1,0 +1,132 @@
+"""The arrays of a graph whose final size is not known, and more of them when it outgrows these."""
+
+import threading
+import time
+import weakref
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from ensemble.containers import graph
+from ensemble.containers.graph import new_arrays
+from ensemble.containers.graph_methods import Graph
+from ensemble.errors import RunError, format_bytes
+from ensemble.models.interface import Model
+from ensemble.observables.declaration import Observable
+from ensemble.point import Point
+from ensemble.randomness.stream import Interrupted, Stream
+from ensemble.resources import machine, needs
+
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 8.0
+_MOST_POOL = 2**32 - 1
+
+# The memory that this process's graphs have taken beyond what was planned for them.
+_extra: "weakref.WeakKeyDictionary[Graph, int]" = weakref.WeakKeyDictionary()
+_allocating = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Room:
+    vertices: int
+    edges: int
+    indices: frozenset[int]
+    pool_per_edge: int = 4
+
+
+# What each model and point has needed so far, so that the next batch need not find it out again.
+_needed: dict[tuple[object, Point], Room] = {}
+
+
+class GraphRoom:
+    """Keeps a graph for one point's realizations."""
+
+    def __init__(
+        self, model: Model, point: Point, observables: Collection[Observable], rng: Stream
+    ) -> None:
+        self._model, self._point, self._observables, self._rng = model, point, observables, rng
+        vertices, edges = (
+            needs.expected_births(model, point),
+            needs.expected_edges(model, point),
+        )
+        first = Room(_padded(vertices), _padded(edges), needs.indices_used(model))
+        self._planned = self._bytes(first)
+        self._room = _needed.get((model.function, point), first)
+        self._graph: Graph | None = None
+
+    @property
+    def graph(self) -> Graph:
+        while self._graph is None:
+            extra = self._bytes(self._room) - self._planned
+            with _allocating:
+                others = sum(_extra.values())
+                if extra <= 0 or not others or extra + others <= machine.usable_memory():
+                    self._graph = self._allocate()
+                    _extra[self._graph] = max(extra, 0)
+                    break
+            if self._rng.interrupted:
+                raise Interrupted
+            time.sleep(0.1)  # Until other threads are done with their graphs.
+        return self._graph
+
+    def _allocate(self) -> Graph:
+        room, model = self._room, self._model
+        pool = min(room.pool_per_edge * room.edges + 4 * room.vertices, _MOST_POOL)
+        arrays = new_arrays(
+            room.vertices, room.edges, pool, room.indices, model.weighted, self._rng
+        )
+        sizes = self._point.N, self._point.m, model.directed
+        arrays.counts[[graph.N, graph.M, graph.DIRECTED]] = sizes
+        return Graph(arrays)
+
+    def release(self) -> None:
+        """No longer count this graph's memory against other threads'."""
+        with _allocating:
+            if self._graph is not None:
+                _extra.pop(self._graph, None)
+        self._graph = None
+
+    def provide(self) -> None:
+        """Give the next graph what this one has lacked, or say that it cannot be had."""
+        counts, room = self.graph.arrays.counts.tolist(), self._room
+        self.release()
+        lacking, usable = counts[graph.LACKING], machine.usable_memory()
+        with _allocating:
+            usable += sum(_extra.values())
+        factor = min(max(1.3 * self._point.N / max(counts[graph.ALIVE], 1), 2), _MOST_GROWTH)
+        while True:
+            larger = _enlarged(room, lacking, factor)
+            numbered = larger.vertices < 2**31 and larger.edges <= needs.MOST_GRAPH_EDGES
+            if numbered and larger.pool_per_edge <= 64 and self._bytes(larger) <= usable:
+                self._room = _needed[self._model.function, self._point] = larger
+                return
+            if factor <= _LEAST_GROWTH:
+                break
+            factor = max(factor**0.5, _LEAST_GROWTH)
+        raise RunError(
+            f"the graph outgrew the {format_bytes(usable)} of memory that it may use, at "
+            f"{counts[graph.ALIVE]:,} vertices and {counts[graph.EDGES]:,} edges; "
+            "lower N, or use more memory"
+        )
+
+    def _bytes(self, room: Room) -> int:
+        model, edges = self._model, room.edges
+        return (
+            needs.graph_bytes(model, room.vertices, edges, room.indices)
+            + needs.measuring_bytes(model, self._point.N, edges)
+            + edges * needs.observing_bytes_per_edge(self._observables)
+            + edges * 4 * (room.pool_per_edge - Room.pool_per_edge)
+        )
+
+
+def _padded(count: int) -> int:
+    """With room for its scatter."""
+    return int(count + 8 * count**0.5 + 64)
+
+
+def _enlarged(room: Room, lacking: int, factor: float) -> Room:
+    if lacking == graph.VERTEX_ROOM:
+        return replace(room, vertices=int(factor * room.vertices))
+    if lacking == graph.EDGE_ROOM:
+        return replace(room, edges=int(factor * room.edges))
+    if lacking == graph.POOL_ROOM:
+        return replace(room, pool_per_edge=2 * room.pool_per_edge)
+    return replace(room, indices=room.indices | {lacking})

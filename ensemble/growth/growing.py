@@ -1,0 +1,114 @@
+"""Growing one realization: the network that a seed, a point and an index stand for."""
+
+import contextlib
+import secrets
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any
+
+from ensemble.errors import InputError, RunError, brief
+from ensemble.growth.growers import Grower, grower_for
+from ensemble.models.interface import Model
+from ensemble.network.network import Network
+from ensemble.plugins.shipping import Payload
+from ensemble.resources.machine import check_fits, usable_memory
+from ensemble.resources.needs import check_size, memory_needed
+from ensemble.settings.model_values import resolve_point
+from ensemble.settings.values import checked_seed, integer
+
+_SURELY_FITS = 64 * 2**20  # Asking the system takes longer than growing a network of this size.
+
+
+def new_seed() -> int:
+    return secrets.randbits(63)  # The most that a TOML integer holds.
+
+
+@contextlib.contextmanager
+def naming(grower: Grower, index: int) -> Iterator[None]:
+    """Say at which point and realization a failure came."""
+    try:
+        yield
+    except RunError as error:
+        label = grower.point.label(grower.model.parameters)
+        raise type(error)(f"{label}, realization {index}: {error}") from None
+
+
+def grow(
+    model: str | Model,
+    *,
+    N: float,
+    m: int | None = None,
+    seed: int | None = None,
+    realization: int = 0,
+    start: Any = None,
+    **parameter: float,
+) -> Network:
+    """Grow one network: the very one that a sweep with this seed grows under this index.
+
+    Parameters
+    ----------
+    model : str or model
+        A built-in model's name, or a function marked with `model`.
+    N : int
+        The number of vertices.
+    m : int
+        The links that each new vertex makes. Some models have none.
+    seed : int, optional
+        By default one is drawn, and kept in the result.
+    realization : int
+        The index, from 0.
+    start : str, path or network, optional
+        The starting graph: "complete:10", "star:20", "ring:20", or anything that `measure` takes.
+    **parameter
+        The model's parameters, under their own names.
+
+    Returns
+    -------
+    Network
+
+    Examples
+    --------
+    >>> import ensemble
+    >>> net = ensemble.grow("lpa", N=1000, m=4, a=-2, seed=2004, realization=17)
+    >>> net.edges.shape
+    (3990, 2)
+    >>> ensemble.grow("deletion", N=1000, m=3, r=0.5, start="ring:20").model
+    'deletion+ring:20'
+    """
+    found, point = resolve_point(model, N, m, parameter, start)
+    check_size(found, point, 1)
+    if (needed := memory_needed(found, point)) > _SURELY_FITS:
+        check_fits(point.label(found.parameters), needed, usable_memory())
+    seed = new_seed() if seed is None else checked_seed(seed)
+    if (index := integer(realization, "realization", least=0)) >= 2**53:
+        raise InputError(f"realization must be below 2**53, not {brief(realization)}")
+    grower = grower_for(Payload.of(found), point, seed)
+    with naming(grower, index):
+        grower.prepare()
+        try:
+            if found.kind == "python" or not found.interruptible:
+                return grower.grow(index)
+            return _grow_on_a_thread(grower, index)
+        finally:
+            grower.release()
+
+
+def _grow_on_a_thread(grower: Grower, index: int) -> Network:
+    """Python notices Ctrl-C only in its main thread, and not while that runs compiled code."""
+    outcome: Future[Network] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(grower.grow(index))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        while thread.is_alive():
+            thread.join(0.1)
+    finally:
+        grower.interrupt()
+    return outcome.result()

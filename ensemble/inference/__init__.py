@@ -1,0 +1,1 @@
+"""From a real network to the rule that made it."""

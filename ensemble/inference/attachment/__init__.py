@@ -1,0 +1,1 @@
+"""The attachment kernel of a network whose history is known."""

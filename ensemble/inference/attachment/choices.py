@@ -1,0 +1,258 @@
+"""The choices that a network's newcomers made, and their likelihood under an attachment kernel.
+
+A newcomer draws its m targets one after another, each with probability f(k) over the total of f
+among the vertices that it has not yet taken. The order of the draws is not known. Such draws are a
+race of exponential clocks with rates f, in which the targets ring first, so the set S has
+
+    P(S) = ∫ dx e^(−x) Π_{i ∈ S} (1 − exp(−x·f_i/R)),
+
+where R is the total of f over the vertices that exist and were not chosen.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.arrays import Floats
+from ensemble.compiling.jit import inline, kernel
+
+Integers = NDArray[np.integer]
+
+SERIES_BELOW = 1e-3  # A series gives P if its first correction is so small; the next is its square.
+FEW_TARGETS = 7  # Up to so many, it is quicker to sum over the orders than to integrate.
+NEGLIGIBLE = 1e-9  # The share of the integrand's peak at which its tails are cut.
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Who chose what among whom. Times are ranks, and degrees are indices into `degrees`.
+
+    Newcomer i came at `times[i]`, and its targets had the degrees `chosen[first[i]:first[i + 1]]`.
+    A row (start, end, degree) of `spells` says that a vertex had that degree from the time `start`
+    up to, but not including, `end`.
+    """
+
+    degrees: Floats
+    times: Integers
+    first: Integers
+    chosen: Integers
+    spells: Integers
+    between_old: int  # The edges that are no choices.
+    between_new: int
+    forced: int
+
+    @classmethod
+    def of(cls, ends: Integers, times: Integers) -> "Choices":
+        """From a simple graph whose edges have integer times. Each sees the state before it."""
+        after_all = int(times.max()) + 1
+        # A step is a vertex at a time at which it gains edges. They are sorted by both.
+        keys = ends.astype(np.int64) * after_all + times[:, None]
+        steps, step_of, gains = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
+        vertex, time = np.divmod(steps, after_all)
+        is_birth = np.diff(vertex, prepend=-1) > 0
+        earlier = np.cumsum(gains) - gains
+        before = earlier - np.maximum.accumulate(np.where(is_birth, earlier, 0))
+
+        step_of = step_of.reshape(-1, 2)
+        new_ends = is_birth[step_of].sum(axis=1)
+        pairs = step_of[new_ends == 1]
+        newcomer, target = pairs[is_birth[pairs]], pairs[~is_birth[pairs]]
+        # A newcomer that took every vertex had no choice.
+        existing = np.searchsorted(np.sort(time[is_birth]), time[newcomer])
+        is_free = np.bincount(newcomer)[newcomer] < existing
+        order = np.flatnonzero(is_free)[np.argsort(newcomer[is_free], kind="stable")]
+        newcomers, first = np.unique(newcomer[order], return_index=True)
+        moments, moment_of = np.unique(time[newcomers], return_inverse=True)
+
+        next_time = np.where(np.append(is_birth[1:], True), after_all, np.roll(time, -1))
+        start, end = (np.searchsorted(moments, t, side="right") for t in (time, next_time))
+        is_seen = start < end
+        degrees, degree_of = np.unique((before + gains)[is_seen], return_inverse=True)
+        return cls(
+            degrees.astype(np.float64),
+            moment_of,
+            np.append(first, len(order)),
+            np.searchsorted(degrees, before[target[order]]),
+            np.column_stack([start[is_seen], end[is_seen], degree_of]),
+            between_old=int((new_ends == 0).sum()),
+            between_new=int((new_ends == 2).sum()),
+            forced=int((~is_free).sum()),
+        )
+
+    @property
+    def counts(self) -> Integers:
+        """How often each degree was chosen."""
+        return np.bincount(self.chosen, minlength=len(self.degrees))
+
+    def log_likelihood(self, f: Floats) -> tuple[float, Floats]:
+        """For the kernel with the values `f` at `degrees`; and the derivatives by them."""
+        value, slopes = _log_likelihood(f, self.times, self.first, self.chosen, self.spells)
+        counts = self.counts
+        was_chosen = counts > 0
+        slopes[was_chosen] += counts[was_chosen] / f[was_chosen]
+        return value + float(counts[was_chosen] @ np.log(f[was_chosen])), slopes
+
+
+@kernel
+def _log_likelihood(
+    f: Floats, times: Integers, first: Integers, chosen: Integers, spells: Integers
+) -> tuple[float, Floats]:
+    """The sum of ln(P/Πf) over the newcomers, and its derivatives by f."""
+    total = np.zeros(times.max() + 2)  # W, the total of f at each time.
+    for start, end, degree in spells:
+        total[start] += f[degree]
+        total[end] -= f[degree]
+    total = np.cumsum(total)
+
+    value, slopes = 0.0, np.zeros(len(f))
+    cost = np.zeros(len(total))  # By how much the value falls as W rises.
+    scratch = np.empty((3, max(np.diff(first).max(), 2**FEW_TARGETS)))
+    for i in range(len(times)):
+        targets, W = chosen[first[i] : first[i + 1]], total[times[i]]
+        term, fall = _by_series(f, targets, W, slopes)
+        if math.isnan(term) and len(targets) <= FEW_TARGETS:
+            term, fall = _by_orders(f, targets, W, slopes, scratch)
+        elif math.isnan(term):
+            term, fall = _by_integral(f, targets, W, slopes, scratch)
+        value += term
+        cost[times[i]] += fall
+
+    summed = np.cumsum(cost) - cost
+    for start, end, degree in spells:
+        # A hub's spells are short, and a difference of two long sums would lose its digits.
+        slopes[degree] -= cost[start] if end == start + 1 else summed[end] - summed[start]
+    return value, slopes
+
+
+@inline
+def _by_series(f: Floats, targets: Integers, W: float, slopes: Floats) -> tuple[float, float]:
+    """ln(P/Πf) and its fall with W, or NaN if a target is too large. Adds its slopes at fixed W.
+
+    With 1 − e^(−z) ≈ z·e^(−z/2)·(1 + z²/24), the integral is m!·Πf·R·(1 + c)/D^(m + 1).
+    """
+    m = len(targets)
+    if m == 1:
+        return -math.log(W), 1 / W
+    F = squares = 0.0
+    for degree in targets:
+        F += f[degree]
+        squares += f[degree] ** 2
+    R, D = W - F, W - F / 2
+    c = (m + 1) * (m + 2) * squares / (24 * D * D)
+    if c > SERIES_BELOW:
+        return math.nan, math.nan
+    share = c / (1 + c)
+    for degree in targets:
+        slopes[degree] += ((m + 1) / 2 + share) / D - 1 / R + 2 * share * f[degree] / squares
+    term = math.lgamma(m + 1) + math.log(R * (1 + c)) - (m + 1) * math.log(D)
+    return term, (m + 1 + 2 * share) / D - 1 / R
+
+
+@inline
+def _by_orders(
+    f: Floats, targets: Integers, W: float, slopes: Floats, scratch: Floats
+) -> tuple[float, float]:
+    """The same as a sum over all orders. The bits of a state mark the targets still to be drawn."""
+    m, R, product = len(targets), W, 1.0
+    for degree in targets:
+        R -= f[degree]
+    R = max(R, 1e-15 * W)
+    # For each state: the total of f that is left, and the chances to finish and to get there.
+    left, finish, reach, start = scratch[0], scratch[1], scratch[2], 2**m - 1
+    finish[0] = 1.0
+    for state in range(1, start + 1):
+        left[state], finish[state], reach[state] = R, 0.0, 0.0
+        for j in range(m):
+            if state & (1 << j):
+                left[state] += f[targets[j]]
+                finish[state] += f[targets[j]] * finish[state - (1 << j)]
+        finish[state] /= left[state]
+    reach[start], fall = 1.0, 0.0
+    for state in range(start, 0, -1):
+        cost = reach[state] * finish[state] / (finish[start] * left[state])
+        fall += cost
+        for j in range(m):
+            if state & (1 << j):
+                reach[state - (1 << j)] += reach[state] * f[targets[j]] / left[state]
+            else:
+                slopes[targets[j]] += cost
+    for degree in targets:
+        product *= f[degree]
+    return math.log(finish[start] / product), fall
+
+
+@inline
+def _by_integral(
+    f: Floats, targets: Integers, W: float, slopes: Floats, scratch: Floats
+) -> tuple[float, float]:
+    """The same by the trapezoid rule in ln x, where the integrand is smooth and has one peak.
+
+    The slope of ln P by ln f_i at fixed R is the mean of ψ = z/(e^z − 1), with z = x·f_i/R.
+    """
+    m, R = len(targets), W
+    for j in range(m):
+        R -= f[targets[j]]
+        scratch[1, j] = 0.0
+    R = max(R, 1e-15 * W)
+    # The peak lies at x = 1 + Σψ, and ψ ≈ 1/(1 + z/2) finds it well enough to start there.
+    peak = 1.0 + m
+    for _ in range(4):
+        x, peak = peak, 1.0
+        for degree in targets:
+            peak += 1 / (1 + x * f[degree] / (2 * R))
+    step = 0.6 / math.sqrt(m + 1)
+    log_peak = _log_integrand(f, targets, R, peak, scratch)
+    area = 0.0
+    for factor in (math.exp(step), math.exp(-step)):
+        x = peak if factor > 1 else peak * factor
+        height = 1.0
+        while height > NEGLIGIBLE * area:
+            height = math.exp(_log_integrand(f, targets, R, x, scratch) - log_peak)
+            area += height
+            for j in range(m):
+                scratch[1, j] += height * scratch[0, j]
+            x *= factor
+    term, fall = log_peak + math.log(area * step), 0.0
+    for j in range(m):
+        fall += scratch[1, j] / (area * R)
+    for j in range(m):
+        term -= math.log(f[targets[j]])
+        slopes[targets[j]] += (scratch[1, j] / area - 1) / f[targets[j]] + fall
+    return term, fall
+
+
+@inline
+def _log_integrand(f: Floats, targets: Integers, R: float, x: float, scratch: Floats) -> float:
+    """ln of the integrand times x. Each target's ψ goes into the first row of `scratch`."""
+    logarithm, product = -x, x
+    for j in range(len(targets)):
+        z = x * f[targets[j]] / R
+        rung = -math.expm1(-z)
+        scratch[0, j] = z * (1 - rung) / rung
+        product *= rung
+        if product < 1e-200:
+            logarithm, product = logarithm + math.log(product), 1.0
+    return logarithm + math.log(product)
+
+
+@kernel
+def times_of_rows(N: int, ends: Integers) -> Integers:
+    """Times for edges that are listed in order of birth. A newcomer's run of rows has one time.
+
+    The run goes on while a row joins the newcomer to a vertex that exists, or has the newcomer on
+    the same side as before, as when it cites something that nobody has cited yet.
+    """
+    times = np.empty(len(ends), np.int64)
+    exists = np.zeros(N, np.bool_)
+    time, newcomer, side = 0, -1, 0
+    for row in range(len(ends)):
+        here, there = ends[row, side], ends[row, 1 - side]
+        if not (here == newcomer or (there == newcomer and exists[here])):
+            time += 1
+            side = 1 if exists[ends[row, 0]] else 0
+            newcomer = -1 if exists[ends[row, side]] else ends[row, side]
+        exists[here] = exists[there] = True
+        times[row] = time
+    return times

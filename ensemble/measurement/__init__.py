@@ -1,0 +1,1 @@
+"""Applying observables to networks, for `measure` and for a worker."""

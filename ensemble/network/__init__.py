@@ -1,0 +1,1 @@
+"""One network, as users and observables see it, and the forms that kernels read."""

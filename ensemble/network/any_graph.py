@@ -1,0 +1,123 @@
+"""The per-vertex quantities of any simple graph.
+
+Each edge is filed under its end of lower degree. No vertex then has more than √(2E) edges, so the
+triangles are found in O(E^1.5) steps at worst, each once from its lowest vertex, and a hub costs no
+more than its edges.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint32, uint64
+from numpy.typing import NDArray
+
+from ensemble.arrays import Floats
+from ensemble.compiling.intrinsics import prefetch
+from ensemble.compiling.jit import inline, kernel
+from ensemble.network.vertices import DEGREE_BITS, STRENGTH, TRIANGLE_WEIGHT, Q, Vertices
+
+Ends = NDArray[np.int32]  # (edge, end)
+
+_AHEAD = 16  # Edges between a prefetch and its use.
+
+
+class _Rows(NamedTuple):
+    """The edges from first[u] up to first[u + 1] lead to u's higher neighbours."""
+
+    first: NDArray[np.uint32]
+    higher: NDArray[np.uint32]
+    weights: Floats  # Empty if there are none.
+
+
+def vertices_of(N: int, ends: Ends, weights: Floats | None) -> Vertices:
+    vertices, degree = Vertices.empty(N, weights is not None), degrees_of(N, ends)
+    given = np.empty(0) if weights is None else weights
+    rows = _Rows(np.zeros(N + 2, uint32), np.empty(len(ends), uint32), np.empty(len(given)))
+    _file_edges(ends, given, degree, rows)
+    _neighbour_sums(rows, degree, vertices)
+    _triangles(rows, np.zeros(N, uint32), vertices)
+    return vertices
+
+
+def degrees_of(N: int, ends: Ends) -> NDArray[np.uint32]:
+    counts = np.zeros(N, uint32)
+    _count(ends.reshape(-1), counts)
+    return counts
+
+
+@kernel
+def _count(vertices: NDArray[np.int32], counts: NDArray[np.uint32]) -> None:
+    for v in vertices:
+        counts[uint32(v)] += 1
+
+
+@inline
+def _lower_end(ends: Ends, degree: NDArray[np.uint32], e: int) -> int:
+    """0 or 1. Between equal degrees, the vertices' numbers decide."""
+    u, v = uint64(ends[e, 0]), uint64(ends[e, 1])
+    return int((uint64(degree[u]) << uint64(32)) + u > (uint64(degree[v]) << uint64(32)) + v)
+
+
+@kernel
+def _file_edges(ends: Ends, weights: Floats, degree: NDArray[np.uint32], rows: _Rows) -> None:
+    first = rows.first
+    for e in range(len(ends)):
+        first[ends[e, _lower_end(ends, degree, e)] + 2] += 1
+    for u in range(2, len(first)):
+        first[u] += first[u - 1]
+    for e in range(len(ends)):
+        lower = _lower_end(ends, degree, e)
+        place = first[ends[e, lower] + 1]
+        first[ends[e, lower] + 1] += 1
+        rows.higher[place] = ends[e, 1 - lower]
+        if len(weights):
+            rows.weights[place] = weights[e]
+
+
+@kernel
+def _neighbour_sums(rows: _Rows, degree: NDArray[np.uint32], vertices: Vertices) -> None:
+    """Fill in k and R, and with weights the strength and Q."""
+    packed, weighted = vertices.packed, vertices.weighted
+    for u in range(len(degree)):
+        packed[u], vertices.M[u] = degree[u], 0
+    weighted.fill(0.0)
+    for u in range(len(degree)):
+        for e in range(rows.first[u], rows.first[u + 1]):
+            v = rows.higher[e]
+            packed[u] += uint64(degree[v]) << DEGREE_BITS
+            packed[v] += uint64(degree[u]) << DEGREE_BITS
+            if len(weighted):
+                weighted[u, STRENGTH] += rows.weights[e]
+                weighted[v, STRENGTH] += rows.weights[e]
+                weighted[u, Q] += rows.weights[e] * degree[v]
+                weighted[v, Q] += rows.weights[e] * degree[u]
+
+
+@kernel
+def _triangles(rows: _Rows, edge_to: NDArray[np.uint32], vertices: Vertices) -> None:
+    """Fill in M, and with weights the sum of a vertex's own two in each triangle.
+
+    `edge_to` holds one more than the latest edge that led to each vertex. Edges ascend with u, so
+    old marks need no erasing.
+    """
+    (first, higher, w), M, weighted = rows, vertices.M, vertices.weighted
+    last = len(higher) - 1
+    for u in range(len(M)):
+        begin, end = first[u], first[u + 1]
+        for uv in range(begin, end):
+            edge_to[higher[uv]] = uv + 1
+            prefetch(first, higher[min(uv + 2 * _AHEAD, last)])
+            prefetch(higher, first[higher[min(uv + _AHEAD, last)]])
+        for uv in range(begin, end):
+            v = higher[uv]
+            for vx in range(first[v], first[v + 1]):
+                x = higher[vx]
+                if edge_to[x] > begin:
+                    M[u] += 1
+                    M[v] += 1
+                    M[x] += 1
+                    if len(w):
+                        ux = edge_to[x] - 1
+                        weighted[u, TRIANGLE_WEIGHT] += w[uv] + w[ux]
+                        weighted[v, TRIANGLE_WEIGHT] += w[uv] + w[vx]
+                        weighted[x, TRIANGLE_WEIGHT] += w[ux] + w[vx]

@@ -1,1 +1,0 @@
-"""Single networks: growing one, measuring one, and summing many."""

@@ -1,0 +1,1 @@
+"""A realization's random numbers, and the distributions that a compiled `rng` offers."""

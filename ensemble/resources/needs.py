@@ -1,0 +1,112 @@
+"""The memory and the time that one realization takes."""
+
+import math
+from collections.abc import Collection, Iterable
+from types import CodeType
+
+from ensemble.containers.graph import LISTS, LIVING
+from ensemble.containers.graph_methods import NEEDS
+from ensemble.errors import InputError, brief
+from ensemble.models.interface import Model
+from ensemble.observables.declaration import Observable
+from ensemble.observables.sums import GROUPS, LARGEST_SUM
+from ensemble.point import Point
+
+_SUMS_BYTES = 8 * 2**20
+_COST_OF_KIND = {"table": 1, "graph": 10, "python": 300}
+MOST_GRAPH_EDGES = 10**9  # Unless they are in a table.
+
+
+def expected_edges(model: Model, point: Point) -> int:
+    """Exact for a table. Other models may end with any number."""
+    start_edges = len(model.start.edges) if model.start else 0
+    if mean_degree := model.traits.mean_degree:
+        return start_edges + int(point.N * mean_degree(point.m, *point.parameters) / 2)
+    if model.start:
+        return start_edges + max(point.m, 1) * (point.N - model.start.N)
+    return point.edges or point.N
+
+
+def check_size(model: Model, point: Point, realizations: int) -> None:
+    """Refuse a point that could overflow an index or, in the worst case, a sum."""
+    edges = max(expected_edges(model, point), 1)
+    if point.N >= 2**31 or max(point.N * point.m, edges) >= 2**32:
+        raise InputError(
+            f"N = {brief(point.N)} with m = {brief(point.m)} would overflow an index; "
+            "keep N below 2.1e9 and N * m below 4.2e9"
+        )
+    if model.kind != "table" and edges > MOST_GRAPH_EDGES:
+        raise InputError(
+            f"{point.label(model.parameters)} would have about {edges:.2g} edges, and the limit "
+            f"for its kind of model is {MOST_GRAPH_EDGES:.0e}; lower N"
+        )
+    # No total of one realization exceeds N times the total strength. Of a user's weights nothing
+    # is known in advance, so the sums check themselves too.
+    bound = model.traits.mean_weight
+    weight = bound(point.m, *point.parameters) if bound else 1
+    per_group = LARGEST_SUM / (point.N * 2.0 * edges * weight)
+    most = min(GROUPS * math.floor(per_group), 2**53 // point.N)
+    if realizations > most:
+        hint = f"use at most {most} realizations" if most else f"lower {model.parameter} or N"
+        raise InputError(f"{point.label(model.parameters)} could overflow its sums; {hint}")
+
+
+def memory_needed(model: Model, point: Point, observables: Collection[Observable] = ()) -> int:
+    """The bytes that growing and measuring one realization take."""
+    m, edges = point.m, expected_edges(model, point)
+    usual = 600 + 500 * max(m, 1) if model.kind == "python" else 32 + 8 * m
+    needed = point.N * (model.scratch_bytes(m) if model.scratch_bytes else usual)
+    if model.kind == "table":
+        needed += point.N * (4 * m + 15 + (8 * m + 28 if model.weighted else 0))
+    if model.kind == "graph":
+        needed += graph_bytes(model, expected_births(model, point), edges, indices_used(model))
+    if model.kind != "table" or model.start:
+        needed += measuring_bytes(model, point.N, edges)
+    if observables:
+        needed += 64 * point.N + edges * observing_bytes_per_edge(observables)
+    return int(needed) + _SUMS_BYTES
+
+
+def expected_births(model: Model, point: Point) -> int:
+    births = model.traits.births
+    return int(point.N * births(point.m, *point.parameters)) if births else point.N
+
+
+def indices_used(model: Model) -> frozenset[int]:
+    """Those of the graph that a model's own lines call for. It may turn out to need others."""
+    codes = [model.function.__code__]
+    for code in codes:
+        codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
+    return frozenset(i for code in codes for name in code.co_names for i in NEEDS.get(name, ()))
+
+
+def graph_bytes(model: Model, vertices: int, edges: int, indices: frozenset[int]) -> int:
+    """With the lookup, since no look at the code tells whether adding an edge will need it."""
+    per_vertex, per_edge = 8, 8 + 12
+    if model.weighted:
+        per_vertex, per_edge = per_vertex + 8, per_edge + 8
+    if LISTS in indices:
+        per_vertex, per_edge = per_vertex + 32, per_edge + 8 + 16
+    if LIVING in indices:
+        per_vertex += 8
+    return vertices * per_vertex + edges * per_edge
+
+
+def measuring_bytes(model: Model, vertices: int, edges: int) -> int:
+    """For a network that is not in a table."""
+    per_vertex, per_edge = (56, 36) if model.weighted else (32, 12)
+    return vertices * per_vertex + edges * (per_edge + (40 if model.directed else 0))
+
+
+def observing_bytes_per_edge(observables: Collection[Observable]) -> int:
+    """A user's own gets the edge list, and room for a few arrays of its size."""
+    return max((one.bytes_per_edge or 48 for one in observables), default=0)
+
+
+def rough_seconds(model: Model, point: Point, observables: Iterable[Observable] = ()) -> float:
+    """A guess at a realization's time, the same on every machine. Measurements rescale it."""
+    edges = max(expected_edges(model, point), point.N - 1)
+    beyond_cache = 1 + math.log10(max(edges / 4e5, 1))
+    cost = model.traits.cost or (10 if model.weighted else 1) * _COST_OF_KIND[model.kind]
+    per_edge = (5 + point.m / 2) * (cost + sum(one.cost for one in observables)) * beyond_cache
+    return 1e-9 * (edges * per_edge + (5000 if model.kind == "table" else 200_000))

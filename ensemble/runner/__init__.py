@@ -1,1 +1,0 @@
-"""Running a sweep: the plan, the batches, the driver loop, the back ends and the status."""

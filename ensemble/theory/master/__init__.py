@@ -1,0 +1,1 @@
+"""The master equation for the degrees, their correlations and the clustering."""

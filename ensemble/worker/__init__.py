@@ -1,0 +1,1 @@
+"""What runs on a dask worker: the loop over realizations, batches, and the pooling of sums."""

@@ -1,0 +1,137 @@
+"""Random sequences of operations on a model's graph, against networkx."""
+
+import itertools
+
+import networkx as nx
+import numba
+import numpy as np
+import pytest
+
+from ensemble.containers import graph
+from ensemble.containers.graph import new_arrays
+from ensemble.containers.graph_methods import Graph
+from ensemble.randomness import distributions  # noqa: F401
+from ensemble.randomness.stream import Stream
+from tests.reference.chance import assert_frequencies
+
+ADD_VERTEX, REMOVE_VERTEX, ADD_EDGE, REMOVE_EDGE, SET_WEIGHT = range(5)
+ALL_INDICES = frozenset([graph.LOOKUP, graph.LISTS, graph.LIVING])
+
+
+@numba.njit
+def change(g, what, u, v, w):
+    if what == ADD_VERTEX:
+        return g.add_vertex()
+    if what == ADD_EDGE:
+        return g.add_edge(u, v)
+    if what == REMOVE_EDGE:
+        return g.remove_edge(u, v)
+    if what == REMOVE_VERTEX:
+        g.remove_vertex(u)
+    else:
+        g.set_weight(u, v, w)
+    return 0
+
+
+@numba.njit
+def look(g, u, v):
+    counts = g.vertex_count, g.edge_count, g.degree(u), g.out_degree(u), g.in_degree(u)
+    weight = g.weight(u, v) if g.has_edge(u, v) else 0.0
+    return counts, g.strength(u), weight, g.neighbors(u), g.successors(u), g.predecessors(u)
+
+
+@numba.njit
+def draws(g, rng, v, a, count):
+    out = np.empty((count, 5), np.int64)
+    for i in range(count):
+        out[i, 0], out[i, 1] = g.random_edge(rng)
+        out[i, 2], out[i, 3] = g.random_vertex(rng), g.random_neighbor(v, rng)
+        out[i, 4] = g.preferential(rng, a)
+    return out
+
+
+def empty(directed, edges=400):
+    rng = Stream(interruptible=True).begin(bytes(16), 0)
+    g = Graph(new_arrays(2000, edges, 20_000, ALL_INDICES, True, rng))
+    g.arrays.counts[graph.DIRECTED] = directed
+    graph.begin(g.arrays, 2, np.empty((0, 2), np.int32), np.empty(0))
+    return g, rng
+
+
+def shuffled(directed, steps):
+    """After each step: the graph, its rng, and a DiGraph with each edge as it was added."""
+    (g, rng), mirror = empty(directed), nx.empty_graph(2, nx.DiGraph)
+    chance, born = np.random.default_rng(directed), itertools.count(2)
+    for _ in range(steps):
+        what = int(
+            chance.choice(
+                5,
+                p=[
+                    0.06,
+                    0.002 * min(len(mirror), 40),
+                    0.6,
+                    0.2,
+                    0.14 - 0.002 * min(len(mirror), 40),
+                ],
+            )
+        )
+        u, v = (int(x) for x in chance.choice(list(mirror), 2))
+        edge = (u, v) if directed or mirror.has_edge(u, v) else (v, u)
+        w, present = float(chance.uniform(0.1, 9)), mirror.has_edge(*edge)
+        if what == ADD_VERTEX and len(mirror) < 20:
+            mirror.add_node(new := next(born))
+            assert change(g, what, u, v, w) == new
+        elif what == REMOVE_VERTEX and len(mirror) > 2:
+            mirror.remove_node(u)
+            change(g, what, u, v, w)
+        elif what == ADD_EDGE:
+            added = u != v and not present
+            assert change(g, what, u, v, w) == added
+            mirror.add_edges_from([(u, v)] * added, weight=1.0)
+        elif what == REMOVE_EDGE:
+            assert change(g, what, u, v, w) == present
+            mirror.remove_edges_from([edge])
+        elif what == SET_WEIGHT and present:
+            mirror.edges[edge]["weight"] = w
+            change(g, what, u, v, w)
+        yield g, rng, mirror
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_every_operation_agrees_with_networkx(directed):
+    chance = np.random.default_rng(5)
+    for g, _, mirror in shuffled(directed, 6000):
+        u, v = (int(x) for x in chance.choice(list(mirror), 2))
+        counts, strength, weight, *lists = look(g, u, v)
+        degrees = mirror.degree(u), mirror.out_degree(u), mirror.in_degree(u)
+        assert counts == (len(mirror), mirror.size(), *degrees)
+        assert strength == pytest.approx(mirror.degree(u, weight="weight"))
+        seen = mirror if directed else mirror.to_undirected(as_view=True)
+        assert weight == seen.get_edge_data(u, v, {"weight": 0})["weight"]
+        expected = nx.all_neighbors(mirror, u), mirror.successors(u), mirror.predecessors(u)
+        assert [sorted(found) for found in lists] == [sorted(found) for found in expected]
+    graph.renumber(g.arrays)
+    renumbered = nx.convert_node_labels_to_integers(mirror, ordering="sorted")
+    assert sorted(map(tuple, g.arrays.ends[: mirror.size()])) == sorted(renumbered.edges)
+
+
+@pytest.mark.parametrize("excess", [2.5, 0, -3.5, "all but the hub"])
+def test_the_draws_have_their_laws(excess):
+    """False alarms: 4e-5."""
+    *_, (g, rng, mirror) = shuffled(False, 1500)
+    vertices, k = np.array(list(mirror.degree)).T
+    hub = int(vertices[k.argmax()])
+    a = -float(np.unique(k)[-3]) if isinstance(excess, str) else float(excess)
+    source, target, uniform, neighbor, by_degree = draws(g, rng, hub, a, 100_000).T
+
+    def assert_law(drawn, values, weights):
+        counts = np.array([(drawn == value).sum() for value in values])
+        assert counts[weights > 0].sum() == len(drawn)
+        assert_frequencies(counts[weights > 0], weights[weights > 0] / weights.sum())
+
+    assert_law(
+        source * 9999 + target, [u * 9999 + v for u, v in mirror.edges], np.ones(mirror.size())
+    )
+    assert_law(uniform, vertices, np.ones(len(k)))
+    assert_law(neighbor, list(nx.all_neighbors(mirror, hub)), np.ones(k.max()))
+    assert_law(by_degree, vertices, np.maximum(k + a, 0))
