@@ -13,6 +13,7 @@ import click
 from ensemble.cli import (
     cluster_commands,
     first_commands,
+    inference_commands,
     network_commands,
     store_commands,
     sweep_commands,
@@ -59,7 +60,14 @@ def ensemble() -> None:
     """
 
 
-for _module in (first_commands, sweep_commands, cluster_commands, store_commands, network_commands):
+for _module in (
+    first_commands,
+    sweep_commands,
+    cluster_commands,
+    store_commands,
+    network_commands,
+    inference_commands,
+):
     for _command in _module.COMMANDS:
         ensemble.add_command(_command)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ensemble.cli.network_commands import file_options
+from ensemble.cli.network_files import file_options
 from ensemble.cli.options import PATH
 from ensemble.errors import InputError
 

@@ -18,7 +18,7 @@ from click.testing import CliRunner
 
 import ensemble
 from ensemble import InputError
-from ensemble.cli.network_commands import attachment as command
+from ensemble.cli.inference_commands import attachment as command
 from ensemble.inference.attachment.choices import Choices, times_of_rows
 from tests.support import ROOT
 
