@@ -5,7 +5,7 @@ import inspect
 import numbers
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, overload
 
@@ -16,6 +16,7 @@ from ensemble.containers import sampler  # noqa: F401 (compiled code needs them)
 from ensemble.containers.graph_methods import GRAPH
 from ensemble.containers.targets import GROWTH
 from ensemble.errors import InputError, brief, suggestion
+from ensemble.models.parameters import FLOAT, Declaration, ParameterType, Value
 from ensemble.models.start import Start
 from ensemble.models.traits import Traits
 from ensemble.point import MOST_PARAMETERS
@@ -27,6 +28,12 @@ Kind = Literal["table", "graph", "python"]
 _FIRST_ARGUMENTS = {"table": ["net"], "graph": ["g"], "python": ["N", "m"]}
 # Keys of a sweep, and arguments of `grow`.
 _TAKEN = {"model", "m", "n", "realizations", "realization", "seed", "plugins", "until", "models"}
+_COMPILED_TYPES = {
+    "float": numba.float64,
+    "int": numba.int64,
+    "bool": numba.boolean,
+    "choice": numba.types.unicode_type,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,9 @@ class Model:
     function: Callable[..., Any]
     kind: Kind
     parameters: tuple[str, ...]
-    defaults: Mapping[str, float]
+    types: tuple[ParameterType, ...]  # One for each parameter.
+    defaults: Mapping[str, Value]
+    attributes: tuple[str, ...]  # The names of the floats that each vertex carries.
     weighted: bool
     directed: bool
     uses_m: bool
@@ -73,16 +82,30 @@ class Model:
             return self.start.N
         return m + 1 if self.uses_m or self.kind == "python" else 2
 
+    def numbers(self, given: Mapping[str, object]) -> tuple[float, ...]:
+        """The floats that a point keeps for a user's value of each parameter."""
+        pairs = zip(self.parameters, self.types, strict=True)
+        return tuple(type_.to_number(given[name], name) for name, type_ in pairs)
+
+    def named(self, values: Sequence[float]) -> dict[str, Value]:
+        """A point's floats under their parameters' names, each in its own type."""
+        return dict(zip(self.parameters, self._typed(values), strict=False))
+
+    def _typed(self, values: Sequence[float]) -> tuple[Value, ...]:
+        types = self.types or (FLOAT,)  # The point of a model without parameters holds a 0.
+        return tuple(type_.from_number(x) for type_, x in zip(types, values, strict=False))
+
     def allows(self, m: int, values: Sequence[float]) -> bool:
+        """Whether `valid` accepts m and a point's floats."""
         if self.valid is None:
             return True
         if self.parameters or _takes(self.valid, 2):
-            return bool(self.valid(m, *values))
+            return bool(self.valid(m, *self._typed(values)))
         return bool(self.valid(m))
 
-    def arguments(self, m: int, values: tuple[float, ...]) -> tuple[float, ...]:
+    def arguments(self, m: int, values: Sequence[float]) -> tuple[Value, ...]:
         """What the function gets between its first argument and `rng`."""
-        offered = (m, *values) if self.kind == "python" else values
+        offered = (m, *self._typed(values)) if self.kind == "python" else self._typed(values)
         between = self.function.__code__.co_argcount - 2
         # It may leave out an m that is not used, or the 0 that stands for no parameters.
         return offered[len(offered) - between :] if self.parameters else offered[:between]
@@ -93,7 +116,8 @@ class Model:
 
     @property
     def signature(self) -> Any:
-        values = [numba.float64] * (self.function.__code__.co_argcount - 2)
+        types = self.types or [FLOAT] * (self.function.__code__.co_argcount - 2)
+        values = [_COMPILED_TYPES[type_.name] for type_ in types]
         rng = INTERRUPTIBLE if self.interruptible else PLAIN
         return numba.void(GROWTH if self.kind == "table" else GRAPH, *values, rng)
 
@@ -138,10 +162,11 @@ def model(
     scratch_bytes: Callable[[int], float] | None = None,
     revision: int = 1,
     kind: Kind = "table",
-    parameters: Sequence[str] = (),
-    defaults: Mapping[str, float] | None = None,
+    parameters: Sequence[str] | Mapping[str, Declaration] = (),
+    defaults: Mapping[str, Value] | None = None,
     directed: bool = False,
     uses_m: bool = True,
+    attributes: Sequence[str] = (),
 ) -> Any: ...
 
 
@@ -155,10 +180,11 @@ def model(
     scratch_bytes: Callable[[int], float] | None = None,
     revision: int = 1,
     kind: Kind = "table",
-    parameters: Sequence[str] = (),
-    defaults: Mapping[str, float] | None = None,
+    parameters: Sequence[str] | Mapping[str, Declaration] = (),
+    defaults: Mapping[str, Value] | None = None,
     directed: bool = False,
     uses_m: bool = True,
+    attributes: Sequence[str] = (),
 ) -> Any:
     """Make a growth model of a function. The function's name is the model's.
 
@@ -173,12 +199,18 @@ def model(
         compiled, and adds and removes vertices and edges of `g` as it likes. For "python",
         ``function(N, m, *parameters, rng)`` is any Python, gets a numpy Generator, and returns
         anything that `measure` takes.
-    parameters : sequence of str
-        The names of up to six parameters, in the order of the function's arguments.
+    parameters : sequence of str, or dict
+        The names of up to six parameters, in the order of the function's arguments. They are
+        floats, unless a dict gives each a type: ``{"p": float, "steps": int, "closed": bool,
+        "rule": ("sum", "product")}``. The function and `valid` get values of that type.
     parameter : str
         The same, for a single one.
     defaults : dict, optional
         The values of parameters that a sweep may leave out.
+    attributes : sequence of str
+        The names of floats that each vertex carries, and that are 0 at first. A compiled function
+        finds them as ``net.attributes[name]`` or ``g.attributes[name]``. For "python", they are
+        taken from the graph that it returns.
     weighted : bool
         Whether the edges have weights. They start at 1.
     directed : bool
@@ -223,7 +255,11 @@ def model(
     if kind == "table" and not uses_m:
         raise InputError('a table has m targets in each row; without m, use kind="graph"')
     names = _parameter_names(parameter, parameters)
-    known_defaults = _checked_defaults(defaults or {}, names)
+    types = dict.fromkeys(names, FLOAT)
+    if isinstance(parameters, Mapping):
+        types |= {name: ParameterType.declared(parameters[name], name) for name in parameters}
+    known_defaults = _checked_defaults(defaults or {}, types)
+    attribute_names = _attribute_names(attributes)
     if not (valid is None or _takes(valid, 1 + max(len(names), 1)) or _is_of_m(valid, names)):
         raise InputError(f"valid must be a function, as in lambda {', '.join(('m', *names))}: ...")
     if not (scratch_bytes is None or _takes(scratch_bytes, 1)):
@@ -237,7 +273,9 @@ def model(
             function=function,
             kind=kind,
             parameters=names,
+            types=tuple(types.values()),
             defaults=known_defaults,
+            attributes=attribute_names,
             weighted=bool(weighted),
             directed=bool(directed),
             uses_m=bool(uses_m),
@@ -263,11 +301,11 @@ def _is_of_m(valid: Any, names: tuple[str, ...]) -> bool:
     return not names and _takes(valid, 1) and "m" in inspect.signature(valid).parameters
 
 
-def _parameter_names(parameter: str, parameters: Sequence[str]) -> tuple[str, ...]:
+def _parameter_names(parameter: str, parameters: Collection[str]) -> tuple[str, ...]:
     if parameter and parameters:
         raise InputError("parameter and parameters say the same thing; keep one")
     given = parameter or parameters
-    names = tuple(given) if isinstance(given, list | tuple) else (given,)
+    names = tuple(given) if isinstance(given, list | tuple | Mapping) else (given,)
     if len(names) > MOST_PARAMETERS:
         raise InputError(
             f"a model has at most {MOST_PARAMETERS} parameters, and this one has {len(names)}; "
@@ -281,14 +319,28 @@ def _parameter_names(parameter: str, parameters: Sequence[str]) -> tuple[str, ..
     return names
 
 
-def _checked_defaults(defaults: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, float]:
+def _attribute_names(given: Sequence[str]) -> tuple[str, ...]:
+    if not isinstance(given, str | list | tuple):
+        raise InputError(f'attributes must be names, such as ("eta",), not {brief(given)}')
+    names = (given,) if isinstance(given, str) else tuple(given)
+    for place, name in enumerate(names):
+        if checked_name(name, "an attribute") in names[:place]:
+            raise InputError(f"attributes: '{name}' is there twice; keep one")
+    return names
+
+
+def _checked_defaults(
+    defaults: Mapping[str, Value], types: Mapping[str, ParameterType]
+) -> dict[str, Value]:
     if not isinstance(defaults, Mapping):
         raise InputError('defaults must be a dict, such as {"a": 0}')
     for name, value in defaults.items():
-        if name not in names:
-            hint = suggestion(str(name), names) if names else "name it in parameters"
+        if name not in types:
+            hint = suggestion(str(name), types) if types else "name it in parameters"
             raise InputError(f"defaults: {brief(name)} is no parameter; {hint}")
-        if not isinstance(value, numbers.Real):
+        if types[name] != FLOAT:
+            types[name].to_number(value, f"defaults: {name}")
+        elif not isinstance(value, numbers.Real):
             raise InputError(f"defaults: {name} must be a number, not {brief(value)}")
     return dict(defaults)
 
