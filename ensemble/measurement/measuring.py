@@ -5,7 +5,6 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from ensemble.growth.growing import new_seed
 from ensemble.measurement.observer import Observer
 from ensemble.network.any_graph import vertices_of
 from ensemble.network.network import Network
-from ensemble.network.structure import Structure
 from ensemble.network.vertices import Vertices
 from ensemble.observables.declaration import BASIC_VARIABLES
 from ensemble.observables.own import OwnObservable
@@ -147,7 +145,7 @@ def measured(
     if is_random and not as_in_its_sweep:
         attributes["seed"] = str(seed) if seed >= 2**63 else seed  # NetCDF holds no more.
     key = hashlib.sha256(str(seed).encode()).digest()[:16]
-    weighted = {one._structure.is_weighted for one in networks}
+    weighted = {one.is_weighted for one in networks}
     if len(weighted) > 1:
         raise InputError("only some of the networks have weights; pass weight=False")
     are_grown = all(isinstance(one, Network) for one in given)
@@ -164,14 +162,14 @@ def measured(
     codes = [Payload.of(observable) for observable in observables.values()]
     observer = Observer(codes, parts, weighted == {True}, PythonCalls())
     observer.compile_own()
-    for one, original in zip(networks, given, strict=True):
+    for i, original in enumerate(given):
         if shift or not isinstance(original, Network):
-            one._structure.vertices = _vertices_by_degree(one._structure, shift)
+            networks[i] = networks[i].with_vertices(_vertices_by_degree(networks[i], shift))
     try:
         for index in range(max(len(networks), repeats)):
             one = networks[min(index, len(networks) - 1)]
             if not as_in_its_sweep:
-                one = replace(one, _structure=one._structure.with_numbers(key, index))
+                one = one.with_numbers(key, index)
             observer.add(one, index, only_random=index >= len(networks))
     except OverflowError as error:
         raise InputError(str(error)) from None
@@ -188,19 +186,16 @@ def _read(given: Any, request: Request) -> tuple[Network, dict[str, Any]]:
     if isinstance(given, Network):
         check_no_file_options(request)
         refuse_columns(request, named_weight=True)
-        if request.weight and not given._structure.is_weighted:
+        if request.weight and not given.is_weighted:
             raise request.error("its model has no weights; leave `weight` out")
-        structure = (
-            given._structure.without_weights() if request.weight is False else given._structure
-        )
-        counts = {"edges": structure.edge_count, "loops_dropped": 0, "repeats_dropped": 0}
-        return replace(given, _structure=structure), {"N": given.N, **counts}
+        network = given.without_weights() if request.weight is False else given
+        counts = {"edges": network.edge_count, "loops_dropped": 0, "repeats_dropped": 0}
+        return network, {"N": given.N, **counts}
     graph = read_network(given, request)
     if graph.N == 0:
         raise request.error("it has no vertices")
     if request.directed and not graph.directed:
         raise request.error("its edges have no direction; leave out the group directed")
-    structure = Structure(graph.N, (graph.ends, graph.weights), graph.directed)
     attributes: dict[str, Any] = {
         "N": graph.N,
         "edges": len(graph.ends),
@@ -211,17 +206,15 @@ def _read(given: Any, request: Request) -> tuple[Network, dict[str, Any]]:
         # A file's name may hold bytes that no encoding of the output can.
         source = request.source.encode(errors="replace").decode()
         attributes |= {"source": source, "read_as": graph.read_as}
-    return Network("", 0, 0.0, graph.N, 0, 0, {}, graph.directed, structure), attributes
+    return Network(graph.N, (graph.ends, graph.weights), directed=graph.directed), attributes
 
 
-def _vertices_by_degree(structure: Structure, shift: int) -> Vertices:
+def _vertices_by_degree(network: Network, shift: int) -> Vertices:
     """In order of degree, which puts the hubs together in the cache. The weights are shifted."""
-    ends, weights = structure.underlying
-    rank = np.empty(structure.N, np.int32)
-    rank[np.argsort(structure.degree, kind="stable")] = np.arange(structure.N, dtype=np.int32)
-    return vertices_of(
-        structure.N, rank[ends], None if weights is None else np.ldexp(weights, shift)
-    )
+    ends, weights = network.underlying
+    rank = np.empty(network.N, np.int32)
+    rank[np.argsort(network.degree, kind="stable")] = np.arange(network.N, dtype=np.int32)
+    return vertices_of(network.N, rank[ends], None if weights is None else np.ldexp(weights, shift))
 
 
 def _weight_shift(networks: Sequence[Network], request: Request) -> int:
@@ -229,14 +222,14 @@ def _weight_shift(networks: Sequence[Network], request: Request) -> int:
 
     Such a factor rounds nothing, and cancels in every observable but the strength.
     """
-    weights = [w for one in networks if (w := one._structure.underlying[1]) is not None and len(w)]
+    weights = [w for one in networks if (w := one.underlying[1]) is not None and len(w)]
     if not weights:
         return 0
     smallest, largest = min(float(w.min()) for w in weights), max(float(w.max()) for w in weights)
     if not 1e-150 <= smallest <= largest <= 1e150:
         raise request.error("weights must lie between 1e-150 and 1e150; scale them")
     # The largest sum is that of Q, and is below 2 E N times the largest weight.
-    ends_times_N = sum(2 * one._structure.edge_count * one.N for one in networks)
+    ends_times_N = sum(2 * one.edge_count * one.N for one in networks)
     shift = math.floor(math.log2(LARGEST_SUM / (ends_times_N * largest))) - 1
     step = math.ldexp(1, -FRACTION_BITS - shift)
     if step > 1e-6 * smallest:

@@ -1,4 +1,4 @@
-"""The per-vertex quantities of any simple graph.
+"""What is worked out from the edges of any simple graph: degrees, neighbours and triangles.
 
 Each edge is filed under its end of lower degree. No vertex then has more than √(2E) edges, so the
 triangles are found in O(E^1.5) steps at worst, each once from its lowest vertex, and a hub costs no
@@ -17,8 +17,16 @@ from ensemble.compiling.jit import inline, kernel
 from ensemble.network.vertices import DEGREE_BITS, STRENGTH, TRIANGLE_WEIGHT, Q, Vertices
 
 Ends = NDArray[np.int32]  # (edge, end)
+WeightedEnds = tuple[Ends, Floats | None]
 
 _AHEAD = 16  # Edges between a prefetch and its use.
+
+
+class Adjacency(NamedTuple):
+    """The neighbours of v are ``neighbors[first[v] : first[v + 1]]``."""
+
+    first: NDArray[np.int64]
+    neighbors: NDArray[np.int32]
 
 
 class _Rows(NamedTuple):
@@ -43,6 +51,37 @@ def degrees_of(N: int, ends: Ends) -> NDArray[np.uint32]:
     counts = np.zeros(N, uint32)
     _count(ends.reshape(-1), counts)
     return counts
+
+
+def without_direction(N: int, ends: Ends, weights: Floats | None, join: np.ufunc) -> WeightedEnds:
+    """Of two opposite edges the first is kept, and the ufunc `join` makes one of their weights."""
+    keys = np.minimum(ends[:, 0], ends[:, 1]).astype(np.int64) * N + np.maximum(*ends.T)
+    order = np.argsort(keys, kind="stable")
+    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    firsts, seconds = order[repeats], order[repeats + 1]
+    if weights is not None:
+        weights = weights.copy()
+        weights[firsts] = join(weights[firsts], weights[seconds])
+        weights = np.delete(weights, seconds)
+    return np.delete(ends, seconds, axis=0), weights
+
+
+def adjacency_of(ends: Ends, degree: NDArray[np.int64]) -> Adjacency:
+    found = Adjacency(np.zeros(len(degree) + 2, np.int64), np.empty(2 * len(ends), np.int32))
+    np.cumsum(degree, out=found.first[2:])
+    _fill_adjacency(ends, found)
+    return Adjacency(found.first[:-1], found.neighbors)
+
+
+@kernel
+def _fill_adjacency(ends: Ends, adjacency: Adjacency) -> None:
+    """`first` comes shifted by one place, and serves as each vertex's next free place."""
+    free = adjacency.first[1:]
+    for e in range(len(ends)):
+        for end in range(2):
+            v = ends[e, end]
+            adjacency.neighbors[free[v]] = ends[e, 1 - end]
+            free[v] += 1
 
 
 @kernel

@@ -1,20 +1,50 @@
-"""A grown network, as users and their observables see it."""
+"""One network, as models grow it, readers read it and observables measure it."""
 
-import functools
+import copy
+import hashlib
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.network.structure import Structure
+from ensemble.arrays import Floats
+from ensemble.containers.targets import Growth, edges_of
+from ensemble.errors import InputError, brief
+from ensemble.network.any_graph import (
+    Adjacency,
+    Ends,
+    WeightedEnds,
+    adjacency_of,
+    degrees_of,
+    vertices_of,
+    without_direction,
+)
+from ensemble.network.attributes import Attributes, Values, read_only
+from ensemble.network.history import History, PastOf, UnknownPast
+from ensemble.network.swaps import swapped
+from ensemble.network.vertices import Vertices
+from ensemble.randomness.stream import Stream
+
+if TYPE_CHECKING:
+    import igraph
+    import networkx
+    from scipy.sparse import csr_array
+
+_SHOWN = ["model", "m", "parameter", "N", "seed", "realization", "parameters", "directed"]
+_ARRAYS = ["edges", "weights", "degree", "targets", "attributes", "birth"]
+_METHODS = ["at", "to_networkx", "to_igraph", "to_scipy"]
+_NO_TIMES = UnknownPast("its edges have no times")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A grown network. Its vertices are numbered from 0 in their order of birth.
+    """A simple graph that cannot be changed. Its vertices are numbered from 0 in order of birth.
 
     Attributes
     ----------
@@ -33,6 +63,10 @@ class Network:
         Each vertex's neighbours, whichever way the edges point.
     targets : (N, m) int32
         Each vertex's older neighbours; -1 fills its row. It is wider if some have more than m.
+    attributes : mapping of (N,) arrays
+        The vertices' own values by name, such as the "eta" of `fitness`.
+    birth : (N,) int64
+        Each vertex's number during growth, which is the same in the network and in all its past.
 
     Examples
     --------
@@ -42,45 +76,102 @@ class Network:
     ([[1, 0], [2, 0], [2, 1]], 10)
     """
 
-    model: str
-    m: int
-    parameter: float
     N: int
-    seed: int
-    realization: int
-    parameters: Mapping[str, float]
-    directed: bool
-    _structure: Structure = field(repr=False)
+    links: Growth | WeightedEnds  # A table of targets, or the edges and their weights.
+    _: KW_ONLY
+    directed: bool = False
+    attributes: Mapping[str, Values] = field(default_factory=dict)
+    birth_numbers: NDArray[np.integer] | None = None  # None stands for 0 to N - 1.
+    sides: NDArray[np.bool_] | None = None  # Each vertex's, if it is known to be bipartite.
+    history: History = _NO_TIMES
+    model: str = ""
+    m: int = 0
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    parameter_numbers: tuple[float, ...] = (0.0,)  # As a point has them, with a choice's index.
+    seed: int = 0
+    realization: int = 0
+    key: bytes = b""  # With `index`, it fixes the random numbers of the network's observables.
+    index: int = 0
 
-    @functools.cached_property
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "attributes", Attributes(self.attributes))
+
+    def __repr__(self) -> str:
+        return f"Network({', '.join(f'{name}={getattr(self, name)!r}' for name in _SHOWN)})"
+
+    def __dir__(self) -> list[str]:
+        """A notebook offers only these names. The others are the package's own, and may change."""
+        return [*_SHOWN, *_ARRAYS, *_METHODS]
+
+    @property
+    def parameter(self) -> float:
+        return self.parameter_numbers[0]
+
+    @cached_property
     def edges(self) -> NDArray[np.int64]:
-        return _read_only(self._structure.arcs[0].astype(np.int64))
+        return read_only(self.arcs[0].astype(np.int64))
 
-    @functools.cached_property
-    def weights(self) -> NDArray[np.float64] | None:
-        weights = self._structure.arcs[1]
-        return None if weights is None else _read_only(weights)
+    @cached_property
+    def weights(self) -> Floats | None:
+        weights = self.arcs[1] if self.is_weighted else None
+        return None if weights is None else read_only(weights)
 
-    @functools.cached_property
+    @cached_property
     def degree(self) -> NDArray[np.int64]:
-        return _read_only(self._structure.degree)
+        return read_only(degrees_of(self.N, self.ends).astype(np.int64))
 
-    @functools.cached_property
+    @cached_property
+    def birth(self) -> NDArray[np.int64]:
+        given = self.birth_numbers
+        return read_only(np.arange(self.N) if given is None else given.astype(np.int64))
+
+    @cached_property
     def targets(self) -> NDArray[np.int32]:
-        if (table := self._structure.table) is not None:
-            return _read_only(table.targets)
-        older, younger = np.sort(self._structure.ends).T
+        if self.table is not None:
+            return read_only(self.table.targets)
+        older, younger = np.sort(self.ends).T
         order = np.argsort(younger, kind="stable")
         counts = np.bincount(younger, minlength=self.N)
         columns = np.arange(len(order)) - (np.cumsum(counts) - counts)[younger[order]]
         rows = np.full((self.N, max(self.m, counts.max())), -1, np.int32)
         rows[younger[order], columns] = older[order]
-        return _read_only(rows)
+        return read_only(rows)
 
-    def to_networkx(self) -> Any:
-        """A `networkx.Graph` or `DiGraph`, with any weights as the edge attribute "weight"."""
+    def at(self, size: float) -> "Network":
+        """The network as it stood when a vertex was first about to be added to `size` living ones.
+
+        Parameters
+        ----------
+        size : int
+            The number of vertices. For the network's own, `N`, it may be the network itself.
+
+        Returns
+        -------
+        Network
+            With the edges, weights and attributes of that time. `birth` says which vertex is which.
+
+        Raises
+        ------
+        InputError
+            If the network never had that size, or if its past cannot be known.
+        """
+        is_number = isinstance(size, Real) and not isinstance(size, bool)
+        if not (is_number and 1 <= size < 2**63 and size == int(size)):
+            raise InputError(f"a size must be a whole number from 1, not {brief(size)}")
+        past = self.past(int(size))
+        if past is None and size != self.N:
+            raise InputError(
+                f"no vertex was ever added to exactly {int(size):,} living ones; the network grew "
+                f"from its start to {self.N:,}"
+            )
+        return past or self
+
+    def to_networkx(self) -> "networkx.Graph":
+        """A `networkx.Graph` or `DiGraph` with the vertices' attributes, and any "weight"."""
         networkx = _optional("networkx")
         graph = networkx.empty_graph(self.N, networkx.DiGraph if self.directed else networkx.Graph)
+        for name, values in self.attributes.items():
+            networkx.set_node_attributes(graph, dict(enumerate(values.tolist())), name)
         if self.weights is None:
             graph.add_edges_from(self.edges.tolist())
         else:
@@ -88,14 +179,16 @@ class Network:
             graph.add_weighted_edges_from(zip(*columns, strict=True))
         return graph
 
-    def to_igraph(self) -> Any:
-        """An `igraph.Graph`, with any weights as the edge attribute "weight"."""
+    def to_igraph(self) -> "igraph.Graph":
+        """An `igraph.Graph` with the vertices' attributes, and any "weight" of the edges."""
         graph = _optional("igraph").Graph(self.N, self.edges, self.directed)
+        for name, values in self.attributes.items():
+            graph.vs[name] = values.tolist()
         if self.weights is not None:
             graph.es["weight"] = self.weights.tolist()
         return graph
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> "csr_array":
         """The adjacency matrix as a `scipy.sparse.csr_array` of weights, or of ones.
 
         It is symmetric, unless the network is directed: then each row is a source.
@@ -106,15 +199,127 @@ class Network:
         matrix = sparse.csr_array((values, tuple(self.edges.T)), shape=(self.N, self.N))
         return matrix if self.directed else matrix + matrix.T
 
+    # The rest is for the package. Each form of the network is made when it is first needed.
 
-def _optional(package: str) -> Any:
+    @property
+    def table(self) -> Growth | None:
+        """The table of targets, if the network is all in one."""
+        links = self.links
+        return links if isinstance(links, Growth) and len(links.targets) == self.N else None
+
+    @property
+    def is_weighted(self) -> bool:
+        links = self.links
+        return len(links.weights) > 0 if isinstance(links, Growth) else links[1] is not None
+
+    @property
+    def edge_count(self) -> int:
+        if (table := self.table) is not None:
+            return table.m * table.N - table.m * (table.m + 1) // 2
+        return len(self.arcs[0])
+
+    @cached_property
+    def arcs(self) -> WeightedEnds:
+        """The edges as (source, target), and their weights."""
+        return edges_of(self.links) if isinstance(self.links, Growth) else self.links
+
+    @cached_property
+    def underlying(self) -> WeightedEnds:
+        """The same without direction: two opposite edges are one, with the sum of their weights."""
+        if not self.directed or isinstance(self.links, Growth):  # A table has no opposite edges.
+            return self.arcs
+        return without_direction(self.N, *self.arcs, np.add)
+
+    @property
+    def ends(self) -> Ends:
+        return self.underlying[0]
+
+    @cached_property
+    def vertices(self) -> Vertices:
+        if self.table is not None:
+            return Vertices.grown(self.table.targets, self.table.weights)
+        return vertices_of(self.N, *self.underlying)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return adjacency_of(self.ends, self.degree)
+
+    @cached_property
+    def randomized(self) -> "Network":
+        """The same vertices after degree-preserving swaps, without weights or direction."""
+        return Network(self.N, (swapped(self.ends, self.degree, self.stream("randomized")), None))
+
+    def past(self, size: int) -> "Network | None":
+        """Like `at`, but None where no vertex was ever added to so many."""
+        past = self.history.at(self, size)
+        if past is None:
+            return None
+        final = self.history.final if isinstance(self.history, PastOf) else self
+        key = final._key_for(f"at {size}")
+        past = replace(past, history=PastOf(final, size), key=key, index=self.index)
+        return past if self.is_weighted else past.without_weights()
+
+    def without_weights(self) -> "Network":
+        if not self.is_weighted:
+            return self
+        links = self.links
+        if isinstance(links, Growth):
+            return replace(self, links=links._replace(weights=links.weights[:0]))
+        return replace(self, links=(links[0], None))
+
+    def with_numbers(self, key: bytes, index: int) -> "Network":
+        """The same network, as far as it has been worked out, with other random numbers."""
+        other = copy.copy(self)
+        vars(other).update(key=key, index=index)
+        vars(other).pop("randomized", None)
+        return other
+
+    def with_vertices(self, vertices: Vertices) -> "Network":
+        """The same network, whose basic variables are summed from these."""
+        other = copy.copy(self)
+        vars(other).update(vertices=vertices)
+        return other
+
+    def stream(self, name: str) -> Stream:
+        """Random numbers for compiled code, fixed by the realization and the name."""
+        return Stream().begin(self._key_for(name), self.index)
+
+    def generator(self, name: str) -> np.random.Generator:
+        """The same for Python."""
+        return generator(self._key_for(name), self.index)
+
+    def _key_for(self, name: str) -> bytes:
+        return hashlib.sha256(self.key + name.encode()).digest()[:16]
+
+    @property
+    def _structure(self) -> "Network":
+        return self
+
+
+def generator(key: bytes, index: int) -> np.random.Generator:
+    seed = np.random.SeedSequence(int.from_bytes(key, "little"), spawn_key=(index,))
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def _optional(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)
     except ImportError:
         raise ImportError(f"to_{package} needs {package}: pip install {package}") from None
 
 
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+_by_fields = Network.__init__
+
+
+def _by_either_order(self: Network, *given: Any, **named: Any) -> None:
+    """The older order of arguments, which ends with a `Structure`."""
+    if len(given) == 9:
+        named = dict(zip(_SHOWN, given, strict=False))
+        first = named.pop("parameter")
+        named["parameter_numbers"] = tuple(named["parameters"].values()) or (first,)
+        named |= {"links": given[8].links, "key": given[8].key, "index": given[8].index}
+        given = ()
+    _by_fields(self, *given, **named)
+
+
+Network.__init__ = _by_either_order  # type: ignore[method-assign]

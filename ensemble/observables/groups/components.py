@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ensemble.compiling.jit import inline, kernel
 from ensemble.network.any_graph import Ends
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
@@ -18,13 +18,13 @@ from ensemble.observables.variables import Variable
     cost=1,
     bytes_per_edge=12,
 )
-def components(graph: Structure) -> Totals:
+def components(network: Network) -> Totals:
     """the sizes of the connected components"""
-    sizes = np.bincount(roots_of(graph.N, graph.ends))
+    sizes = np.bincount(roots_of(network.N, network.ends))
     sizes = np.sort(sizes[sizes > 0]).astype(float)
     small = sizes[:-1]
     values = {
-        "giant": sizes[-1] / graph.N,
+        "giant": sizes[-1] / network.N,
         "components": len(sizes),
         "mean_component": (small * small).sum() / small.sum() if len(small) else np.nan,
     }

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import kernel
-from ensemble.network.structure import Adjacency, Structure
+from ensemble.network.any_graph import Adjacency
+from ensemble.network.network import Network
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, mean_totals, value_totals
 from ensemble.observables.variables import Variable
@@ -21,13 +22,13 @@ from ensemble.observables.variables import Variable
     cost=4,
     bytes_per_edge=28,
 )
-def cores(graph: Structure) -> Totals:
+def cores(network: Network) -> Totals:
     """the highest k for which a vertex belongs to the k-core"""
-    state = np.empty((graph.N, 2), np.int32)
-    state[:, _LEFT] = graph.degree
-    _peel(graph.adjacency, state, np.empty(graph.N, np.int32))
+    state = np.empty((network.N, 2), np.int32)
+    state[:, _LEFT] = network.degree
+    _peel(network.adjacency, state, np.empty(network.N, np.int32))
     coreness = state[:, _LEFT].astype(float)
-    along_k = mean_totals("k", "coreness", graph.degree, coreness)
+    along_k = mean_totals("k", "coreness", network.degree, coreness)
     return along_k | value_totals("point", "core_max", coreness.max())
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Ends
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, mean_totals
 from ensemble.observables.variables import Variable
@@ -36,12 +36,12 @@ _PAIRS = [(own, theirs) for own in ("in", "out") for theirs in ("in", "out")]
     cost=3,
     bytes_per_edge=24,
 )  # fmt: skip
-def directed(graph: Structure) -> Totals:
+def directed(network: Network) -> Totals:
     """the distributions and correlations of in-degrees and out-degrees"""
-    arcs, totals = graph.arcs[0], Totals()
-    degrees = {name: _degrees(graph.N, arcs, end) for name, end in _ENDS.items()}
+    arcs, totals = network.arcs[0], Totals()
+    degrees = {name: _degrees(network.N, arcs, end) for name, end in _ENDS.items()}
     for own in _ENDS:
-        totals |= mean_totals("k", f"pk_{own}", degrees[own], np.zeros(graph.N))
+        totals |= mean_totals("k", f"pk_{own}", degrees[own], np.zeros(network.N))
     for own, theirs in _PAIRS:
         knn = _neighbours_means(arcs, _ENDS[own], degrees[own], degrees[theirs])
         totals |= mean_totals("k", f"knn_{own}_{theirs}", degrees[own], knn)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ensemble.compiling.intrinsics import count_bits, prefetch
 from ensemble.compiling.jit import kernel
-from ensemble.network.structure import Adjacency, Structure
+from ensemble.network.any_graph import Adjacency
+from ensemble.network.network import Network
 from ensemble.observables.declaration import group
 from ensemble.observables.groups.components import roots_of
 from ensemble.observables.tally import Totals, value_totals
@@ -27,13 +28,13 @@ _SEEN, _ARRIVING = range(2)  # Of a vertex: the sources that have reached it, or
     cost=10,
     bytes_per_edge=32,
 )
-def distances(graph: Structure) -> Totals:
+def distances(network: Network) -> Totals:
     """the mean distance between two vertices of the largest component"""
-    roots = roots_of(graph.N, graph.ends)
+    roots = roots_of(network.N, network.ends)
     members = np.flatnonzero(roots == np.bincount(roots).argmax())
     pairs = min(len(members), _SOURCES) * (len(members) - 1)
-    sources = _some_of(members, graph.stream("distances"))
-    total = _total_distance(graph.adjacency, sources, np.zeros((graph.N, 2), uint64))
+    sources = _some_of(members, network.stream("distances"))
+    total = _total_distance(network.adjacency, sources, np.zeros((network.N, 2), uint64))
     return value_totals("point", "mean_distance", total / pairs if pairs else np.nan)
 
 

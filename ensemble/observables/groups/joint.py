@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Ends
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.bins import PAIR_EDGES
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals
@@ -18,11 +18,13 @@ from ensemble.observables.variables import PAIR, Variable
     cost=1,
     bytes_per_edge=12,
 )
-def joint(graph: Structure) -> Totals:
+def joint(network: Network) -> Totals:
     """the degrees at the two ends of an edge"""
-    degrees = np.arange(graph.degree.max() + 1)
+    degrees = np.arange(network.degree.max() + 1)
     bins = (np.searchsorted(PAIR_EDGES, degrees, side="right") - 1).astype(np.uint8)
-    return {(PAIR, "pkk/count"): _count_pairs(graph.ends, bins[graph.degree], int(bins[-1]) + 1)}
+    return {
+        (PAIR, "pkk/count"): _count_pairs(network.ends, bins[network.degree], int(bins[-1]) + 1)
+    }
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.declaration import group
 from ensemble.observables.groups.rich_club import linked_shares, rich_club
 from ensemble.observables.tally import Totals, basic_totals, value_totals
@@ -21,9 +21,9 @@ def _twin(variable: Variable) -> Variable:
 
 
 @group(*(_twin(VARIABLES[name]) for name in _NAMES), is_random=True, cost=60, bytes_per_edge=72)
-def randomized(graph: Structure) -> Totals:
+def randomized(network: Network) -> Totals:
     """the correlations and the clustering that the degrees alone give"""
-    basic, totals = basic_totals(graph.randomized.vertices), {}
+    basic, totals = basic_totals(network.randomized.vertices), {}
     for name in _NAMES:
         axis, over = VARIABLES[name].axis, VARIABLES[name].over
         totals[axis, f"{name}_randomized"] = basic[axis, name]
@@ -38,6 +38,6 @@ def randomized(graph: Structure) -> Totals:
     cost=1,
     bytes_per_edge=12,
 )
-def rich_club_randomized(graph: Structure) -> Totals:
+def rich_club_randomized(network: Network) -> Totals:
     """the rich-club coefficient that the degrees alone give"""
-    return value_totals("k", "rich_club_randomized", linked_shares(graph.randomized))
+    return value_totals("k", "rich_club_randomized", linked_shares(network.randomized))

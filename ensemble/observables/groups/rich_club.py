@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Ends
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.bins import EDGES, bin_of
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, value_totals
@@ -20,14 +20,14 @@ from ensemble.observables.variables import Variable
     cost=1,
     bytes_per_edge=12,
 )
-def rich_club(graph: Structure) -> Totals:
+def rich_club(network: Network) -> Totals:
     """the share of pairs that are linked, among the vertices of degree above k"""
-    return value_totals("k", "rich_club", linked_shares(graph))
+    return value_totals("k", "rich_club", linked_shares(network))
 
 
-def linked_shares(graph: Structure) -> Floats:
+def linked_shares(network: Network) -> Floats:
     """For each bin of k, up to the largest degree."""
-    return _linked_shares(graph.ends, graph.degree)[EDGES[: bin_of(graph.degree.max()) + 1]]
+    return _linked_shares(network.ends, network.degree)[EDGES[: bin_of(network.degree.max()) + 1]]
 
 
 @kernel
