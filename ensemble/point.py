@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 MOST_PARAMETERS = 6
 
@@ -11,16 +11,60 @@ def parameter_dimensions(count: int) -> list[str]:
     return ["parameter", *(f"parameter{number}" for number in range(2, count + 1))]
 
 
-class Point(NamedTuple):
-    """One model with values for m, its parameters and N.
+def rule_and_start(model: str) -> tuple[str, str]:
+    """The two halves of a name such as "lpa+star:5". Nothing else takes a model's name apart."""
+    rule, _, start = model.partition("+")
+    return rule, start
 
-    `parameters` is never empty: a model without any has the single value 0.
-    """
 
-    model: str
+class Prior(NamedTuple):
+    """The law from which each realization draws one parameter."""
+
+    place: int  # Among the model's parameters.
+    law: str  # "uniform", "log_uniform" or "normal".
+    numbers: tuple[float, float]  # The bounds, or the mean and the standard deviation.
+
+    def __str__(self) -> str:
+        return f"{self.law}({self.numbers[0]:.12g}, {self.numbers[1]:.12g})"
+
+
+class _Type(Protocol):
+    def text(self, number: float) -> str: ...
+
+
+class _Point(NamedTuple):
+    rule: str
     m: int
     parameters: tuple[float, ...]
     N: int
+    start: str = ""  # The name of the starting graph, if it is not the usual one.
+    priors: tuple[Prior, ...] = ()
+
+
+class Point(_Point):
+    """One growth rule and its starting graph, with values for m, its parameters and N.
+
+    `parameters` is never empty: a model without any has the single value 0. A parameter that has
+    a prior is 0 too, until `with_values` gives the point of one realization.
+    """
+
+    __slots__ = ()
+
+    def _replace(self, **changes):  # type: ignore[no-untyped-def]
+        if "model" in changes:
+            changes["rule"], changes["start"] = rule_and_start(changes.pop("model"))
+        return super()._replace(**changes)
+
+    @classmethod
+    def named(cls, model: str, m: int, parameters: Sequence[float], N: int) -> "Point":
+        """The point of a model that is spelt as in a store or a dataset."""
+        rule, start = rule_and_start(model)
+        return cls(rule, m, tuple(parameters), N, start)
+
+    @property
+    def model(self) -> str:
+        """The rule and its starting graph in one name, as stores and datasets have it."""
+        return f"{self.rule}+{self.start}" if self.start else self.rule
 
     @property
     def parameter(self) -> float:
@@ -28,30 +72,48 @@ class Point(NamedTuple):
         return self.parameters[0]
 
     @property
-    def family(self) -> tuple[str, int, tuple[float, ...]]:
+    def family(self) -> tuple[str, int, tuple[float, ...], tuple[Prior, ...]]:
         """What the points that differ only in N have in common."""
-        return self.model, self.m, self.parameters
+        return self.model, self.m, self.parameters, self.priors
 
     @property
     def edges(self) -> int:
         """How many there are if each vertex after the first m + 1 brings m."""
         return self.m * (self.m + 1) // 2 + self.m * (self.N - self.m - 1)
 
-    def place(self, count: int) -> tuple[Any, ...]:
-        """Its coordinates in a dataset with so many dimensions of parameters."""
+    def with_values(self, parameters: Sequence[float]) -> "Point":
+        """The point that has these values for all parameters, and no prior."""
+        return Point(self.rule, self.m, tuple(parameters), self.N, self.start)
+
+    def place(self, count: int) -> tuple[str | float, ...]:
+        """Its coordinates on a grid with so many dimensions of parameters."""
         return self.model, self.m, *(*self.parameters, *[0.0] * count)[:count], self.N
 
-    def label(self, parameter_names: Sequence[str] = ("parameter",)) -> str:
-        named = zip(parameter_names, self.parameters, strict=False)
+    def label(self, names: Sequence[str] = ("parameter",), types: Sequence[_Type] = ()) -> str:
+        """The point in words, given the names and the types of its model's parameters."""
+        texts = [f"= {value:.12g}" for value in self.parameters]
+        for place, type_ in enumerate(types):
+            texts[place] = f"= {type_.text(self.parameters[place])}"
+        for prior in self.priors:
+            texts[prior.place] = f"~ {prior}"
         links = [f"m = {self.m}"] if self.m else []
-        values = [f"{name} = {value:.12g}" for name, value in named]
+        values = [f"{name} {text}" for name, text in zip(names, texts, strict=False)]
         return ", ".join([self.model, *links, *values, f"N = {self.N}"])
 
     def digest(self, salt: int | str) -> bytes:
         """128 bits that depend on the point and the salt alone. Streams and stores rest on it."""
-        values = ",".join(value.hex() for value in self.parameters)
-        text = f"{salt}|{self.model}|{self.m}|{values}|{self.N}"
-        return hashlib.sha256(text.encode()).digest()[:16]
+        return self.digests(salt, [self.parameters], self.priors)
+
+    def digests(
+        self, salt: int | str, rows: Iterable[Sequence[float]], priors: Iterable[Prior] = ()
+    ) -> bytes:
+        """The digests of `with_values` for each row, one after another."""
+        head = f"{salt}|{self.model}|{self.m}|"
+        tail = f"|{self.N}"
+        for place, law, (first, second) in priors:
+            tail += f"|{place},{law},{first.hex()},{second.hex()}"
+        texts = (head + ",".join(map(float.hex, values)) + tail for values in rows)
+        return b"".join([hashlib.sha256(text.encode()).digest()[:16] for text in texts])
 
 
 class Ranges:

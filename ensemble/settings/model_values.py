@@ -8,7 +8,7 @@ from typing import Any
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import built_in_models, find_model
 from ensemble.models.interface import Model
-from ensemble.point import Point
+from ensemble.point import Point, rule_and_start
 from ensemble.settings.values import integer, real
 
 
@@ -66,7 +66,8 @@ def takes_start(model: Model) -> bool:
 
 
 def make_point(model: Model, m: int, values: Sequence[float], N: int) -> Point:
-    point = Point(model.name, m, tuple(values) or (0.0,), N)
+    start = model.start.name if model.start else ""
+    point = Point(model.rule_name, m, tuple(values) or (0.0,), N, start)
     if model.start_size(m) > N:
         if model.start or not m:
             size = model.start_size(m)
@@ -88,12 +89,12 @@ def resolve_point(
     model: object, N: object, m: object, parameters: Mapping[str, object], start: Any = None
 ) -> tuple[Model, Point]:
     """The model and the point that a function's arguments name."""
-    if isinstance(model, str) and "+" in model:  # As a dataset names it.
-        model, _, shape = model.partition("+")
-        start = shape if start is None else start
+    if isinstance(model, str):  # A dataset names the starting graph with the model.
+        model, shape = rule_and_start(model)
+        start = (shape or None) if start is None else start
     found = find_model(model)
     if "start" in found.parameters and start is not None:
         parameters, start = {**parameters, "start": start}, None
-    values = [real(value, name) for name, value in with_defaults(found, parameters).items()]
+    values = found.numbers(with_defaults(found, parameters))
     found = with_start(found, start)
     return found, make_point(found, checked_m(found, m), values, integer(N, "N"))

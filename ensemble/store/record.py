@@ -9,30 +9,42 @@ import zlib
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
 
 from ensemble.observables.sums import GROUPS, Sums
 from ensemble.observables.variables import BASIC
-from ensemble.point import Point, Ranges
+from ensemble.point import Point, Prior, Ranges, rule_and_start
 from ensemble.store import format_1
 
 SUFFIX = ".sums"
 MAX_BYTES = 256 * 2**20
 
 
-def _point_from_json(stored: Any) -> Any:
-    if not isinstance(stored, list):
+def _point_from_json(stored: object) -> Point:
+    if isinstance(stored, Point):
         return stored
-    model, m, first, N, *others = stored
-    return model, m, (first, *others), N
+    model, m, first, N, *others = _JSON_POINT.validate_python(stored)
+    values: list[float] = []
+    priors = []
+    for place, value in enumerate([first, *others]):
+        if isinstance(value, dict):
+            priors += [Prior(place, law, numbers) for law, numbers in value.items()]
+        values.append(0.0 if isinstance(value, dict) else float(value))
+    rule, start = rule_and_start(str(model))
+    return Point(rule, int(m), tuple(values), int(N), start, tuple(priors))
 
 
-def _point_to_json(point: Point) -> list[Any]:
-    return [point.model, point.m, point.parameter, point.N, *point.parameters[1:]]
+def _point_to_json(point: Point) -> list[object]:
+    values: list[object] = list(point.parameters)
+    for prior in point.priors:
+        values[prior.place] = {prior.law: prior.numbers}
+    return [point.model, point.m, values[0], point.N, *values[1:]]
 
 
-# In JSON a point is [model, m, first parameter, N], followed by any other parameters.
-StoredPoint = Annotated[Point, BeforeValidator(_point_from_json), PlainSerializer(_point_to_json)]
+_JSON_POINT = TypeAdapter[list[Any]](list[str | int | float | dict[str, tuple[float, float]]])
+# In JSON a point is [model, m, first parameter, N], followed by any other parameters. One that
+# is drawn is written as in a sweep.
+StoredPoint = Annotated[Point, PlainValidator(_point_from_json), PlainSerializer(_point_to_json)]
 
 
 def groups_of(done: Ranges) -> list[int]:
