@@ -12,8 +12,9 @@ from typing import Any
 
 from ensemble.containers import graph_methods, sampler
 from ensemble.errors import suggestion
-from ensemble.observables.own import CompiledNetwork
-from ensemble.plugins.fingerprint import Fingerprint, scope_of
+from ensemble.network.compiled import CompiledNetwork
+from ensemble.plugins.fingerprint import Fingerprint
+from ensemble.plugins.source import scope_of
 from ensemble.randomness import distributions
 from ensemble.randomness.stream import note_line
 

@@ -1,162 +1,182 @@
-"""A digest of a user's function and of all that it uses: constants, arrays and helpers.
+"""A digest of a user's function and of all that it uses: constants, arrays, objects and helpers.
 
-Comments, docstrings, layout, the file's name and the Python version do not count.
+Comments, docstrings, layout, the file's name and the Python version do not count. Stores hold this
+digest, so for code that it already tells apart it must never change.
 """
 
-import ast
-import dis
 import functools
 import hashlib
 import inspect
 import random
-import sysconfig
-import textwrap
-import tokenize
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Number
-from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import PurePath
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import is_jitted
 
+from ensemble.models.interface import Model
+from ensemble.network.network import Network
 from ensemble.observables.own import OwnObservable
+from ensemble.plugins import copying_internals as internals
+from ensemble.plugins.source import (
+    codes_in,
+    home_of,
+    is_library,
+    mentions_in,
+    scope_of,
+    text_of,
+    text_of_lambda,
+)
 
-
-def is_library(module: ModuleType | None) -> bool:
-    """Whether a module is installed, so that workers have it too, and is not the user's code."""
-    if module is None or module.__name__ == "__main__":
-        return False
-    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
-    if file is None or module.__name__.partition(".")[0] == "ensemble":
-        return True
-    path = Path(file)
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return bool(installed) or path.is_relative_to(sysconfig.get_path("stdlib"))
+CACHED_FUNCTION: Any = type(functools.cache(print))
+# What counts of our own objects, where a function uses one. It is not all their fields, so that a
+# later version may add some.
+_OF_OURS = {
+    Model: ("function", "jit_options", "kind", "weighted", "directed", "defaults", "revision"),
+    OwnObservable: ("name", "function"),
+    Network: ("N", "edges", "weights", "directed", "attributes"),
+}
 
 
 class Fingerprint:
-    """The digest, and the user's own modules and functions that were met on the way.
+    """The digest, and the user's own modules and functions that were met on the way."""
 
-    Stores hold this digest, so it must never change. It misses what some objects hold, which
-    `DeepFingerprint` sees.
-    """
-
-    def __init__(self, function: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.modules: set[ModuleType] = set()
         self.functions: dict[FunctionType, None] = {}  # In the order in which they were met.
-        self._open: set[tuple[int, tuple[str, ...]]] = set()  # What is being walked, for cycles.
-        parts = self._of_function(getattr(function, "py_func", function))
-        self.digest = hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]
+        self.recursive: set[FunctionType] = set()  # The compiled ones that may call themselves.
+        # Each object's digest by its id, or None while it is being taken apart. The object is held
+        # too, so that no other gets its id.
+        self._known: dict[int, tuple[Any, str | None]] = {}
+        self.digest = self._of(value)
 
-    def _of_function(self, function: FunctionType) -> Iterator[str]:
-        self._note(inspect.getmodule(function))
-        self.functions[function] = None
-        yield _code_text(function.__code__, id(function.__code__))
-        names = sorted(_names(function.__code__))
-        scope = scope_of(function)
-        for name in sorted({*_global_names(function.__code__), *function.__code__.co_freevars}):
-            if name in scope:
-                yield from self._of(scope[name], names)
-        yield from self._of((function.__defaults__, function.__kwdefaults__), names)
-
-    def _of(self, value: Any, names: list[str]) -> Iterator[str]:
-        """Of a module, only the `names` count that the function at hand reads."""
-        if not isinstance(value, ModuleType | FunctionType):
-            value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
-        key = id(value), tuple(names) if isinstance(value, ModuleType) else ()
+    def _of(self, value: Any) -> str:
         if value is None or isinstance(value, Number | str | bytes | range | PurePath):
-            yield repr(value.item() if isinstance(value, np.generic) else value)
-        elif isinstance(value, set | frozenset):
-            yield from sorted("".join(self._of(item, names)) for item in value)
-        elif isinstance(value, ModuleType) and is_library(value):
-            yield value.__name__
-        elif key in self._open:
-            yield "itself"
-        else:
-            self._open.add(key)
-            yield from self._of_object(value, names)
-            self._open.remove(key)
+            return repr(value.item() if isinstance(value, np.generic) else value)
+        if id(value) not in self._known:
+            self._known[id(value)] = value, None
+            parts = "\0".join(self._of(part) for part in self._parts(value))
+            self._known[id(value)] = value, hashlib.sha256(parts.encode()).hexdigest()[:32]
+        digest = self._known[id(value)][1]
+        if digest is None:  # All that is being taken apart, from this object on, forms a cycle.
+            unfinished = [held for held, found in self._known.values() if found is None]
+            start = next(i for i, held in enumerate(unfinished) if held is value)
+            self.recursive |= {held.py_func for held in unfinished[start:] if is_jitted(held)}
+        return digest or "itself"
 
-    def _of_object(self, value: Any, names: list[str]) -> Iterator[str]:
-        if isinstance(value, FunctionType | type) and is_library(inspect.getmodule(value)):
-            yield value.__qualname__
-        elif isinstance(value, FunctionType):
-            yield from self._of_function(value)
-        elif isinstance(value, Mapping | list | tuple):
-            yield f"[{len(value)}"
-            for item in value.items() if isinstance(value, Mapping) else value:
-                yield from self._of(item, names)
-        elif hasattr(value, "__array__") and not isinstance(value, type):
-            array = np.asarray(value)
-            data = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
-            yield f"{array.dtype}{array.shape}{hashlib.sha256(data).hexdigest()}"
-        else:
-            yield from self._of(self._parts(value, names), names)
-
-    def _parts(self, value: Any, names: list[str]) -> Any:
+    def _parts(self, value: Any) -> Iterable[object]:
         """What an object is made of."""
-        if isinstance(value, ModuleType):
-            self._note(value)
-            return [getattr(value, name) for name in names if hasattr(value, name)]
-        if isinstance(value, type):
-            self._note(inspect.getmodule(value))
-            members = vars(value).items()
-            own = {k: v for k, v in members if k[:2] != "__" or isinstance(v, FunctionType)}
-            return value.__bases__, own
-        if isinstance(value, OwnObservable):  # One observable may call another.
-            return "Observable", {k: getattr(value, k) for k in ("name", "long_name", "function")}
-        if isinstance(value, functools.partial):
-            return value.func, value.args, value.keywords
-        if isinstance(value, MethodType):
-            return value.__func__, value.__self__
-        if isinstance(value, property):
-            return value.fget
-        state = getattr(value, "__dict__", {})
-        if not is_library(inspect.getmodule(type(value))):
-            return type(value), state
-        # Of a library's object, such as a distribution: its data, but not the objects behind it.
-        data = Number | str | np.ndarray | tuple | list | dict | FunctionType
-        kept = {k: v if isinstance(v, data) else type(v) for k, v in state.items() if k[:2] != "__"}
-        return getattr(value, "__name__", type(value).__name__), kept
+        if isinstance(value, FunctionType):
+            return self._parts_of_function(value)
+        if isinstance(value, ModuleType | type):
+            return self._members(value)
+        if type(value) in (list, tuple):
+            return [type(value).__name__, *value]
+        if type(value) is dict:
+            return ["dict", *value.items()]
+        if isinstance(value, set | frozenset):
+            return ["set", *sorted(map(self._of, value))]
+        if type(value) is np.ndarray:
+            content = value.tolist() if value.dtype == object else _hashed(value.tobytes())
+            return [str(value.dtype), value.shape, content]
+        return _parts_of_object(value)
+
+    def _parts_of_function(self, function: FunctionType) -> Iterable[object]:
+        code = function.__code__
+        if is_library(home_of(function)):
+            made_for_the_user = "<locals>" in code.co_qualname
+            cells = function.__closure__ if made_for_the_user else None
+            return [code.co_qualname, *(cell.cell_contents for cell in cells or ())]
+        self._note(home_of(function))
+        self.functions[function] = None
+        text = text_of_lambda(code) if code.co_name == "<lambda>" else text_of(code)
+        read: dict[str, dict[int, object]] = {}  # Two modules may each have a variable of one name.
+        for mention in mentions_in(function):
+            if mention.owner:
+                read.setdefault(mention.name, {})[id(mention.value)] = mention.value
+        self.modules |= _modules_named_in(function)
+        return [
+            text,
+            [(name, *read[name].values()) for name in sorted(read)],
+            function.__defaults__,
+            function.__kwdefaults__,
+            _own(vars(function)),
+            internals.overloads_of(function),
+        ]
+
+    def _members(self, holder: ModuleType | type) -> Iterable[object]:
+        """A module is met here only if it is handed on whole, so any part of it may be read."""
+        home = inspect.getmodule(holder)
+        if is_library(home) and not internals.is_jitclass(holder):
+            return [holder.__name__]
+        self._note(home)
+        if isinstance(holder, ModuleType):
+            return [_own(vars(holder))]
+        if internals.is_jitclass(holder):
+            return internals.jitclass_parts(holder)
+        return [holder.__bases__, _own(vars(holder))]
 
     def _note(self, module: ModuleType | None) -> None:
         if module is not None and not is_library(module):
             self.modules.add(module)
 
 
-class DeepFingerprint(Fingerprint):
-    """It takes every object apart as pickle would: a spline, a deque, a class with slots."""
-
-    def __init__(self, function: Any) -> None:
-        self._known: dict[int, tuple[Any, str]] = {}  # Holding an object keeps its id its own.
-        super().__init__(function)
-
-    def _of_function(self, function: FunctionType) -> Iterator[str]:
-        yield from super()._of_function(function)
-        yield from self._of({k: v for k, v in vars(function).items() if k[:2] != "__"}, [])
-
-    def _of_object(self, value: Any, names: list[str]) -> Iterator[str]:
-        if isinstance(value, FunctionType) and is_library(inspect.getmodule(value)):
-            made_for_the_user = "<locals>" in value.__qualname__
-            cells = value.__closure__ if made_for_the_user else None
-            yield from self._of(
-                [value.__qualname__, *(c.cell_contents for c in cells or ())], names
-            )
-        elif type(value) in _PLAIN or isinstance(value, _CODE):
-            yield from super()._of_object(value, names)
-        else:
-            if id(value) not in self._known:
-                parts = "\0".join(self._of(_pickled_parts(value), names))
-                self._known[id(value)] = value, hashlib.sha256(parts.encode()).hexdigest()
-            yield self._known[id(value)][1]
+def _modules_named_in(function: FunctionType) -> set[ModuleType]:
+    """The user's modules through which the function may reach a variable, as in lab.settings.X."""
+    names = {name for code in codes_in(function.__code__) for name in code.co_names}
+    names |= set(function.__code__.co_freevars)
+    found: set[ModuleType] = set()
+    scopes: list[Mapping[str, object]] = [scope_of(function)]
+    for scope in scopes:
+        for value in (scope.get(name) for name in names):
+            if isinstance(value, ModuleType) and value not in found and not is_library(value):
+                found.add(value)
+                scopes.append(vars(value))
+    return found
 
 
-_PLAIN = (dict, list, tuple, np.ndarray)
-_CODE = FunctionType | MethodType | ModuleType | type | property
+def _own(members: Mapping[str, object]) -> dict[str, object]:
+    """Without what Python itself has put there, which differs between its versions."""
+    return {name: value for name, value in sorted(members.items()) if _is_users(name, value)}
 
 
-def _pickled_parts(value: Any) -> Any:
+def _is_users(name: str, value: object) -> bool:
+    if not name.startswith("__"):
+        return not inspect.ismemberdescriptor(value)
+    if not inspect.isfunction(value) or is_library(home_of(value)):
+        return False
+    return value.__code__.co_filename != "<string>"  # As are the methods that a dataclass is given.
+
+
+def _parts_of_object(value: Any) -> Iterable[object]:
+    for kind, fields in _OF_OURS.items():
+        if isinstance(value, kind):
+            return [getattr(value, name, None) for name in fields]
+    if is_jitted(value):
+        return [value.py_func, internals.settings_of(value).described()]
+    if isinstance(value, numba.types.Type):
+        return [internals.type_name(value)]
+    if isinstance(value, CACHED_FUNCTION):
+        return [value.__wrapped__]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, property):
+        return [value.fget, value.fset]
+    if isinstance(value, staticmethod | classmethod):
+        return [type(value), value.__func__]
+    if isinstance(value, functools.cached_property):
+        return [value.func]
+    if isinstance(value, Mapping):
+        return [type(value), *value.items(), getattr(value, "__dict__", None)]
+    return [pickled_parts(value), getattr(value, "__wrapped__", None)]
+
+
+def pickled_parts(value: Any) -> object:
+    """An object taken apart as pickle would: a spline, a deque, a class with slots."""
     # A generator's state changes with every draw. Drawing from one is caught in another way.
     if isinstance(value, random.Random | np.random.RandomState | np.random.Generator):
         return type(value)
@@ -176,55 +196,5 @@ def _pickled_parts(value: Any) -> Any:
     return type(value), arguments, state, list(items or ()), list(pairs or ())
 
 
-def scope_of(function: FunctionType) -> dict[str, Any]:
-    """The global and the enclosing variables that a function can read."""
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    return {**function.__globals__, **{name: cell.cell_contents for name, cell in cells}}
-
-
-def codes_in(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from codes_in(constant)
-
-
-def _names(code: CodeType) -> set[str]:
-    return {name for inner in codes_in(code) for name in inner.co_names}
-
-
-@functools.lru_cache(maxsize=1024)
-def _global_names(code: CodeType) -> set[str]:
-    steps = (step for inner in codes_in(code) for step in dis.get_instructions(inner))
-    return {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-
-
-def _bytecode(code: CodeType) -> str:
-    def constants(inner: CodeType) -> list[Any]:
-        return [value for value in inner.co_consts if not isinstance(value, CodeType)]
-
-    return repr([(inner.co_code, inner.co_names, constants(inner)) for inner in codes_in(code)])
-
-
-@functools.lru_cache(maxsize=1024)
-def _code_text(code: CodeType, identity: int) -> str:
-    """A function's source in a normal form, or its bytecode where there is no source.
-
-    It is remembered by the code's `identity`, since equal code may come from other text.
-    """
-    try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(code)))
-        if Path(code.co_filename).is_file():  # It may have been edited since it was imported.
-            source = "".join(inspect.findsource(code)[0])
-            on_disk = codes_in(compile(source, code.co_filename, "exec", dont_inherit=True))
-            same = [c for c in on_disk if c.co_firstlineno == code.co_firstlineno]
-            if _bytecode(code) not in map(_bytecode, same):
-                return _bytecode(code)
-    except (OSError, SyntaxError, tokenize.TokenError):
-        return _bytecode(code)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.FunctionDef):
-            node.decorator_list = []
-            if ast.get_docstring(node) is not None:
-                node.body = node.body[1:] or [ast.Pass()]
-    return ast.unparse(tree)
+def _hashed(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

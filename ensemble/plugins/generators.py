@@ -1,19 +1,18 @@
 """Finding where a user's code draws from a global generator, and not from its `rng`."""
 
 import ast
-import dis
 import inspect
 import random
 import textwrap
-from collections.abc import Iterable, Iterator
-from types import CodeType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from types import FunctionType
+from typing import NamedTuple
 
 import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.plugins.diagnosis import place_in
-from ensemble.plugins.fingerprint import codes_in, scope_of
+from ensemble.plugins.source import mentions_in
 
 IGRAPH = "igraph"  # It has a global generator of its own, which most of its calls do not use.
 _MODULES = {"np.random": np.random, "random": random}
@@ -33,30 +32,13 @@ class Use(NamedTuple):
 def uses_in(functions: Iterable[FunctionType]) -> list[Use]:
     found = []
     for function in functions:
-        for code in codes_in(function.__code__):
-            for value, line in _values_read(code, scope_of(function)):
-                if named := _generator_of(value):
-                    found.append(Use(*named, place_in(code.co_filename, line)))
+        for mention in mentions_in(function):
+            if named := _generator_of(mention.value):
+                found.append(Use(*named, place_in(function.__code__.co_filename, mention.line)))
     return found
 
 
-def _values_read(code: CodeType, scope: dict[str, Any]) -> Iterator[tuple[Any, int]]:
-    """What each name, such as np.random.rand, stands for; and the modules imported on the way."""
-    value, line = None, code.co_firstlineno
-    for step in dis.get_instructions(code):
-        if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
-            value = getattr(value, step.argval, None)
-        elif step.opname != "EXTENDED_ARG":
-            if value is not None:
-                yield value, line
-            line = (step.positions and step.positions.lineno) or line
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"):
-                value = scope.get(step.argval)
-            else:
-                value = ModuleType(step.argval) if step.opname == "IMPORT_NAME" else None
-
-
-def _generator_of(value: Any) -> tuple[str, str] | None:
+def _generator_of(value: object) -> tuple[str, str] | None:
     name = getattr(value, "__name__", "") if callable(value) or inspect.ismodule(value) else ""
     home = name if inspect.ismodule(value) else getattr(value, "__module__", None)
     if isinstance(home, str) and home.partition(".")[0] == IGRAPH:

@@ -29,9 +29,11 @@ def load_plugin(
     those that it has already are used, and the others are read and added.
     """
     importer = _Importer(Path(path).parent, {} if beside is None else beside)
-    scope: dict[str, object] = {"__name__": "_plugin", "__file__": path}
+    plugin = ModuleType("_plugin")
+    plugin.__file__ = path
+    scope = vars(plugin)
     try:
-        with importer.installed():
+        with importer.installed(plugin):
             importer.run(source, path, scope)
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
@@ -64,13 +66,15 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.labels: set[str] = set()
 
     @contextlib.contextmanager
-    def installed(self) -> Iterator[None]:
+    def installed(self, plugin: ModuleType) -> Iterator[None]:
+        """While it runs, the plugin is a module like any other, as dataclasses and numba expect."""
         sys.meta_path.insert(0, self)
+        sys.modules[plugin.__name__] = plugin
         try:
             yield
         finally:
             sys.meta_path.remove(self)
-            for name in self._files:
+            for name in [plugin.__name__, *self._files]:
                 sys.modules.pop(name, None)
 
     def run(self, source: str, path: str, scope: dict[str, Any]) -> None:

@@ -1,36 +1,27 @@
 """Sending a model or an observable to workers that cannot see the user's file or notebook."""
 
-import contextlib
 import dataclasses
-import functools
-import hashlib
-import inspect
-import io
-import linecache
-import marshal
-import pickle
 import socket
-import sys
 import threading
-from types import CodeType
 from typing import Any
 
-import cloudpickle
-import numba
 from numba.extending import is_jitted
 
-from ensemble.compiling.numba_internals import options_of
 from ensemble.errors import InputError, RunError
 from ensemble.models.catalog import built_in_models
 from ensemble.models.interface import Model
+from ensemble.models.parameters import FLOAT
 from ensemble.models.start import Start
 from ensemble.observables.declaration import Observable
 from ensemble.observables.groups import built_in_groups
 from ensemble.observables.own import OwnObservable
-from ensemble.plugins.fingerprint import DeepFingerprint, Fingerprint, is_library
+from ensemble.plugins.copies import dumped, loaded
+from ensemble.plugins.fingerprint import Fingerprint
 from ensemble.plugins.generators import check_compiled, uses_in
+from ensemble.plugins.handover import Variables
+from ensemble.plugins.released_digests import released_digests
 
-_unpacked: dict[bytes, Any] = {}
+_copies: dict[bytes, tuple[Any, Variables]] = {}
 _lock = threading.Lock()
 
 
@@ -42,27 +33,36 @@ class Payload:
     is_model: bool
     revision: int
     start: Start | None = None
-    fingerprint: str = ""
+    fingerprint: str = ""  # This and the next are the `released_digests`.
     deep_fingerprint: str = ""
+    whole_fingerprint: str = ""
+    valid_fingerprint: str = ""  # That of a model's `valid`, if it goes along.
     generators: frozenset[str] = frozenset()  # The global ones that its Python code mentions.
     code: bytes = dataclasses.field(default=b"", repr=False)
 
     @classmethod
-    def of(cls, item: Model | Observable) -> "Payload":
-        """Refuses code that cannot be sent, or whose results would not follow from the seed."""
+    def of(cls, item: Model | Observable, with_valid: bool = False) -> "Payload":
+        """Refuses code that cannot be sent, or whose results would not follow from the seed.
+
+        A model's `valid` goes along only where workers draw parameters.
+        """
+        used: list[object] = [item.function]
+        valid = None
         if isinstance(item, Model):
             named = cls(item.rule_name, True, item.revision, item.start)
             if item.built_in:
                 return named
-            item = dataclasses.replace(item, valid=None, scratch_bytes=None, start=None)
+            valid = item.valid if with_valid else None
+            used.append(getattr(item, "jit_options", {}))
+            item = dataclasses.replace(item, valid=valid, scratch_bytes=None, start=None)
             is_compiled = item.kind != "python"
         else:
             named, is_compiled = cls(item.name, False, item.revision), is_jitted(item.function)
             if not isinstance(item, OwnObservable):
                 return named
         try:
-            fingerprint = Fingerprint(item.function)
-            code = _by_value(item, fingerprint)
+            fingerprint = Fingerprint(used)
+            code = dumped(item, Fingerprint([used, valid]) if valid else fingerprint)
         except Exception as error:
             raise InputError(
                 f"{item.name} uses something that cannot be sent to workers ({error}); "
@@ -71,13 +71,13 @@ class Payload:
         uses = uses_in(fingerprint.functions)
         if is_compiled:
             check_compiled(item.name, next(iter(fingerprint.functions)), uses)
-        deep = ""
-        with contextlib.suppress(Exception):  # The other fingerprint then stands alone.
-            deep = DeepFingerprint(item.function).digest
+        first, deep = released_digests(item.function)
         return dataclasses.replace(
             named,
-            fingerprint=fingerprint.digest + _options(item),
+            fingerprint=(first or fingerprint.digest) + _options(item),
             deep_fingerprint=deep,
+            whole_fingerprint=fingerprint.digest,
+            valid_fingerprint=Fingerprint(valid).digest if valid else "",
             generators=frozenset(() if is_compiled else (use.generator for use in uses)),
             code=code,
         )
@@ -85,13 +85,7 @@ class Payload:
     def unpack(self) -> Any:
         """The model or the observable. A process unpacks, and so compiles, each version once."""
         if self.code:
-            with _lock:
-                key = hashlib.sha256(self.code).digest()
-                if key not in _unpacked:
-                    _unpacked[key], sources = pickle.loads(self.code)
-                    for file, lines in sources.items():  # For messages, where the file is absent.
-                        linecache.cache.setdefault(file, (0, None, lines, file))
-            item = _unpacked[key]
+            item = self._copy()[0]
         else:
             item = (built_in_models() if self.is_model else built_in_groups())[self.name]
         if item.revision != self.revision:
@@ -101,6 +95,21 @@ class Payload:
             )
         return dataclasses.replace(item, start=self.start) if self.start else item
 
+    def variables(self) -> Variables:
+        """Those from outside that this process's copy of a user's code uses."""
+        return self._copy()[1]
+
+    def _copy(self) -> tuple[Any, Variables]:
+        with _lock:
+            if self.code not in _copies:
+                try:
+                    item = loaded(self.code)
+                except Exception as error:
+                    why = str(error).partition("\n")[0]
+                    raise RunError(f"'{self.name}' cannot be copied for a worker: {why}") from None
+                _copies[self.code] = item, Variables(item.function)
+            return _copies[self.code]
+
 
 def _options(item: Model | Observable) -> str:
     """Those of a model's that change its networks."""
@@ -108,43 +117,7 @@ def _options(item: Model | Observable) -> str:
         return ""
     flags = {"w": item.weighted, "d": item.directed, "-": not item.uses_m}
     kind = "" if item.kind == "table" else item.kind
-    return "".join(letter for letter, is_set in flags.items() if is_set) + kind
-
-
-def _jit_again(function: Any, options: dict[str, Any]) -> Any:
-    return numba.jit(**{**options, "boundscheck": True})(function)
-
-
-_CACHED_FUNCTION: Any = type(functools.cache(print))
-
-
-def _cached_again(function: Any, options: dict[str, Any]) -> Any:
-    return functools.lru_cache(**options)(function)
-
-
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        # Numba would hand back the compiled original, with the globals that it saw then.
-        if is_jitted(value):
-            return _jit_again, (value.py_func, options_of(value))
-        if isinstance(value, _CACHED_FUNCTION) and not is_library(inspect.getmodule(value)):
-            return _cached_again, (value.__wrapped__, value.cache_parameters())
-        if isinstance(value, CodeType):  # cloudpickle would drop the file's name from messages.
-            return marshal.loads, (marshal.dumps(value, 2),)
-        return super().reducer_override(value)
-
-
-def _by_value(item: Model | Observable, fingerprint: Fingerprint) -> bytes:
-    already = cloudpickle.list_registry_pickle_by_value()
-    imported = [m for m in fingerprint.modules if sys.modules.get(m.__name__) is m]
-    modules = [module for module in imported if module.__name__ not in already]
-    files = sorted({function.__code__.co_filename for function in fingerprint.functions})
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        file = io.BytesIO()
-        _Pickler(file).dump((item, {name: linecache.getlines(name) for name in files}))
-        return file.getvalue()
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    options = "".join(letter for letter, is_set in flags.items() if is_set) + kind
+    if item.attributes or any(one != FLOAT for one in item.types):
+        options += repr([item.attributes, [(one.name, one.choices) for one in item.types]])
+    return options

@@ -27,7 +27,7 @@ CASES = {
 def fingerprint(definition, parameter_name):
     source = f"import ensemble, numpy as np\n{definition}\n".replace("KNOB", str(parameter_name))
     (item,) = load_plugin(source + "@ensemble.observable\ndef mine(net):\n    return VALUE\n", "p")
-    return Payload.of(item).fingerprint
+    return Payload.of(item).whole_fingerprint
 
 
 @pytest.mark.parametrize("case", CASES)
