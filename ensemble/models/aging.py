@@ -5,15 +5,26 @@ drawn is accepted with its true weight over its bound, and the bound is then tig
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ensemble.containers.sampler import Sampler
 from ensemble.models.interface import model, with_traits
+from ensemble.models.start import Start
+from ensemble.typing import Graph, Rng
 
 
-@with_traits(cost=20, check_start=lambda start, m, alpha, a: start.lacks_targets(m, a))
+def _check_start(start: Start, m: int, alpha: float, a: float) -> str | None:
+    """The m vertices that age favours, among those that attract links, must be within reach."""
+    if why := start.lacks_targets(m, a):
+        return why
+    ages = start.N - np.flatnonzero(start.degree + a > 0)
+    if alpha > 0 and alpha * math.log10(ages[-m]) > 320:
+        return "its vertices that attract links are so old that their weights would round to 0"
+    return None
+
+
+@with_traits(cost=20, check_start=_check_start)
 @model(
     kind="graph",
     parameters=("alpha", "a"),
@@ -22,7 +33,7 @@ from ensemble.models.interface import model, with_traits
     valid=lambda m, alpha, a: a > -m and abs(alpha) * math.log10(m + 1) < 100,
     scratch_bytes=lambda m: 40,
 )
-def aging(g: Any, alpha: float, a: float, rng: Any) -> None:
+def aging(g: Graph, alpha: float, a: float, rng: Rng) -> None:
     """Newcomer t links to m vertices v with probability proportional to (k + a) (t - v)**-alpha.
 
     Parameters: alpha, which makes old vertices less attractive if it is positive; and a > -m,
@@ -30,9 +41,13 @@ def aging(g: Any, alpha: float, a: float, rng: Any) -> None:
 
     After Dorogovtsev and Mendes, Phys. Rev. E 62, 1842 (2000).
     """
-    sampler, bound, targets = Sampler(g.N), np.empty(g.N), np.empty(g.m, np.int64)
+    a = min(a, 1e280)  # A Sampler takes no more, and the degree is long lost in rounding.
+    sampler = Sampler(g.N)
+    bound = np.empty(g.N)
+    targets = np.empty(g.m, np.int64)
     # The bounds hold up to the time `horizon`. Ages count in `unit`s, so that no power overflows.
-    horizon, unit = 0, 1.0
+    horizon = 0
+    unit = 1.0
 
     def set_bound(v: int, t: int) -> None:
         """A weight that falls with age is greatest now, and one that rises at the horizon."""

@@ -1,12 +1,11 @@
 """The copying model."""
 
-from typing import Any
-
 import numpy as np
 
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.containers.targets import Growth, is_taken, stamps_size, take
 from ensemble.models.interface import model
+from ensemble.typing import Rng
 
 _BLOCK = 32  # Prototypes drawn, and prefetched, at once. The stream depends on it.
 
@@ -14,7 +13,7 @@ _BLOCK = 32  # Prototypes drawn, and prefetched, at once. The stream depends on 
 @model(
     parameter="p", requires="0 <= p <= 1", valid=lambda m, p: 0 <= p <= 1, scratch_bytes=lambda m: 4
 )
-def copying(net: Growth, p: float, rng: Any) -> None:
+def copying(net: Growth, p: float, rng: Rng) -> None:
     """Copies each link of a uniform prototype with probability p, else links to a uniform vertex.
 
     A repeat is replaced by a uniform vertex. Parameter: p in [0, 1]. It starts from the complete

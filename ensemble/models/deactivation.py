@@ -1,11 +1,10 @@
 """Growth in which only a few vertices are active, and can gain links."""
 
-from typing import Any
-
 import numpy as np
 
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
+from ensemble.typing import Graph, Rng
 
 
 def _check_start(start: Start, m: int, a: float) -> str | None:
@@ -24,7 +23,7 @@ def _check_start(start: Start, m: int, a: float) -> str | None:
     valid=lambda m, a: a > 0,
     scratch_bytes=lambda m: 0,
 )
-def deactivation(g: Any, a: float, rng: Any) -> None:
+def deactivation(g: Graph, a: float, rng: Rng) -> None:
     """Links to the m active vertices; then one of these or the newcomer retires.
 
     The newcomer becomes active, and one of the m + 1 retires with probability proportional to
@@ -34,6 +33,7 @@ def deactivation(g: Any, a: float, rng: Any) -> None:
     After Klemm and Eguíluz, Phys. Rev. E 65, 036123 (2002).
     """
     m = g.m
+    a = max(a, 1e-300)  # A newcomer's weight 1/a would overflow; it retires for certain anyway.
     active = np.arange(g.vertex_count - m, g.vertex_count + 1)
     while g.vertex_count < g.N:
         newcomer = active[m] = g.add_vertex()

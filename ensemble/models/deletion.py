@@ -1,8 +1,8 @@
 """Preferential attachment in which vertices also leave."""
 
-from typing import Any
-
 from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LEAST_BIRTH_CHANCE
+from ensemble.typing import Graph, Rng
 
 
 @with_traits(
@@ -15,11 +15,11 @@ from ensemble.models.interface import model, with_traits
     kind="graph",
     parameters=("r", "a"),
     defaults={"a": 1},
-    requires="0 <= r < 1 and a > 0",
-    valid=lambda m, r, a: 0 <= r < 1 and a > 0,
+    requires="a > 0 and 0 <= r < 1 - 1e-10, so that the network grows",
+    valid=lambda m, r, a: r >= 0 and 1 - r > LEAST_BIRTH_CHANCE and a > 0,
     scratch_bytes=lambda m: 0,
 )
-def deletion(g: Any, r: float, a: float, rng: Any) -> None:
+def deletion(g: Graph, r: float, a: float, rng: Rng) -> None:
     """Links to m vertices by k + a; then, with probability r, a uniform vertex leaves.
 
     The vertex that leaves may be the newcomer, and takes its edges along. Growth ends after the
@@ -28,6 +28,7 @@ def deletion(g: Any, r: float, a: float, rng: Any) -> None:
 
     After Moore, Ghoshal and Newman, Phys. Rev. E 74, 036121 (2006).
     """
+    a = min(a, 1e100)  # The degree is then lost in rounding, and the total weight could overflow.
     while g.vertex_count < g.N:
         newcomer = g.add_vertex()
         while g.degree(newcomer) < g.m:

@@ -4,9 +4,8 @@ Each entry of the table is an edge, from its row to its content, so a uniform ed
 entry. Entries are drawn a block ahead and prefetched.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import inline
@@ -21,12 +20,13 @@ from ensemble.containers.targets import (
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
 from ensemble.models.traits import LinearLaw
+from ensemble.typing import Rng
 
 _BLOCK = 64  # Edges drawn at once. The stream depends on it.
 
 
 @inline
-def _uniform_entry(net: Growth, t: int, rng: Any) -> Any:
+def _uniform_entry(net: Growth, t: int, rng: Rng) -> tuple[int, int]:
     """A uniform entry of the rows that hold edges before step t, as (its edge's younger end, its
     place in the flat table).
     """
@@ -40,7 +40,9 @@ def _uniform_entry(net: Growth, t: int, rng: Any) -> Any:
 
 
 @inline
-def _is_free(table: Targets, stamps: Any, t: int, m: int, i: int, row: int, entry: int) -> bool:
+def _is_free(
+    table: Targets, stamps: NDArray[np.int32], t: int, m: int, i: int, row: int, entry: int
+) -> bool:
     """Whether the entry is an edge, not a starting row's padding, and clear of t's targets."""
     end = table[entry]
     if end < 0:
@@ -49,7 +51,9 @@ def _is_free(table: Targets, stamps: Any, t: int, m: int, i: int, row: int, entr
 
 
 @inline
-def _check_one_is_free(net: Growth, table: Targets, stamps: Any, t: int, i: int) -> None:
+def _check_one_is_free(
+    net: Growth, table: Targets, stamps: NDArray[np.int32], t: int, i: int
+) -> None:
     """After a given start, the edges that were drawn first may touch all the others."""
     for j in range(len(net.start_ends)):
         if _is_free(table, stamps, t, net.m, i, net.start_ends[j, 0], net.N * net.m + j):
@@ -76,7 +80,7 @@ def _check_start(start: Start, m: int, unused: float) -> str | None:
     methods=("asymptotic", "rate"),
 )
 @model(requires="an even m", valid=lambda m, _: m % 2 == 0, scratch_bytes=lambda m: 4)
-def dms(net: Growth, unused: float, rng: Any) -> None:
+def dms(net: Growth, unused: float, rng: Rng) -> None:
     """Links to both ends of m/2 uniformly drawn edges that do not touch.
 
     An edge that touches an earlier one of the step is drawn again. It has no parameter, and m must

@@ -1,8 +1,8 @@
 """Growth by duplication and divergence, as of proteins."""
 
-from typing import Any
-
 from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LEAST_BIRTH_CHANCE
+from ensemble.typing import Graph, Rng
 
 
 @with_traits(
@@ -15,11 +15,11 @@ from ensemble.models.interface import model, with_traits
     kind="graph",
     parameters=("sigma",),
     uses_m=False,
-    requires="0 < sigma <= 1",
-    valid=lambda m, sigma: 0 < sigma <= 1,
+    requires="1e-10 < sigma <= 1, so that copies are kept",
+    valid=lambda m, sigma: LEAST_BIRTH_CHANCE < sigma <= 1,
     scratch_bytes=lambda m: 0,
 )
-def duplication(g: Any, sigma: float, rng: Any) -> None:
+def duplication(g: Graph, sigma: float, rng: Rng) -> None:
     """Copies a uniform vertex, and keeps each of its edges with probability sigma.
 
     A copy with no edge is discarded. Parameter: sigma in (0, 1]; there is no m. Above sigma = 1/2

@@ -4,8 +4,6 @@ A uniform neighbour needs adjacency lists. A vertex's older neighbours are its r
 its younger ones lie together in a pool, and move to a block twice the size when theirs is full.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,13 +13,14 @@ from ensemble.compiling.pages import large_empty, large_zeros
 from ensemble.containers.targets import Growth, Targets, is_taken, stamps_size, take
 from ensemble.models.interface import model
 from ensemble.models.lpa import draw, rule_of
+from ensemble.typing import Rng
 
 _BLOCK, _COUNT = range(2)  # Of a vertex's list of neighbours that came after the starting graph.
 
 
 @inline
 def _neighbour(
-    table: Targets, lists: Any, pool: NDArray[np.int32], v: int, m: int, rng: Any
+    table: Targets, lists: NDArray[np.int64], pool: NDArray[np.int32], v: int, m: int, rng: Rng
 ) -> int:
     i = rng.integers(m + lists[v, _COUNT])
     if i >= m:
@@ -30,7 +29,7 @@ def _neighbour(
 
 
 @inline
-def _append(lists: Any, pool: NDArray[np.int32], used: int, v: int, t: int) -> int:
+def _append(lists: NDArray[np.int64], pool: NDArray[np.int32], used: int, v: int, t: int) -> int:
     """Add t to v's list, and return how much of the pool is now used."""
     count = lists[v, _COUNT]
     if count == 0 or (count >= 4 and count & (count - 1) == 0):
@@ -49,7 +48,7 @@ def _append(lists: Any, pool: NDArray[np.int32], used: int, v: int, t: int) -> i
     valid=lambda m, p: 0 <= p <= 1,
     scratch_bytes=lambda m: 20 + 16 * m,
 )
-def holme_kim(net: Growth, p: float, rng: Any) -> None:
+def holme_kim(net: Growth, p: float, rng: Rng) -> None:
     """Links by degree, or with probability p to a neighbour of the latest target found that way.
 
     The first of the m links is always by degree. That target has at least m neighbours, so one is

@@ -1,8 +1,8 @@
 """Growth with new links and rewiring between old vertices."""
 
-from typing import Any
-
 from ensemble.models.interface import model, with_traits
+from ensemble.models.traits import LEAST_BIRTH_CHANCE
+from ensemble.typing import Graph, Rng
 
 
 @with_traits(
@@ -13,11 +13,11 @@ from ensemble.models.interface import model, with_traits
 @model(
     kind="graph",
     parameters=("p", "q"),
-    requires="p >= 0, q >= 0 and p + q < 1",
-    valid=lambda m, p, q: p >= 0 and q >= 0 and p + q < 1,
+    requires="p >= 0, q >= 0 and p + q < 1 - 1e-10, so that vertices are added",
+    valid=lambda m, p, q: p >= 0 and q >= 0 and 1 - p - q > LEAST_BIRTH_CHANCE,
     scratch_bytes=lambda m: 0,
 )
-def local_events(g: Any, p: float, q: float, rng: Any) -> None:
+def local_events(g: Graph, p: float, q: float, rng: Rng) -> None:
     """Adds m links with probability p, rewires m with probability q, or else adds a vertex.
 
     To add a link, a uniform vertex links to a non-neighbour with probability proportional to k + 1,

@@ -6,7 +6,7 @@ table's content, so a block of draws is planned first, and its reads overlap in 
 The vertices of a given starting graph have their first k + a in place of m + a.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -17,6 +17,7 @@ from ensemble.compiling.intrinsics import prefetch_far, row_of
 from ensemble.compiling.jit import inline, inline_source
 from ensemble.containers.targets import (
     Growth,
+    Targets,
     add_start_degrees,
     has_given_start,
     is_taken,
@@ -26,6 +27,7 @@ from ensemble.containers.targets import (
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
 from ensemble.randomness.stream import fill
+from ensemble.typing import Rng
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
 _AHEAD = 160  # Draws between a prefetch and its use.
@@ -51,7 +53,7 @@ def rule_of(net: Growth, a: float) -> _Rule:
 
 
 @inline
-def _locate(u: float, t: float, rule: _Rule) -> Any:
+def _locate(u: float, t: float, rule: _Rule) -> tuple[bool, np.int64, float, np.int32]:
     """Where the uniform u falls: whether in the table; the entry if so; and if not, how far beyond
     the table, and the vertex that lies there after the usual start.
     """
@@ -85,7 +87,7 @@ def _with_given_start(beyond: float, vertex: int, t: int, rule: _Rule) -> int:
 
 
 @inline
-def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Any) -> int:
+def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Rng) -> int:
     """A vertex older than t, with probability proportional to k + a, from the flat table."""
     in_table, entry, beyond, vertex = _locate(rng.random(), float(t), rule)
     if in_table:
@@ -94,7 +96,14 @@ def draw(table: NDArray[np.int32], t: int, rule: _Rule, rng: Any) -> int:
 
 
 @inline
-def _plan(table: Any, sources: Any, u: Floats, row_numbers: Any, first: int, rule: _Rule) -> None:
+def _plan(
+    table: Targets,
+    sources: NDArray[np.uint64],
+    u: Floats,
+    row_numbers: NDArray[np.int32],
+    first: int,
+    rule: _Rule,
+) -> None:
     """Note the entry that each draw copies. A uniform vertex is written now, and copies itself."""
     for e in range(len(u)):
         here = uint64(first * rule.m + e)
@@ -109,7 +118,7 @@ def _plan(table: Any, sources: Any, u: Floats, row_numbers: Any, first: int, rul
 
 
 @inline
-def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
+def _copy_row(table: Targets, sources: NDArray[np.uint64], t: int, planned: int, m: int) -> bool:
     """Carry out t's planned draws. Returns whether two of them may be the same vertex."""
     seen = twice = 0
     for i in range(m):
@@ -124,7 +133,9 @@ def _copy_row(table: Any, sources: Any, t: int, planned: int, m: int) -> bool:
 
 
 @inline
-def _redraw_repeats(table: Any, stamps: Any, t: int, m: int, rule: _Rule, rng: Any) -> None:
+def _redraw_repeats(
+    table: Targets, stamps: NDArray[np.int32], t: int, m: int, rule: _Rule, rng: Rng
+) -> None:
     for i in range(m):
         v = table[uint64(t * m + i)]
         while is_taken(table, stamps, t, m, i, v):
@@ -134,7 +145,14 @@ def _redraw_repeats(table: Any, stamps: Any, t: int, m: int, rule: _Rule, rng: A
 
 @inline
 def _carry_out(
-    table: Any, sources: Any, stamps: Any, first: int, last: int, m: int, rule: _Rule, rng: Any
+    table: Targets,
+    sources: NDArray[np.uint64],
+    stamps: NDArray[np.int32],
+    first: int,
+    last: int,
+    m: int,
+    rule: _Rule,
+    rng: Rng,
 ) -> None:
     for e in range(_AHEAD):
         prefetch_far(table, sources[e])
@@ -144,7 +162,7 @@ def _carry_out(
 
 
 @inline_source
-def _attach(net: Growth, a: float, rng: Any) -> None:
+def _attach(net: Growth, a: float, rng: Rng) -> None:
     m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
     rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
     uniforms, row_numbers = np.empty(rows * m), np.zeros(rows * m, np.int32)
@@ -168,7 +186,7 @@ def _attach(net: Growth, a: float, rng: Any) -> None:
     methods=("asymptotic", "rate", "master"),
 )
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)
-def lpa(net: Growth, a: float, rng: Any) -> None:
+def lpa(net: Growth, a: float, rng: Rng) -> None:
     """Links to m vertices with probability proportional to k + a.
 
     Parameter: a > -m. The degree exponent is 3 + a/m. The usual start is the complete graph on m +
@@ -186,7 +204,7 @@ def lpa(net: Growth, a: float, rng: Any) -> None:
     methods=("asymptotic", "rate", "master"),
 )
 @model(scratch_bytes=lambda m: 4)
-def ba(net: Growth, unused: float, rng: Any) -> None:
+def ba(net: Growth, unused: float, rng: Rng) -> None:
     """Links to m vertices with probability proportional to k.
 
     It has no parameter. The usual start is the complete graph on m + 1 vertices.

@@ -7,7 +7,7 @@ The urn is refilled, with tokens of a new worth, when it overflows or the networ
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
@@ -32,6 +32,7 @@ from ensemble.containers.urn import (
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
 from ensemble.randomness.stream import fill
+from ensemble.typing import Rng
 
 _TOKENS = 3  # For the mean weight, at a refill.
 _MOST_TOKENS = 10  # A vertex, on average.
@@ -44,7 +45,7 @@ _HUB = 2**32 - 1
 
 
 class _State(NamedTuple):
-    vertex: Any  # of _VERTEX
+    vertex: np.ndarray  # of _VERTEX
     weight: Floats  # by degree, as far as it is needed
     hubs: NDArray[np.uint32]
     free: Floats  # along `hubs`: the weight, or 0 once chosen in this step
@@ -53,7 +54,7 @@ class _State(NamedTuple):
 
 
 @inline
-def _weight(state: _State, v: Any) -> float:
+def _weight(state: _State, v: int) -> float:
     return state.weight[state.vertex[uint64(v)].degree]
 
 
@@ -90,7 +91,7 @@ def _refill(state: _State, t: int) -> float:
 
 
 @inline
-def _urn_weight(state: _State, worth: float, rng: Any) -> float:
+def _urn_weight(state: _State, worth: float, rng: Rng) -> float:
     if draw_ahead(state.urn, rng):
         for j in range(BLOCK):
             prefetch(state.vertex, token_at(state.urn, j))
@@ -98,7 +99,7 @@ def _urn_weight(state: _State, worth: float, rng: Any) -> float:
 
 
 @inline
-def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Any) -> int:
+def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Rng) -> int:
     """One target of t. The uniform u decides the first attempt."""
     in_hubs = 0.0
     for h in range(m):
@@ -124,7 +125,7 @@ def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Any) -> in
 
 
 @inline
-def _choose(state: _State, targets: Targets, t: int, m: int, worth: float, rng: Any) -> None:
+def _choose(state: _State, targets: Targets, t: int, m: int, worth: float, rng: Rng) -> None:
     """If even the lightest hub would win each draw, all hubs are chosen, in whatever order."""
     fill(rng, state.uniforms, m)
     lightest, lowest = _HEAVIEST, 1.0
@@ -171,7 +172,7 @@ def _begin(net: Growth, alpha: float, state: _State) -> int:
 
 
 @inline
-def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Any) -> None:
+def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Rng) -> None:
     vertex, worth, refill_at = state.vertex, 0.0, 0
     for t in range(net.first, net.N):
         if t >= refill_at:
@@ -204,14 +205,19 @@ def _check_start(start: Start, m: int, alpha: float) -> str | None:
     return start.lacks_targets(m, 1.0 if alpha == 0 else 0.0)
 
 
-@with_traits(check_start=_check_start, methods=("rate",), methods_hold=lambda m, alpha: alpha <= 1)
+@with_traits(
+    check_start=_check_start,
+    methods=("rate",),
+    methods_hold=lambda m, alpha: alpha <= 1,
+    kernel=lambda k, alpha: k**alpha,
+)
 @model(
     parameter="alpha",
     requires="alpha >= 0",
     valid=lambda m, alpha: alpha >= 0,
     scratch_bytes=lambda m: 20 + 4 * _MOST_TOKENS,
 )
-def nonlinear(net: Growth, alpha: float, rng: Any) -> None:
+def nonlinear(net: Growth, alpha: float, rng: Rng) -> None:
     """Links to m vertices with probability proportional to k**alpha.
 
     Parameter: alpha >= 0. The usual start is the complete graph on m + 1 vertices.

@@ -1,8 +1,7 @@
 """A growing random graph, with no preference at all."""
 
-from typing import Any
-
 from ensemble.models.interface import model, with_traits
+from ensemble.typing import Graph, Rng
 
 
 @with_traits(
@@ -17,7 +16,7 @@ from ensemble.models.interface import model, with_traits
     valid=lambda m, delta: 0 <= delta <= 1,
     scratch_bytes=lambda m: 0,
 )
-def random_growth(g: Any, delta: float, rng: Any) -> None:
+def random_growth(g: Graph, delta: float, rng: Rng) -> None:
     """Adds an isolated vertex; then, with probability delta, joins two uniform vertices.
 
     The two are distinct, and nothing is added if they are joined already. Parameter: delta in

@@ -3,6 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ensemble.arrays import Floats
+
+# With a smaller chance that a step adds a vertex, each vertex would take more than minutes.
+LEAST_BIRTH_CHANCE = 1e-10
+
 
 @dataclass(frozen=True)
 class LinearLaw:
@@ -13,7 +18,10 @@ class LinearLaw:
 
     shift: Callable[..., float]  # a, as a function of m and the model's parameters.
     logarithmic_term: str = r"(m+a)\ln\frac{k}{m+a}"  # That of knn, in the model's own symbols.
-    closes_triangles: bool = False  # Each link that a vertex gains brings it a triangle.
+    beta_formula: str = "m/(2m+a)"  # Likewise.
+    closes_triangles: bool = False  # A newcomer links to both ends of m/2 edges.
+    # If vertices attract links by their strength: the weight that a target's edges then share.
+    reinforcement: Callable[..., float] | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class Traits:
     # Takes a starting graph first, and says why the rule cannot begin on it, if it cannot. A model
     # of the table kind takes a starting graph only if it has this.
     check_start: Callable[..., str | None] | None = None
+    # The model's theory is one of these two, or none. A kernel takes k in place of m, and is the
+    # attraction of a vertex of that degree.
     law: LinearLaw | None = None
+    kernel: Callable[..., Floats] | None = None
     methods: tuple[str, ...] = ()  # Those of `predict`, the default first.
     methods_hold: Callable[..., bool] | None = None  # Where they do, if not everywhere.

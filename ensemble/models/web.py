@@ -1,9 +1,9 @@
 """Directed preferential attachment, as of pages on the web."""
 
-from typing import Any
-
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
+from ensemble.models.traits import LEAST_BIRTH_CHANCE
+from ensemble.typing import Graph, Rng
 
 
 def _check_start(start: Start, m: int, *parameters: float) -> str | None:
@@ -22,13 +22,15 @@ def _check_start(start: Start, m: int, *parameters: float) -> str | None:
     parameters=("alpha", "beta", "delta_in", "delta_out"),
     uses_m=False,
     directed=True,
-    requires="none negative, alpha + beta <= 1 and beta < 1",
+    requires="none negative, alpha + beta <= 1 and beta < 1 - 1e-10, so that vertices are added",
     valid=lambda m, alpha, beta, *deltas: (
-        min(alpha, beta, *deltas) >= 0 and alpha + beta <= 1 + 1e-12 and beta < 1
+        min(alpha, beta, *deltas) >= 0
+        and alpha + beta <= 1 + 1e-12
+        and 1 - beta > LEAST_BIRTH_CHANCE
     ),
     scratch_bytes=lambda m: 0,
 )
-def web(g: Any, alpha: float, beta: float, delta_in: float, delta_out: float, rng: Any) -> None:
+def web(g: Graph, alpha: float, beta: float, delta_in: float, delta_out: float, rng: Rng) -> None:
     """Adds one directed edge: from a newcomer, between old vertices, or to a newcomer.
 
     The three have the probabilities alpha, beta and 1 - alpha - beta. An old source is drawn by its

@@ -5,7 +5,7 @@ The generator is SFC64, as in numpy. Its 256-bit state is block `index` of Philo
 `distributions` builds the rest of a model's `rng` on the uniform numbers that are made here.
 """
 
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 from numba.extending import typeof_impl
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ensemble.compiling.handles import Handle, handle_type, is_raised, words_at
 from ensemble.compiling.intrinsics import opaque
 from ensemble.compiling.jit import inline
+from ensemble.typing import Rng
 
 STATE_WORDS = 4
 # The words after the state: whether the run has been interrupted, and a model's latest line.
@@ -47,7 +48,7 @@ class Stream:
         self.address = self.words.ctypes.data
         self.numba_type = INTERRUPTIBLE if interruptible else PLAIN
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> NoReturn:
         raise TypeError("a stream is known by its address, and cannot be copied")
 
     def begin(self, key: bytes, index: int) -> "Stream":
@@ -77,25 +78,27 @@ def initial_states(key: bytes, first: int, count: int) -> NDArray[np.uint64]:
 
 
 @inline
-def set_state(rng: Any, states: NDArray[np.uint64], row: int) -> None:
+def set_state(rng: Rng, states: NDArray[np.uint64], row: int) -> None:
     for i in range(STATE_WORDS):
         words_at(rng)[i] = states[row, i]
 
 
 @inline
-def check_interrupt(rng: Any) -> None:
+def check_interrupt(rng: Rng) -> None:
     if is_raised(words_at(rng), _INTERRUPTED):
         raise InterruptedError  # Numba cannot raise `Interrupted`; its caller does.
 
 
 @inline
-def note_line(rng: Any, line: int) -> None:
+def note_line(rng: Rng, line: int) -> None:
     """For finding the line at which a model fails."""
     words_at(rng)[_LINE] = line
 
 
 @inline
-def _step(a: uint64, b: uint64, c: uint64, counter: uint64) -> Any:
+def _step(
+    a: uint64, b: uint64, c: uint64, counter: uint64
+) -> tuple[float, uint64, uint64, uint64, uint64]:
     out = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
     uniform = np.int64(out >> uint64(11)) * 2.0**-53
@@ -103,14 +106,14 @@ def _step(a: uint64, b: uint64, c: uint64, counter: uint64) -> Any:
 
 
 @inline
-def next_uniform(rng: Any) -> float:
+def next_uniform(rng: Rng) -> float:
     s = words_at(rng)
     uniform, s[0], s[1], s[2], s[3] = _step(s[0], s[1], s[2], s[3])
     return uniform
 
 
 @inline
-def preview(rng: Any, distance: int) -> float:
+def preview(rng: Rng, distance: int) -> float:
     """The next uniform number up to `distance` draws ahead that has not been shown yet, or -1.
 
     It takes nothing from the stream, and serves to prefetch what a later draw will read.
@@ -127,7 +130,7 @@ def preview(rng: Any, distance: int) -> float:
 
 
 @inline
-def fill(rng: Any, out: NDArray[np.float64], count: int) -> None:
+def fill(rng: Rng, out: NDArray[np.float64], count: int) -> None:
     """The next `count` values of ``rng.random()``, made with the state in registers."""
     s = words_at(rng)
     a, b, c, counter = s[0], s[1], s[2], s[3]
