@@ -9,6 +9,7 @@ import numpy as np
 
 from ensemble.commands.status import read_status
 from ensemble.dataset.estimates import Estimates, estimate_record
+from ensemble.observables.axes import POINT
 from ensemble.observables.variables import BASIC, Variable
 from ensemble.output.display import MOST_ROWS, Table
 from ensemble.store.ledger import Ledger
@@ -47,7 +48,7 @@ def _further_variables(variables: Mapping[str, Variable], points: Sequence[Estim
 def print_summary(store: Path) -> None:
     """The closing tables of a run or a merge."""
     status, ledger = read_status(store, ask_slurm=False), Ledger(store)
-    variables = {name: v for name, v in ledger.manifest.variables.items() if v.axis == "point"}
+    variables = {name: v for name, v in ledger.manifest.variables.items() if v.axis == POINT}
     points = {
         ledger.manifest.label(entry.point): estimate_record(packed.unpack(), variables)
         for entry in status.points[:MOST_ROWS]

@@ -1,25 +1,23 @@
 """Means and jackknife errors of one point, from its sums."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.observables.bins import EDGES, PAIR_EDGES, coarse_starts, pair_side
-from ensemble.observables.sums import GROUPS, Sums
-from ensemble.observables.variables import (
-    BASIC,
-    COUNTS,
-    PAIR,
-    SAMPLES,
-    Variable,
-    samples_part,
-)
+from ensemble.observables.axes import DEGREE, POINT, Axis, Numbers, Starts
+from ensemble.observables.sums import GROUPS, Sums, covering
+from ensemble.observables.variables import BASIC, COUNTS, SAMPLES, Variable, samples_part
 from ensemble.store.record import Record
 
-Estimates = dict[str, NDArray[Any]]  # By variable, along its bins from bin 0.
+# By variable, along its bins. They begin at stored bin 0, or at that under `start_name`.
+Estimates = dict[str, Numbers]
+Ratio = tuple[Floats, Floats]  # A numerator and a denominator, by (group, bin).
+
+
+def start_name(name: str) -> str:
+    return f"{name}/start"
 
 
 def all_but(group: int) -> list[int]:
@@ -39,16 +37,16 @@ def estimate_record(
 ) -> Estimates:
     """Like `estimate`, for all parts of a point. Each is over its own realizations."""
     estimates: Estimates = {}
-    k_bins = record.sums.bins("k") if BASIC in record.parts else 1
+    degrees = record.sums.held(DEGREE.name) if BASIC in record.parts else range(0)
     for name, part in record.parts.items():
         own = {key: variable for key, variable in variables.items() if variable.part == name}
         if own and name != BASIC and count_name(name) not in variables:
             count = sum(len(part.done.strided(group, GROUPS)) for group in groups)
             estimates[count_name(name)] = np.array([count])
-        sums = part.sums.widened("k", k_bins)
+        sums = part.sums
         if len(groups) == GROUPS and 0 < part.done.stop < GROUPS:  # The other groups are empty.
             sums = sums.first_groups(part.done.stop)
-        estimates |= estimate(sums, own, bins_per_decade, groups)
+        estimates |= estimate(sums, own, bins_per_decade, groups, degrees)
     return estimates
 
 
@@ -57,35 +55,39 @@ def estimate(
     variables: Mapping[str, Variable],
     bins_per_decade: float | None = None,
     groups: Sequence[int] = range(GROUPS),
+    degrees: range = range(0),
 ) -> Estimates:
     """Each of the variables that these sums hold, and its error.
 
-    The means are over these groups of realizations; the errors are always over all.
+    The means are over these groups of realizations; the errors are always over all. Along k,
+    they reach at least over the stored bins `degrees`.
     """
     estimates: Estimates = {}
     kept = slice(None) if len(groups) == GROUPS else list(groups)
-    for axis, columns in sums.columns.items():
-        on_axis = [
-            variable
-            for variable in variables.values()
-            if variable.axis == axis
-            and (variable.over if variable.kind == "density" else variable.name) in columns
-        ]
-        if not on_axis:
-            continue
-        totals = sums.totals(axis)
-        starts = coarse_starts(sums.bins(axis), bins_per_decade if axis in ("k", "s") else None)
-        ratios = {
-            variable: _pair_ratio(totals[variable.over], bins_per_decade)
-            if axis == PAIR
-            else _ratio(variable, totals, starts)
-            for variable in on_axis
-        }
-        estimates |= _means_and_errors(ratios, kept)
-        for name in COUNTS.keys() & columns:
+    for axis, on_axis in _by_axis(sums, variables).items():
+        held = sums.held(axis.name)
+        stored = axis.estimated(covering(held, degrees) if axis == DEGREE else held)
+        starts = axis.starts(stored, bins_per_decade)
+        totals = sums.totals(axis.name, range(starts[0], stored.stop))
+        found = _means_and_errors({v: ratio(v, totals, starts) for v in on_axis}, kept)
+        for name in COUNTS.keys() & totals:
             if COUNTS[name][0] == axis:
-                estimates[name] = _total(_pool(totals[name], starts)[kept]).astype(np.int64)
+                found[name] = _total(axis.pooled(totals[name], starts)[kept]).astype(np.int64)
+        estimates |= found
+        if starts[0]:
+            estimates |= {start_name(name): starts[:1] for name in found}
     return estimates
+
+
+def _by_axis(sums: Sums, variables: Mapping[str, Variable]) -> dict[Axis, list[Variable]]:
+    """Those of the variables that the sums hold."""
+    found: dict[Axis, list[Variable]] = {}
+    for variable in variables.values():
+        name = variable.axis.name
+        if all(column in sums.columns.get(name, ()) for column in variable.columns):
+            settled = variable.settled(sums.alone(name)) if variable.kind == "either" else variable
+            found.setdefault(variable.axis, []).append(settled)
+    return found
 
 
 def samples_of(record: Record, variables: Mapping[str, Variable]) -> Estimates:
@@ -93,42 +95,25 @@ def samples_of(record: Record, variables: Mapping[str, Variable]) -> Estimates:
     found: Estimates = {}
     for name in {variable.part for variable in variables.values()}:
         if part := record.parts.get(samples_part(name)):
-            totals = part.sums.totals(SAMPLES)
+            totals = part.sums.totals(SAMPLES, range(-(-part.done.stop // GROUPS)))
             for variable in variables.values():
-                if variable.part == name and variable.axis == "point":
+                if variable.part == name and variable.axis == POINT:
                     values = _divide(totals[variable.name], totals[variable.over])
                     found[variable.name] = values.T.reshape(-1)
     return found
 
 
-def _ratio(variable: Variable, totals: dict[str, Floats], starts: Any) -> tuple[Floats, Floats]:
-    """A variable's numerator and denominator, by (group, bin)."""
-    bottom = totals[variable.over]
+def ratio(variable: Variable, totals: Mapping[str, Floats], starts: Starts) -> Ratio:
+    """A variable in the bins with these starts. The totals begin at the first of them."""
+    axis, bottom = variable.axis, totals[variable.over]
     if variable.kind == "density":
-        return _pool(bottom, starts), bottom.sum(axis=1, keepdims=True) * np.diff(EDGES[starts])
+        return axis.pooled(bottom, starts), np.multiply.outer(bottom.sum(1), axis.widths(starts))
     if variable.kind == "threshold":
-        return totals[variable.name][:, starts[:-1]], bottom[:, starts[:-1]]
+        lowest = starts[:-1] - starts[0]
+        return totals[variable.name][:, lowest], bottom[:, lowest]
     if variable.least_k:
-        bottom = bottom * (np.arange(bottom.shape[1]) >= variable.least_k)
-    return _pool(totals[variable.name], starts), _pool(bottom, starts)
-
-
-def _pair_ratio(counts: Floats, bins_per_decade: float | None) -> tuple[Floats, Floats]:
-    """The same by (group, bin, bin), from the edges' counts. Each goes half to either order."""
-    side = pair_side(counts.shape[1])
-    rows, columns = (indices[: counts.shape[1]] for indices in np.tril_indices(side))
-    square = np.zeros((len(counts), side, side))
-    square[:, rows, columns] = counts / 2
-    square = square + square.transpose(0, 2, 1)
-    starts = coarse_starts(side, bins_per_decade, PAIR_EDGES)
-    pooled = np.add.reduceat(np.add.reduceat(square, starts[:-1], axis=1), starts[:-1], axis=2)
-    widths = np.diff(PAIR_EDGES[starts]).astype(float)
-    return pooled, counts.sum(axis=1)[:, None, None] * np.outer(widths, widths)
-
-
-def _pool(column: Floats, starts: Any) -> Floats:
-    fine = len(starts) == column.shape[1] + 1
-    return column if fine else np.add.reduceat(column, starts[:-1], axis=1)
+        bottom = bottom * (starts[0] + np.arange(bottom.shape[1]) >= variable.least_k)
+    return axis.pooled(totals[variable.name], starts), axis.pooled(bottom, starts)
 
 
 def _total(by_group: Floats) -> Floats:
@@ -142,7 +127,7 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
-def _means_and_errors(ratios: Mapping[Variable, tuple[Floats, Floats]], kept: Any) -> Estimates:
+def _means_and_errors(ratios: Mapping[Variable, Ratio], kept: slice | list[int]) -> Estimates:
     """The variables of one axis are taken side by side, which is much faster than one by one.
 
     The jackknife is over the groups that have a part in each bin's denominator.

@@ -1,26 +1,18 @@
 """The data variables of a dataset, and the bins along which they lie at each point."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ensemble.dataset.estimates import Estimates, count_name
-from ensemble.observables.bins import EDGES, PAIR_EDGES, coarse_starts, pair_side
-from ensemble.observables.variables import (
-    BASIC,
-    COORDINATES,
-    COUNTS,
-    PAIR,
-    PAIR_DIMENSIONS,
-    Variable,
-)
+from ensemble.dataset.estimates import Estimates, count_name, start_name
+from ensemble.observables.axes import DEGREE, POINT, REALIZATIONS, Axis, Coordinates, Numbers
+from ensemble.observables.sums import Layout, covering
+from ensemble.observables.variables import BASIC, COUNTS, SAMPLES, Variable, samples_part
+from ensemble.point import Ranges
+from ensemble.store.record import Header, Record
 
-Coordinates = dict[str, tuple[str, NDArray[Any], dict[str, str]]]  # dimension, values, attributes
-
-REALIZATION = "realization"  # The axis of samples.
+REALIZATION = REALIZATIONS.name
 
 
 @dataclass(frozen=True)
@@ -28,17 +20,17 @@ class Field:
     """One data variable: a mean, an error, a count, or a variable's samples."""
 
     name: str
-    axis: str
+    axis: Axis
     long_name: str
     is_count: bool = False
     variable: Variable | None = None  # For a mean or for samples.
 
     @property
     def dimensions(self) -> tuple[str, ...]:
-        return {"point": (), PAIR: tuple(PAIR_DIMENSIONS)}.get(self.axis, (self.axis,))
+        return self.axis.dimensions
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype[np.int64 | np.float64]:
         return np.dtype("<i8" if self.is_count else "<f8")
 
     @property
@@ -63,62 +55,128 @@ def fields_of(variables: Mapping[str, Variable]) -> list[Field]:
         fields.append(Field(f"{name}_err", variable.axis, f"standard error of {name}"))
     for part in dict.fromkeys(variable.part for variable in variables.values()):
         if part != BASIC and count_name(part) not in variables:
-            fields.append(
-                Field(count_name(part), "point", f"realizations of {part}", is_count=True)
-            )
+            fields.append(Field(count_name(part), POINT, f"realizations of {part}", is_count=True))
     return fields
 
 
 def sample_fields(variables: Mapping[str, Variable]) -> list[Field]:
-    of_point = [variable for variable in variables.values() if variable.axis == "point"]
-    return [Field(v.name, REALIZATION, v.long_name, variable=v) for v in of_point]
+    of_point = [variable for variable in variables.values() if variable.axis == POINT]
+    return [Field(v.name, REALIZATIONS, v.long_name, variable=v) for v in of_point]
 
 
 class Bins:
-    """The coordinates that these fields have at each point, given the stored bins of each axis."""
+    """The fields of a dataset, and the coordinates that they have at each point."""
 
-    def __init__(
-        self,
-        fields: list[Field],
-        stored: Mapping[str, int],
-        has_k_0: bool,
-        per_decade: float | None,
-    ) -> None:
-        self._first = {"k": 0 if has_k_0 else 1, "s": 1, PAIR: 1}  # The first bin that is shown.
+    def __init__(self, fields, stored, has_k_0, per_decade):  # type: ignore  # TRANSITION
+        held = {axis: range(1, stop) for axis, stop in stored.items()}
+        held["k"] = range(0 if has_k_0 else 1, stored["k"])
+        self._lay_out(fields, held, 1, per_decade)
+
+    def _lay_out(
+        self, fields: list[Field], held: Mapping[str, range], N: int, per_decade: float | None
+    ) -> "Bins":
+        """`held` has the stored bins of each axis that hold data, of networks up to size N."""
+        self.fields = fields
+        self._shown = {
+            f.axis: f.axis.shown(held.get(f.axis.name, range(0)), N) for f in fields if f.variable
+        }
+        self._starts = {axis: axis.starts(bins, per_decade) for axis, bins in self._shown.items()}
         self.coordinates: Coordinates = {}
-        for axis, field in {field.axis: field for field in fields if field.variable}.items():
-            if axis in ("k", "s"):
-                edges = EDGES[coarse_starts(stored[axis], per_decade)]
-                self._add(axis, f"{axis}_width", edges[self._first[axis] :], axis)
-            elif axis == PAIR:
-                side = max(pair_side(stored[axis]), 2)
-                edges = PAIR_EDGES[coarse_starts(side, per_decade, PAIR_EDGES)]
-                for dimension, width in PAIR_DIMENSIONS.items():
-                    self._add(dimension, width, edges[1:], "k")
-            elif axis == REALIZATION:
-                self.coordinates[axis] = axis, np.arange(stored[axis]), {"long_name": axis}
-            elif field.variable and field.variable.values:
-                self.coordinates[axis] = axis, np.array(field.variable.values), {"long_name": axis}
+        for axis, starts in self._starts.items():
+            self.coordinates |= axis.coordinates(starts)
+        return self
 
-    def _add(self, dimension: str, width: str, edges: NDArray[np.int64], like: str) -> None:
-        self.coordinates[dimension] = dimension, edges[:-1], {"long_name": COORDINATES[like]}
-        about_width = {"long_name": COORDINATES[f"{like}_width"]}
-        self.coordinates[width] = dimension, np.diff(edges), about_width
+    @classmethod
+    def of_headers(
+        cls,
+        variables: Mapping[str, Variable],
+        headers: Iterable[Header],
+        N: int,
+        per_decade: float | None = None,
+        samples: bool = False,
+        is_shown: Callable[[str], bool] = lambda part: True,
+    ) -> "Bins":
+        """Lay out the parts that are shown of a store's points, whose largest size is N.
+
+        With `samples`, the fields are the variables of the point by realization.
+        """
+        layouts, count = [], 0
+        for header in headers:
+            for name, part in header.parts.items():
+                if is_shown(name):
+                    layouts.append(_with_first_bins(part.layout, header))
+                    if SAMPLES in part.layout:
+                        count = max(count, Ranges(part.ranges).stop)
+        held = _held(variables, layouts) | {REALIZATION: range(count)}
+        fields = (sample_fields if samples else fields_of)(_settled(variables, layouts))
+        return cls.__new__(cls)._lay_out(fields, held, N, per_decade)
+
+    @classmethod
+    def of_record(
+        cls, variables: Mapping[str, Variable], record: Record, per_decade: float | None
+    ) -> "Bins":
+        """Lay out one point. The fields of its samples are called NAME_samples."""
+        layouts = [part.sums.trimmed().layout() for part in record.parts.values()]
+        fields = fields_of(_settled(variables, layouts))
+        for field in sample_fields(variables):
+            if samples_part(variables[field.name].part) in record.parts:
+                fields.append(replace(field, name=f"{field.name}_{SAMPLES}"))
+        held = _held(variables, layouts) | {REALIZATION: range(record.done.stop)}
+        return cls.__new__(cls)._lay_out(fields, held, 1, per_decade)
+
+    def holds(self, other: "Bins") -> bool:
+        """Whether these bins have room for all that the others show."""
+        shown = self._shown
+        return all(
+            covering(shown[axis], bins) == shown[axis] for axis, bins in other._shown.items()
+        )
 
     def shape(self, field: Field) -> tuple[int, ...]:
-        """That of a field at one point."""
+        """The shape of a field at one point."""
         return tuple(len(self.coordinates[name][1]) for name in field.dimensions)
 
-    def row(self, field: Field, estimates: Estimates) -> Any:
+    def row(self, field: Field, estimates: Estimates) -> Numbers | float:
         """A point's values in these bins, or its one value."""
         if field.name not in estimates:
             return field.fill
-        if field.axis == "point":
-            return estimates[field.name][0]
-        # Above the largest degree seen, a density was measured too, and is 0.
+        values = estimates[field.name]
+        if not field.dimensions:
+            return values[0]  # type: ignore[no-any-return]
+        # Beyond the values seen, a density was measured too, and is 0.
         is_density = field.variable is not None and field.variable.kind == "density"
         row = np.full(self.shape(field), 0 if is_density else field.fill, field.dtype)
-        first = self._first.get(field.axis, 0)
-        values = estimates[field.name][tuple(slice(first, first + size) for size in row.shape)]
-        row[tuple(map(slice, values.shape))] = values
+        starts = self._starts[field.axis]
+        start = estimates.get(start_name(field.name), [0])[0]
+        if start < starts[0]:  # Bin 0 is not shown.
+            values = values[(slice(1 if start == 0 else len(values), None),) * values.ndim]
+        room = row[(slice(np.searchsorted(starts, start), None),) * row.ndim]
+        values = values[tuple(map(slice, room.shape))]
+        room[tuple(map(slice, values.shape))] = values
         return row
+
+
+def _with_first_bins(layout: Layout, header: Header) -> Layout:
+    """Formats 1 and 2 say only whether a point has vertices of degree 0."""
+    return {
+        axis: {"first": int(not (axis == DEGREE.name and header.has_k_0)), **table}
+        for axis, table in layout.items()
+    }
+
+
+def _held(variables: Mapping[str, Variable], layouts: Iterable[Layout]) -> dict[str, range]:
+    """For each axis, the stored bins that hold data."""
+    kinds = {(v.axis.name, v.over): v.kind for v in variables.values()}
+    held: dict[str, range] = {}
+    for layout in layouts:
+        for axis, table in layout.items():
+            if found := {kinds.get((axis, column)) for column in table["columns"]} - {None}:
+                # A threshold has a value at 0, whether or not any vertex lies there.
+                first = 1 if found == {"threshold"} else table["first"]
+                held[axis] = covering(held.get(axis, range(0)), range(first, table["bins"]))
+    return held
+
+
+def _settled(variables: Mapping[str, Variable], layouts: Collection[Layout]) -> dict[str, Variable]:
+    tables = (table for layout in layouts for table in layout.values())
+    alone = {column for table in tables for column in table.get("alone", ())}
+    return {name: variable.settled(alone) for name, variable in variables.items()}

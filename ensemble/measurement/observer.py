@@ -1,18 +1,19 @@
 """Measuring networks with the observables that are asked for, and adding up their totals."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from ensemble.containers.targets import empty_growth, reset
+from ensemble.containers.targets import edges_of, empty_growth, reset
 from ensemble.errors import RunError
+from ensemble.network.compiled import CompiledNetwork
 from ensemble.network.network import Network
-from ensemble.network.structure import Structure
+from ensemble.observables.axes import POINT
 from ensemble.observables.declaration import BASIC_VARIABLES, Observable
-from ensemble.observables.own import CompiledNetwork, OwnObservable, without_gil
+from ensemble.observables.own import OwnObservable, without_gil
 from ensemble.observables.sums import GROUPS, Sums
 from ensemble.observables.tally import Totals, add_totals
 from ensemble.observables.variables import BASIC, SAMPLES, columns, sample_columns, samples_part
@@ -27,10 +28,17 @@ class Observer:
     """Fills these parts with the totals of one network after another."""
 
     def __init__(
-        self, codes: Iterable[Payload], parts: Sequence[str], weighted: bool, calls: PythonCalls
+        self,
+        codes: Iterable[Payload],
+        parts: Sequence[str],
+        weighted: bool,
+        calls: PythonCalls,
+        also: Collection[str] = (),
     ) -> None:
+        """The observables named in `also` are measured even if they fill no part."""
         self._codes = {code.name: code for code in codes}
-        self._weighted, self._calls = weighted, calls
+        self._weighted = weighted
+        self._calls = calls
         known = {BASIC: BASIC_VARIABLES} | {n: code.unpack() for n, code in self._codes.items()}
         self._sums: dict[str, Sums] = {}
         self._done: dict[str, Ranges] = dict.fromkeys(parts, Ranges())
@@ -40,7 +48,7 @@ class Observer:
                 self._sums[name] = Sums.zeros(columns(observable.variables, weighted))
             if samples_part(name) in parts:
                 self._sums[samples_part(name)] = Sums.zeros(sample_columns(observable.variables))
-            if name in parts or samples_part(name) in parts:
+            if name in parts or name in also or samples_part(name) in parts:
                 self._observables.append(observable)
 
     def compile(self, table_width: int | None) -> None:
@@ -58,11 +66,17 @@ class Observer:
 
     def add(self, network: Network, index: int, only_random: bool = False) -> None:
         """All is measured before anything is added, so a failure leaves the sums as they were."""
+        self.add_found(self.measure(network, index, only_random), index)
+
+    def measure(self, network: Network, index: int, only_random: bool = False) -> dict[str, Totals]:
+        """The totals of each observable, by its name."""
         chosen = [one for one in self._observables if one.is_random or not only_random]
-        found = {one.name: self._totals(one, network, index) for one in chosen}
+        return {one.name: self._totals(one, network, index) for one in chosen}
+
+    def add_found(self, found: Mapping[str, Totals], index: int) -> None:
         for name, totals in found.items():
             self._add(name, totals, index, first_bin=0)
-            values = {(SAMPLES, key): x for (axis, key), x in totals.items() if axis == "point"}
+            values = {(SAMPLES, key): x for (axis, key), x in totals.items() if axis == POINT.name}
             self._add(samples_part(name), values, index, first_bin=index // GROUPS)
 
     def _add(self, part: str, totals: Totals, index: int, first_bin: int) -> None:
@@ -83,11 +97,7 @@ class Observer:
                 raise RunError(f"the observable '{observable.name}' failed: {what}") from None
 
         code = self._codes[observable.name]
-        return self._calls.call(code, index, call, _bits)
-
-
-def _bits(totals: Totals) -> list[bytes]:
-    return [values.tobytes() for values in totals.values()]
+        return self._calls.call(code, index, call, lambda totals: list(totals.values()))
 
 
 @functools.cache
@@ -114,5 +124,4 @@ def _tiny_network(weighted: bool, table_width: int | None) -> Network:
     reset(table, True)
     for t in range(m + 1, table.N):
         table.targets[t] = range(t - m, t)
-    structure = Structure(table.N, table if table_width else Structure(table.N, table).arcs)
-    return Network("", m, 0.0, table.N, 0, 0, {}, False, structure)
+    return Network(table.N, table if table_width else edges_of(table), m=m)

@@ -1,12 +1,12 @@
 """What an observable is, for the built-in groups and for users' own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
-from ensemble.network.structure import Structure
+from ensemble.network.network import Network
 from ensemble.observables.tally import Totals, basic_totals
-from ensemble.observables.variables import BASIC, VARIABLES, Variable
+from ensemble.observables.variables import BASIC, VARIABLES, Variable, merged
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,10 @@ class Observable:
     implied_by: tuple[str, ...] = ()  # It is measured when all of these are, and has no name.
     revision: int = 1  # Raise it when the values change, so that no store mixes old and new.
 
-    def totals(self, network: Any) -> Totals:
-        totals: Totals = self.function(network._structure)
+    is_own: ClassVar[bool] = False
+
+    def totals(self, network: Network) -> Totals:
+        totals: Totals = self.function(network)
         return totals
 
 
@@ -37,13 +39,20 @@ def declared(name: str, variables: list[Variable]) -> tuple[Variable, ...]:
 
 
 def group(*variables: Variable, **fields: Any) -> Callable[[Callable[..., Totals]], Observable]:
-    """Make a built-in group of a function from a `Structure` to its variables' totals."""
+    """Make a built-in group of a function from a `Network` to its variables' totals."""
 
-    def decorate(function: Callable[[Structure], Totals]) -> Observable:
+    def decorate(function: Callable[[Network], Totals]) -> Observable:
         name, long_name = function.__name__, (function.__doc__ or "").partition("\n")[0]
         return Observable(name, long_name, declared(name, list(variables)), function, **fields)
 
     return decorate
+
+
+def variables_of(observables: Iterable[Observable]) -> dict[str, Variable]:
+    """The basic variables and those of these observables, by name."""
+    observables = list(observables)
+    built_in = [v for one in observables if not one.is_own for v in one.variables]
+    return merged(built_in, [v for one in observables if one.is_own for v in one.variables])
 
 
 BASIC_VARIABLES = Observable(

@@ -4,17 +4,19 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ensemble.arrays import Floats
 from ensemble.compiling.numba_internals import options_of
 from ensemble.errors import InputError, brief
 from ensemble.models.interface import checked_name
+from ensemble.network.compiled import CompiledNetwork
+from ensemble.observables.axes import DEGREE, POINT, Binned, declared_axis
 from ensemble.observables.declaration import Observable, declared
 from ensemble.observables.tally import Totals, mean_totals, value_totals
 from ensemble.observables.variables import COORDINATES, COUNTS, SAMPLES, VARIABLES, Variable
@@ -24,42 +26,15 @@ MOST_VALUES = 10_000  # On an axis of its own.
 _TAKEN = {name.lower() for name in [*VARIABLES, *COUNTS, *COORDINATES, "ledger"]} - {"mean_degree"}
 
 
-class CompiledNetwork(NamedTuple):
-    """What an observable that numba compiles gets in place of a `Network`.
-
-    The neighbours of v are ``neighbors[first[v] : first[v + 1]]``. Without weights, each is 1.
-    """
-
-    N: int
-    m: int
-    parameter: float
-    parameters: Floats
-    realization: int
-    edges: NDArray[np.int64]
-    weights: Floats
-    degree: NDArray[np.int64]
-    first: NDArray[np.int64]
-    neighbors: NDArray[np.int32]
-
-    @classmethod
-    def of(cls, network: Any) -> "CompiledNetwork":
-        weights = np.ones(len(network.edges)) if network.weights is None else network.weights
-        arrays = [network.edges, weights, network.degree, *network._structure.adjacency]
-        views: list[Any] = [array.view() for array in arrays]
-        for view in views:
-            view.flags.writeable = False
-        parameters = np.array(list(network.parameters.values()), float)
-        sizes = network.N, network.m, network.parameter, parameters, network.realization
-        return cls(*sizes, *views)
-
-
 @dataclass(frozen=True, eq=False)
 class OwnObservable(Observable):
     """Made by `observable`. Call it with a network to see its values."""
 
+    is_own = True
+
     def __call__(self, network: Any, rng: np.random.Generator | None = None) -> Floats:
         variable, function = self.variables[0], self.function
-        arguments = [rng or network._structure.generator(self.name)] if self.is_random else []
+        arguments = [rng or network.generator(self.name)] if self.is_random else []
         if is_jitted(function):
             result = without_gil(function)(CompiledNetwork.of(network), *arguments)
         else:
@@ -78,24 +53,24 @@ class OwnObservable(Observable):
 
     def _expected(self, N: int) -> tuple[tuple[int, ...], str]:
         variable = self.variables[0]
-        if variable.axis == "point":
+        if variable.axis == POINT:
             return (), "one number"
         if variable.values:
-            return (len(variable.values),), f"a value for each {variable.axis}"
+            return (len(variable.values),), f"a value for each {variable.axis.name}"
         return (N,), f"{N} values, one per vertex"
 
     def totals(self, network: Any) -> Totals:
         axis, values = self.variables[0].axis, self(network)
-        if axis not in ("k", "s"):
+        if not isinstance(axis, Binned):
             return value_totals(axis, self.name, values)
-        keys = network._structure.degree if axis == "k" else np.arange(1, network.N + 1)
+        keys = network.degree if axis == DEGREE else np.arange(1, network.N + 1)
         return mean_totals(axis, self.name, keys, np.array(values))
 
 
 @functools.cache
 def without_gil(function: Any) -> Any:
     options = {**options_of(function), "nogil": True, "boundscheck": True}
-    return numba.jit(**options)(function.py_func)
+    return numba.jit(locals=function.locals, **options)(function.py_func)
 
 
 def observable(
@@ -146,7 +121,7 @@ def observable(
         if name.lower() in _TAKEN or name.lower().endswith("_err") or (values and name == axis):
             raise InputError(f"the dataset already uses the name '{name}'; rename the observable")
         long_name = (inspect.getdoc(plain) or name).partition("\n")[0]
-        variables = declared(name, [Variable(name, axis, long_name, values=values)])
+        variables = declared(name, [Variable(name, declared_axis(axis, "", values), long_name)])
         needed = plain.__code__.co_argcount - len(plain.__defaults__ or ())
         if needed > 2:
             raise InputError(f"the observable '{name}' must be a function of (net) or (net, rng)")

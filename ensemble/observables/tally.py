@@ -1,10 +1,10 @@
 """Binning one realization's per-vertex quantities into the exact sums."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 from numpy import int64, uint64
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import leading_zeros
@@ -17,11 +17,15 @@ from ensemble.network.vertices import (
     Q,
     Vertices,
 )
+from ensemble.observables.axes import BIRTH_TIME, DEGREE, POINT, Axis, Binned, Numbers
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS, bin_of
 from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
-from ensemble.observables.variables import AXES, VARIABLES, columns
+from ensemble.observables.variables import VARIABLES, Variable, columns
 
-Totals = dict[tuple[str, str], Floats]  # One network's, by (axis, column), along the bins.
+Totals = dict[tuple[str, str], Floats]  # One network's, by (axis's name, column), from bin 0.
+
+_AXES = [axis.name for axis in (DEGREE, BIRTH_TIME, POINT)]  # Those of the basic variables.
+_LONG = 2048  # Totals with more bins are searched for the first one that is in use.
 
 _UNWEIGHTED_COLUMNS = columns(VARIABLES.values())
 _COLUMNS = columns(VARIABLES.values(), weighted=True)
@@ -31,6 +35,12 @@ _BORN, _K_S, _R_S, _M_S, _STRENGTH_S, _Q_S = range(len(_COLUMNS["s"]))
     _REALIZATIONS, _MEAN_CLUSTERING, _K2, _K_MAX,
     _HAS_TRANSITIVITY, _TRANSITIVITY, _HAS_ASSORTATIVITY, _ASSORTATIVITY, _MEAN_DEGREE,
 ) = range(len(_COLUMNS["point"]))  # fmt: skip
+
+_POINT_RATIOS = tuple(
+    (_COLUMNS["point"].index(variable.name), _COLUMNS["point"].index(variable.over))
+    for variable in VARIABLES.values()
+    if variable.axis == POINT
+)
 
 # Sums over all vertices of k, k**2, k**3, k R and M, and the largest k.
 _SUM_K, _SUM_K2, _SUM_K3, _SUM_KR, _SUM_M, _LARGEST = range(6)
@@ -62,7 +72,7 @@ def _add_degree(along_k: Floats, moments: Floats, k: int, n: int, R: int, M: int
 
 @inline
 def _bin_counts(
-    vertices: Vertices, small: Any, along_k: Floats, along_s: Floats, moments: Any
+    vertices: Vertices, small: NDArray[np.int64], along_k: Floats, along_s: Floats, moments: Floats
 ) -> None:
     """Nearly all vertices have a small degree; they are summed as integers and divided once."""
     for b in range(1, _bin(len(vertices.packed)) + 1):
@@ -140,7 +150,9 @@ def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
 
 
 @kernel
-def _totals(vertices: Vertices, bins: Any, widths: Any) -> tuple[Floats, Floats, Floats]:
+def _totals(
+    vertices: Vertices, bins: tuple[int, int], widths: tuple[int, int]
+) -> tuple[Floats, Floats, Floats]:
     """One network's totals by (bin, column) on the three axes, of these sizes along k and s."""
     along_k, along_s = np.zeros((bins[0], widths[0])), np.zeros((bins[1], widths[1]))
     point, moments = np.zeros((1, _MEAN_DEGREE + 1)), np.zeros((1, _LARGEST + 1))[0]
@@ -152,7 +164,7 @@ def _totals(vertices: Vertices, bins: Any, widths: Any) -> tuple[Floats, Floats,
 
 @kernel
 def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
-    """Add one realization to its group in the tables of AXES. Returns False on overflow."""
+    """Add one realization to its group in the basic tables. Returns False on overflow."""
     k, s = tables[0].shape, tables[1].shape
     fits = True
     for axis, totals in enumerate(_totals(vertices, (k[1], s[1]), (k[2], s[2]))):
@@ -160,22 +172,59 @@ def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) ->
     return fits
 
 
+@kernel
+def add_network(
+    vertices: Vertices, tables: tuple[Table, Table, Table], group: int, values: Floats
+) -> bool:
+    """Add one realization to its group in the basic tables. Returns False on overflow.
+
+    `values` gets the basic variables of the point, as `point_values` would give them.
+    """
+    k, s = tables[0].shape, tables[1].shape
+    found = _totals(vertices, (k[1], s[1]), (k[2], s[2]))
+    fits = True
+    for axis, totals in enumerate(found):
+        fits &= add_exactly(tables[axis], group, totals, int64(0))
+    point = found[2][0]
+    for i, (top, bottom) in enumerate(_POINT_RATIOS):
+        values[i] = point[top] if point[bottom] else np.nan
+    return fits
+
+
+def point_values(variables: Iterable[Variable], totals: Totals) -> list[float]:
+    """One network's value of each of these variables that is of the point, or NaN."""
+    of_point = [variable for variable in variables if variable.axis == POINT]
+    ratios = [(totals[POINT.name, v.name][0], totals[POINT.name, v.over][0]) for v in of_point]
+    return [float(top / bottom) if bottom else np.nan for top, bottom in ratios]
+
+
 def tables_of(sums: Sums) -> tuple[Table, ...]:
-    return tuple(sums.tables[axis] for axis in AXES)
+    return tuple(sums.tables[axis] for axis in _AXES)
 
 
 def add_totals(sums: Sums, totals: Totals, group: int, first: int = 0) -> Sums:
     """Add one realization's totals, from bin `first`. Returns the sums, which may have grown."""
     for axis, names in sums.columns.items():
         given = [totals[axis, name] for name in names]
-        table = np.zeros((max(map(len, given)), len(names)))
+        length = max(map(len, given))
+        skipped = min(map(_leading_zeros, given)) if length > _LONG else 0
+        table = np.zeros((length - skipped, len(names)))
         for column, values in zip(table.T, given, strict=True):
-            column[: len(values)] = values
-        if sums.bins(axis) < first + len(table):
-            sums = sums.widened(axis, first + len(table) + 16)
-        if not add_exactly(sums.tables[axis], group, table, first):
+            column[: max(len(values) - skipped, 0)] = values[skipped:]
+        start, stop = first + skipped, first + length
+        if start == stop:
+            continue
+        held = sums.held(axis)
+        if start < held.start or stop > held.stop:
+            sums = sums.widened(axis, range(start, stop + 16))
+        if not add_exactly(sums.tables[axis], group, table, start - sums.held(axis).start):
             raise OverflowError(OVERFLOW)
     return sums
+
+
+def _leading_zeros(values: Floats) -> int:
+    is_used = values != 0
+    return int(is_used.argmax()) if is_used.any() else len(values)
 
 
 def basic_totals(vertices: Vertices) -> Totals:
@@ -184,15 +233,27 @@ def basic_totals(vertices: Vertices) -> Totals:
     tables = _totals(vertices, (bins, bins), (len(names["k"]), len(names["s"])))
     return {
         (axis, name): column
-        for axis, table in zip(AXES, tables, strict=True)
+        for axis, table in zip(_AXES, tables, strict=True)
         for name, column in zip(names[axis], table.T, strict=True)
     }
 
 
-def mean_totals(axis: str, name: str, keys: NDArray[np.int64], values: Floats) -> Totals:
-    """For a mean over vertices, which are binned by their keys. A NaN is left out."""
-    counts, totals = _bin_values(keys, values)
+def mean_totals(axis: Binned, name: str, x: Numbers, y: Floats) -> Totals:
+    """The totals for the mean of y in the bins of x. A y that is NaN is left out."""
+    if axis in (DEGREE, BIRTH_TIME):  # Their values need no check.
+        counts, totals = _bin_values(x, y)
+    else:
+        is_defined = ~np.isnan(y)
+        bins = axis.bin_of(x)[is_defined]
+        counts = np.bincount(bins).astype(float)
+        totals = np.bincount(bins, y[is_defined]).astype(float)
+    axis = getattr(axis, "name", axis)  # TRANSITION
     return {(axis, f"{name}/count"): counts, (axis, name): totals}
+
+
+def density_totals(axis: Binned, name: str, x: Numbers) -> Totals:
+    """The totals for the density of x."""
+    return {(axis.name, f"{name}/count"): np.bincount(axis.bin_of(x)).astype(float)}
 
 
 @kernel
@@ -206,8 +267,9 @@ def _bin_values(keys: NDArray[np.int64], values: Floats) -> tuple[Floats, Floats
     return counts, totals
 
 
-def value_totals(axis: str, name: str, values: Any) -> Totals:
-    """For a mean over networks, each of which has a value in each bin. A NaN is left out."""
+def value_totals(axis: Axis, name: str, values: ArrayLike) -> Totals:
+    """The totals for a mean over networks, each with a value in each bin. A NaN is left out."""
     values = np.atleast_1d(np.asarray(values, float))
     defined = ~np.isnan(values)
+    axis = getattr(axis, "name", axis)  # TRANSITION
     return {(axis, f"{name}/count"): 1.0 * defined, (axis, name): np.where(defined, values, 0)}

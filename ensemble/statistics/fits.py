@@ -179,7 +179,7 @@ def _sample(
             if not (y > 0).all():
                 raise InputError(f"{variable.name} is not positive, so it follows no power law")
             return _Sample(point.N, x, np.log(y), (0, 0))
-        bins = _bins_within(edges, span, variable.axis, first=np.isfinite(y[0] + x[0]).argmax())
+        bins = _bins_within(edges, span, variable.axis.name, first=np.isfinite(y[0] + x[0]).argmax())
         x, y, edges = x[:, bins], y[:, bins], edges[bins.start : bins.stop + 1]
         y = y if rescale is None else _rescaled(rescale, y, x, point.N)
         _check_positive(y, edges, variable)
@@ -246,7 +246,7 @@ def _check_positive(y: Floats, edges: NDArray[np.int64], variable: Variable) -> 
         place = good.all(axis=0).argmin()
         fault = "rests on too few realizations" if good[0, place] else "has no positive value"
         raise InputError(
-            f"{variable.name} {fault} at {variable.axis} = {edges[place]}; "
+            f"{variable.name} {fault} at {variable.axis.name} = {edges[place]}; "
             "leave that out of the range, lower bins_per_decade, or run more realizations"
         )
 
@@ -263,7 +263,7 @@ def _find(name: object, variables: Mapping[str, Variable]) -> Variable:
 
 
 def _direction(variable: Variable, along: object) -> str:
-    possible = ["N"] if variable.axis == "point" else [variable.axis, "N"]
+    possible = ["N"] if variable.axis == "point" else [variable.axis.name, "N"]
     if along is not None and along not in possible:
         choices = " or ".join(map(repr, possible))
         raise InputError(f"{variable.name} cannot be fitted along {brief(along)}; use {choices}")
@@ -277,8 +277,8 @@ def _span_on_axis(variable: Variable, given: Mapping[str, Any]) -> Span:
     if variable.axis == "point":
         return 0, 0
     if given[variable.axis] is None:
-        raise InputError(f"an exponent depends on its range; give {variable.axis}=(low, high)")
-    return _span(given[variable.axis], variable.axis)
+        raise InputError(f"an exponent depends on its range; give {variable.axis.name}=(low, high)")
+    return _span(given[variable.axis], variable.axis.name)
 
 
 def _span(value: Any, key: str) -> Span:
