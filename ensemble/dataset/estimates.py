@@ -1,5 +1,6 @@
 """Means and jackknife errors of one point, from its sums."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,13 +8,17 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.observables.axes import DEGREE, POINT, Axis, Numbers, Starts
-from ensemble.observables.sums import GROUPS, Sums, covering
+from ensemble.observables.sums import GROUPS, RESOLUTION, Sums, covering
 from ensemble.observables.variables import BASIC, COUNTS, SAMPLES, Variable, samples_part
 from ensemble.store.record import Record
 
 # By variable, along its bins. They begin at stored bin 0, or at that under `start_name`.
 Estimates = dict[str, Numbers]
 Ratio = tuple[Floats, Floats]  # A numerator and a denominator, by (group, bin).
+
+
+_TINY = 2**20 * RESOLUTION  # A smaller total keeps fewer than six digits.
+_ROUNDING = 4 * np.finfo(float).eps  # Equal ratios of sums differ by no more, as floats.
 
 
 def start_name(name: str) -> str:
@@ -73,10 +78,32 @@ def estimate(
         for name in COUNTS.keys() & totals:
             if COUNTS[name][0] == axis:
                 found[name] = _total(axis.pooled(totals[name], starts)[kept]).astype(np.int64)
+        for variable in on_axis:
+            _check_resolution(variable, found, sums)
         estimates |= found
         if starts[0]:
             estimates |= {start_name(name): starts[:1] for name in found}
     return estimates
+
+
+def _check_resolution(variable: Variable, found: Estimates, sums: Sums) -> None:
+    """Warn where cutting the totals to multiples of RESOLUTION is not lost in the error."""
+    name = variable.name
+    is_strength = variable.weighted and name == "strength"
+    if variable.kind == "density" or (variable.symbol and not is_strength):
+        return  # The other built-in variables are counts and ratios, which have no unit.
+    is_cut = (abs(found[name]) < _TINY) & ~(found[f"{name}_err"] > 10 * RESOLUTION)
+    if is_strength:
+        is_cut[0] = False  # Only at k = 0 is it truly 0.
+    elif name not in sums.lost:
+        is_cut &= found[name] != 0
+    if is_cut.any():
+        what = "the weights" if is_strength else "the observable"
+        warnings.warn(
+            f"{name} has values so small that they are cut or lost, since sums keep steps of "
+            f"{RESOLUTION:.1e}; scale {what} up, and use a new store",
+            stacklevel=1,
+        )
 
 
 def _by_axis(sums: Sums, variables: Mapping[str, Variable]) -> dict[Axis, list[Variable]]:
@@ -138,6 +165,12 @@ def _means_and_errors(ratios: Mapping[Variable, Ratio], kept: slice | list[int])
     errors = np.full(means.shape, np.nan)
     if len(top) > 1:
         errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
+        # Where all groups have one value, what is left of the error is rounding.
+        is_small = (errors > 0) & (errors < 100 * _ROUNDING * abs(means))
+        if is_small.any():
+            own = _divide(top[:, is_small], bottom[:, is_small])
+            spread = np.nanmax(own, axis=0) - np.nanmin(own, axis=0)
+            errors[is_small] *= spread > _ROUNDING * abs(means[is_small])
     estimates = {}
     for i, variable in enumerate(ratios):
         if variable.kind == "density":  # Its denominator is there even where it has seen nothing.
@@ -150,7 +183,9 @@ def jackknife_error(replicates: Floats, present: NDArray[np.bool_]) -> Floats:
     """The standard error from leave-one-out values by (group, bin), of which some count."""
     groups = np.asarray(present.sum(axis=0), float)
     deviations = np.where(present, replicates, 0.0)
-    deviations -= _divide(_total(deviations), groups)
-    deviations *= present
+    mean = _divide(_total(deviations), groups)
+    unit = np.ldexp(1.0, np.frexp(mean)[1])  # It rounds nothing, and keeps the squares in range.
+    deviations -= mean
+    deviations *= present / unit
     squares = _total(np.square(deviations, out=deviations))
-    return np.sqrt(_divide(squares * (groups - 1), groups))
+    return np.asarray(unit * np.sqrt(_divide(squares * (groups - 1), groups)))

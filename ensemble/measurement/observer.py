@@ -14,8 +14,8 @@ from ensemble.network.network import Network
 from ensemble.observables.axes import POINT
 from ensemble.observables.declaration import BASIC_VARIABLES, Observable
 from ensemble.observables.own import OwnObservable, without_gil
-from ensemble.observables.sums import GROUPS, Sums
-from ensemble.observables.tally import Totals, add_totals
+from ensemble.observables.sums import ALONE, GROUPS, Sums
+from ensemble.observables.tally import Totals, add_totals, noting_lost
 from ensemble.observables.variables import BASIC, SAMPLES, columns, sample_columns, samples_part
 from ensemble.plugins.diagnosis import where_it_raised, why_it_does_not_compile
 from ensemble.plugins.python_calls import PythonCalls
@@ -42,6 +42,7 @@ class Observer:
         known = {BASIC: BASIC_VARIABLES} | {n: code.unpack() for n, code in self._codes.items()}
         self._sums: dict[str, Sums] = {}
         self._done: dict[str, Ranges] = dict.fromkeys(parts, Ranges())
+        self._is_alone: dict[str, bool] = {}
         self._observables: list[Observable] = []
         for name, observable in known.items():
             if name in parts:
@@ -76,6 +77,8 @@ class Observer:
     def add_found(self, found: Mapping[str, Totals], index: int) -> None:
         for name, totals in found.items():
             self._add(name, totals, index, first_bin=0)
+            if name in self._sums and name in self._codes and self._codes[name].code:
+                self._sums[name] = noting_lost(self._sums[name], totals)
             values = {(SAMPLES, key): x for (axis, key), x in totals.items() if axis == POINT.name}
             self._add(samples_part(name), values, index, first_bin=index // GROUPS)
 
@@ -90,7 +93,7 @@ class Observer:
 
         def call() -> Totals:
             try:
-                return observable.totals(network)
+                return self._of_one_form(observable.totals(network))
             except Exception as error:
                 place = where_it_raised(observable.function, error)
                 what = f"{type(error).__name__}: {error}{place}"
@@ -98,6 +101,16 @@ class Observer:
 
         code = self._codes[observable.name]
         return self._calls.call(code, index, call, lambda totals: list(totals.values()))
+
+    def _of_one_form(self, totals: Totals) -> Totals:
+        """Refuse a variable that is a density in one network, and a mean in another."""
+        for (axis, column), alone in totals.items():
+            name = column.removesuffix(ALONE)
+            is_alone = len(alone) > 0
+            has_values = name != column and (is_alone or len(totals[axis, name]) > 0)
+            if has_values and self._is_alone.setdefault(name, is_alone) != is_alone:
+                raise ValueError("it returned x alone for one network, and x and y for another")
+        return totals
 
 
 @functools.cache

@@ -287,6 +287,18 @@ class Edges(Binned):
     def shown(self, held: range, N: int) -> range:
         return range(1, self.most_bins)
 
+    def coordinates(self, starts: Starts) -> Coordinates:
+        """The edges are shown rounded, but values are binned by the exact ones."""
+        coordinates = super().coordinates(starts)
+        dimension, _, about = coordinates[self.name]
+        return coordinates | {self.name: (dimension, np.array(rounded(self.values)[:-1]), about)}
+
+
+def rounded(values: tuple[float, ...]) -> tuple[float, ...]:
+    """The values rounded like a sweep's ranges, so that selecting 0.3 finds that of linspace."""
+    shorter = tuple(float(f"{value:.12g}") for value in values)
+    return shorter if len(set(shorter)) == len(values) else values
+
 
 POINT = Whole("point")
 DEGREE = Degrees("k", long_name="degree", symbol="k")

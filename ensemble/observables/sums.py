@@ -21,6 +21,7 @@ from ensemble.observables.axes import BIRTH_TIME, DEGREE
 GROUPS = 32
 NUMBER_BYTES = 16
 FRACTION_BITS = 56
+RESOLUTION = 2.0**-FRACTION_BITS
 HIGH_LIMIT = 2**62  # Of the high limb, so that the sum of two valid numbers cannot wrap around.
 LARGEST_SUM = float(HIGH_LIMIT * 2 ** (64 - FRACTION_BITS))
 OVERFLOW = f"a sum is beyond {LARGEST_SUM:.0e}; scale the weights or the observable down"
@@ -40,6 +41,7 @@ class TableLayout(TypedDict):
     bins: int  # One more than its last bin.
     first: NotRequired[int]  # Its first bin. Formats 1 and 2 kept all from bin 0.
     alone: NotRequired[list[str]]
+    lost: NotRequired[list[str]]
 
 
 Layout = dict[str, TableLayout]
@@ -52,6 +54,7 @@ class Sums:
     columns: dict[str, tuple[str, ...]]
     tables: dict[str, Table]
     first: dict[str, int] = field(default_factory=dict)  # The bin at which a table begins, or 0.
+    lost: frozenset[str] = frozenset()  # The columns in which a total has been cut to 0.
 
     @classmethod
     def zeros(cls, columns: dict[str, tuple[str, ...]], N: int = 1) -> "Sums":
@@ -125,7 +128,7 @@ class Sums:
             first[axis] = bins.start
             if added := other.held(axis):
                 _add(tables[axis][:, _places(added, bins)], other.tables[axis])
-        return Sums(self.columns, tables, first)
+        return Sums(self.columns, tables, first, self.lost | other.lost)
 
     def totals(self, axis: str, bins: range | None = None) -> dict[str, Floats]:
         """Each column as floats, by (group, bin), in these bins or in all from bin 0."""
@@ -136,7 +139,7 @@ class Sums:
         totals = {}
         for name, low, high in zip(self.columns[axis], *limbs, strict=True):
             totals[name] = (high - (low >> 63)) * 2.0 ** (64 - FRACTION_BITS)
-            totals[name] += low * 2.0**-FRACTION_BITS
+            totals[name] += low * RESOLUTION
         return totals
 
     def layout(self) -> Layout:
@@ -146,6 +149,8 @@ class Sums:
             layout[axis] = {"bins": held.stop, "first": held.start, "columns": list(names)}
             if alone := self.alone(axis):
                 layout[axis]["alone"] = alone
+            if lost := sorted(self.lost.intersection(names)):
+                layout[axis]["lost"] = lost
         return layout
 
     def pack(self) -> tuple[Layout, bytes]:
@@ -165,7 +170,8 @@ class Sums:
         shapes = [(len(columns[a]), 2, GROUPS, layout[a]["bins"] - first[a]) for a in axes]
         parts = _split(np.frombuffer(Blosc().decode(data) if data else b"", "<u8"), shapes)
         tables = {axis: part.transpose(_PACKED) for axis, part in zip(axes, parts, strict=True)}
-        return cls(columns, tables, first)
+        lost = frozenset(name for table in layout.values() for name in table.get("lost", ()))
+        return cls(columns, tables, first, lost)
 
 
 def covering(one: range, other: range) -> range:

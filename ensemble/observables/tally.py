@@ -1,6 +1,7 @@
 """Binning one realization's per-vertex quantities into the exact sums."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy import int64, uint64
@@ -19,7 +20,15 @@ from ensemble.network.vertices import (
 )
 from ensemble.observables.axes import BIRTH_TIME, DEGREE, POINT, Axis, Binned, Numbers
 from ensemble.observables.bins import BINS_PER_OCTAVE, EDGES, UNIT_BINS, bin_of
-from ensemble.observables.sums import FRACTION_BITS, HIGH_LIMIT, OVERFLOW, Sums, Table
+from ensemble.observables.sums import (
+    ALONE,
+    FRACTION_BITS,
+    HIGH_LIMIT,
+    OVERFLOW,
+    RESOLUTION,
+    Sums,
+    Table,
+)
 from ensemble.observables.variables import VARIABLES, Variable, columns
 
 Totals = dict[tuple[str, str], Floats]  # One network's, by (axis's name, column), from bin 0.
@@ -207,7 +216,7 @@ def add_totals(sums: Sums, totals: Totals, group: int, first: int = 0) -> Sums:
     for axis, names in sums.columns.items():
         given = [totals[axis, name] for name in names]
         length = max(map(len, given))
-        skipped = min(map(_leading_zeros, given)) if length > _LONG else 0
+        skipped = min(_leading_zeros(x) for x in given if len(x)) if length > _LONG else 0
         table = np.zeros((length - skipped, len(names)))
         for column, values in zip(table.T, given, strict=True):
             column[: max(len(values) - skipped, 0)] = values[skipped:]
@@ -219,6 +228,16 @@ def add_totals(sums: Sums, totals: Totals, group: int, first: int = 0) -> Sums:
             sums = sums.widened(axis, range(start, stop + 16))
         if not add_exactly(sums.tables[axis], group, table, start - sums.held(axis).start):
             raise OverflowError(OVERFLOW)
+    return sums
+
+
+def noting_lost(sums: Sums, totals: Totals) -> Sums:
+    """The sums with a note of the columns in which these totals are cut to 0."""
+    for (_, name), values in totals.items():
+        if not name.endswith(("/count", ALONE)) and name not in sums.lost:
+            sizes = np.abs(values)
+            if ((sizes < RESOLUTION) & (sizes > 0)).any():
+                sums = replace(sums, lost=sums.lost | {name})
     return sums
 
 

@@ -158,6 +158,10 @@ def sample_columns(variables: Iterable[Variable]) -> dict[str, tuple[str, ...]]:
 
 def merged(built_in: Iterable[Variable], own: Collection[Variable]) -> dict[str, Variable]:
     """The basic variables, those of built-in groups, and users' own, which win a shared name."""
+    for name, count in Counter(variable.name for variable in own).items():
+        if count > 1:
+            parts = " and ".join(variable.part for variable in own if variable.name == name)
+            raise InputError(f"the observables {parts} both have a variable '{name}'; rename one")
     axes = {variable.axis for variable in own}
     names = {variable.name for variable in own}
     coordinates = {name for axis in axes for name in axis.coordinate_names}

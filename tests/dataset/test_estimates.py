@@ -67,3 +67,9 @@ def test_with_one_realization_a_group_the_error_is_that_of_a_plain_mean(count):
     found = sampling.estimates(sampling.sums("ba", 2, 0, 300, count), ["k2"])
     assert found["k2"][0] == pytest.approx(np.mean(k2), rel=1e-12)
     assert found["k2_err"][0] == pytest.approx(np.std(k2, ddof=1) / np.sqrt(count), rel=1e-10)
+
+
+def test_a_constant_has_no_error():
+    found = sampling.estimates(sampling.sums("ba", 2, 0, 1000, 200), ["mean_degree", "k2"])
+    assert found["mean_degree"][0] == pytest.approx(3.994, rel=1e-15)
+    assert found["mean_degree_err"][0] == 0 < found["k2_err"][0]
