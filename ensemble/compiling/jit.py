@@ -1,12 +1,11 @@
 """How the package's functions are compiled."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numba
 
 from ensemble.compiling.cache import KernelCache
-from ensemble.compiling.numba_internals import NO_REFERENCE_COUNTS, set_cache
+from ensemble.compiling.numba_internals import NO_REFERENCE_COUNTS, Compiled, set_cache
 
 # No fastmath: reordered or fused arithmetic would give other bits on other processors.
 OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -14,7 +13,7 @@ OPTIONS = {"nogil": True, "error_model": "numpy"}
 INLINE_OPTIONS = {**OPTIONS, **NO_REFERENCE_COUNTS, "forceinline": True}
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., object], **options: object) -> Compiled:
     """Compile on first use, on the machine that runs it, and keep the result for later runs."""
     # Numba links by name and a serial number, which starts anew in each process. Closures of one
     # function that two processes have cached would get one symbol, and be called for each other.
@@ -26,22 +25,22 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     return compiled
 
 
-def inline(function: Callable[..., Any]) -> Any:
+def inline(function: Callable[..., object]) -> Compiled:
     """A step of a kernel, merged into its callers. It may not allocate or return an array."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
 
 
-def operation(function: Callable[..., Any]) -> Any:
+def operation(function: Callable[..., object]) -> Compiled:
     """Like `inline`, and kept for later runs: a step of users' models, which are compiled anew."""
     return kernel(function, **INLINE_OPTIONS)
 
 
-def large_operation(function: Callable[..., Any]) -> Any:
+def large_operation(function: Callable[..., object]) -> Compiled:
     """An `operation` that is called, not merged. If it raises, it holds on to no array."""
     return kernel(function, **NO_REFERENCE_COUNTS)
 
 
-def inline_source(function: Callable[..., Any]) -> Any:
+def inline_source(function: Callable[..., object]) -> Compiled:
     """A large step that is compiled only as part of its caller, and so not twice."""
     return numba.njit(inline="always", **OPTIONS)(function)
 
@@ -49,4 +48,4 @@ def inline_source(function: Callable[..., Any]) -> Any:
 # `constant(4)` is a constant to the optimizer. A bare 4 would also be a type of its own to numba,
 # which would compile again every step that it is passed to; but only then does
 # LLVM unroll the loops of those steps in full.
-constant: Any = numba.int64
+constant: Callable[[int], int] = numba.int64

@@ -1,9 +1,30 @@
 """Every use of numba's private names. `tests/test_internals.py` fails when one of them changes."""
 
+from __future__ import annotations
+
 import contextlib
 import pickle
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from llvmlite import ir
+
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.codegen import Codegen
+    from numba.core.compiler import CompileResult
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.pythonapi import _UnboxContext
+    from numba.core.typing import Signature
+
+Compiled: TypeAlias = "Dispatcher"  # What numba makes of a function.
+Unboxing: TypeAlias = "_UnboxContext"
+# An intrinsic is given the types of its arguments. It returns its signature, and a function that
+# writes its instructions.
+Context: TypeAlias = "BaseContext"
+Builder: TypeAlias = ir.IRBuilder
+Values: TypeAlias = Sequence[ir.Value]
+Intrinsic: TypeAlias = tuple["Signature", Callable[[Context, Builder, object, Values], object]]
 
 # The option that turns off reference counts, and with them allocation.
 NO_REFERENCE_COUNTS = {"_nrt": False}
@@ -12,12 +33,12 @@ Load = Callable[[str], bytes | None]
 Save = Callable[[str, bytes], None]
 
 
-def options_of(dispatcher: Any) -> dict[str, Any]:
+def options_of(dispatcher: Compiled) -> dict[str, Any]:
     """The options that a user gave to `numba.njit`."""
     return dict(getattr(dispatcher, "targetoptions", {"nopython": True}))
 
 
-def set_cache(dispatcher: Any, load: Load, save: Save) -> None:
+def set_cache(dispatcher: Compiled, load: Load, save: Save) -> None:
     """Have a jitted function keep its machine code through these two, by a key that names the
     arguments' types and the processor. If numba has changed, it is compiled each time.
     """
@@ -25,23 +46,23 @@ def set_cache(dispatcher: Any, load: Load, save: Save) -> None:
         from numba.core.caching import NullCache
 
         class Cache(NullCache):
-            def load_overload(self, signature: Any, context: Any) -> Any:
+            def load_overload(self, signature: Signature, context: Context) -> CompileResult | None:
                 with contextlib.suppress(Exception):
                     return _rebuild(load(_key(signature, context.codegen())), context)
                 return None
 
-            def save_overload(self, signature: Any, result: Any) -> None:
+            def save_overload(self, signature: Signature, result: CompileResult) -> None:
                 with contextlib.suppress(Exception):
                     _save(save, _key(signature, result.codegen), result)
 
         dispatcher._cache = Cache()
 
 
-def _key(signature: Any, code_generator: Any) -> str:
+def _key(signature: Signature, code_generator: Codegen) -> str:
     return repr((signature, code_generator.magic_tuple()))
 
 
-def _rebuild(data: bytes | None, context: Any) -> Any:
+def _rebuild(data: bytes | None, context: Context) -> CompileResult | None:
     from numba.core.compiler import CompileResult
 
     if data is None:
@@ -50,7 +71,7 @@ def _rebuild(data: bytes | None, context: Any) -> Any:
     return CompileResult._rebuild(context, *pickle.loads(data))
 
 
-def _save(save: Save, key: str, result: Any) -> None:
+def _save(save: Save, key: str, result: CompileResult) -> None:
     from numba.core.serialize import dumps
 
     if not result.library.has_dynamic_globals:  # Those are addresses in this process.

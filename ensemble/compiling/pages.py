@@ -5,11 +5,10 @@ lies in huge pages. numpy asks Linux for those, and numba does not.
 """
 
 import mmap
-from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ensemble.compiling.jit import inline_source, kernel
 
@@ -30,12 +29,12 @@ def _bytes(size: int) -> NDArray[np.uint8]:
 
 
 @inline_source
-def large_empty(size: int, dtype: Any) -> Any:
+def large_empty(size: int, dtype: DTypeLike) -> np.ndarray:
     return _bytes(size * np.empty(0, dtype).itemsize).view(dtype)
 
 
 @inline_source
-def large_zeros(size: int, dtype: Any) -> Any:
+def large_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     content = _bytes(size * np.empty(0, dtype).itemsize)
     content.fill(0)
     return content.view(dtype)

@@ -1,47 +1,61 @@
 """A graph that can change, in arrays that Python has allocated.
 
 It always has a list of its edges and each vertex's degrees, which is enough to add edges and to
-draw by degree. Three indices are optional, so that a model pays only for what it uses:
+draw by degree. Four indices are optional, so that a model pays only for what it uses:
 
 - the lookup, a hash table that finds an edge from its ends. An edge of the newest vertex is found
   without it, among the last of the list.
+- the stamps, for when those are many: each vertex notes its edges to and from the newest.
 - the adjacency lists. Each vertex has one of outgoing and one of incoming edges, as a block in a
   pool. A full list moves to a block twice the size, and the old one is used again.
 - the list of the living vertices, once one has been removed.
 
 An operation that lacks an index, or room, raises `Lacking`. Python then provides it and grows the
 realization again from its seed. No result depends on the room or on which indices there are.
+
+Python may watch one size. It is called when a vertex is about to be added to so many living ones.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy import uint64
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ensemble.arrays import Floats
-from ensemble.compiling.handles import reader_of
+from ensemble.compiling.handles import call_back, reader_of
 from ensemble.compiling.intrinsics import leading_zeros
 from ensemble.compiling.jit import inline, large_operation, operation
+from ensemble.containers.attributes import CompiledAttributes
 from ensemble.randomness.stream import Stream, check_interrupt
 
 int64: Any = np.int64  # Every index is made one, so that each operation is compiled once.
 
 # The entries of `counts`. The edges of the newest vertex are all at NEWEST_EDGES or after it.
-# BAD_VERTEX is for the message of a `Misuse`, and LACKING is one of the six below, or 0.
-ADDRESS, N, M, DIRECTED = range(4)
-BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(4, 11)
-VERTEX_ROOM, EDGE_ROOM, POOL_ROOM, LOOKUP, LISTS, LIVING = range(1, 7)
+# BAD_VERTEX is for the message of a `Misuse`, and LACKING is one of the seven below, or 0.
+# WATCHER is the address of the function to call at the size WATCHED.
+ADDRESS, N, M, DIRECTED, WATCHER, WATCHED = range(6)
+BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(6, 13)
+VERTEX_ROOM, EDGE_ROOM, POOL_ROOM, LOOKUP, STAMPS, LISTS, LIVING = range(1, 8)
 
 OUT, IN = range(2)  # An edge's source is its end OUT, and its target its end IN.
 _REMOVED = -1  # In place of a vertex's out-degree.
-_MOST_SCANNED = 64
+_MOST_SCANNED = 16
 _BEGIN, _SIZE = range(2)  # Of a block.
+# A strength is a running total, whose rounding errors are in proportion to its peak. Once it has
+# fallen so far below that, they could reach its tenth digit, and its weights are summed anew.
+_TOTAL, _PEAK = range(2)
+_FARTHEST_FALL = 2.0**18
 
 
 class Lacking(Exception):
     """The arrays lack what `counts[LACKING]` says."""
+
+
+class Stopped(Exception):
+    """The watcher has ended growth."""
 
 
 class Misuse(Exception):
@@ -55,33 +69,45 @@ class Arrays(NamedTuple):
     ends: NDArray[np.int32]  # (edge, end)
     degree: NDArray[np.int32]  # (vertex, end)
     weights: Floats
-    strength: Floats
+    strength: Floats  # (vertex, total or peak)
+    attributes: CompiledAttributes
     slots: NDArray[np.uint64]  # The lookup: an edge's hash in the high half, and its number + 1.
+    stamps: NDArray[np.uint32]  # (vertex, end): an edge's number, which may be out of date.
     blocks: NDArray[np.uint32]  # (vertex, end, begin or size)
     pool: NDArray[np.uint32]  # Edge numbers.
     rank: NDArray[np.int32]  # (edge, end): where the edge is in that end's list.
     free: NDArray[np.uint32]  # For each power of 2, the first free block, which names the next.
     living: NDArray[np.int32]
     place: NDArray[np.int32]  # Where each vertex is in `living`.
-    rng: Any  # Only to notice an interrupt.
+    rng: Stream  # Only to notice an interrupt.
 
 
 def new_arrays(
-    vertices: int, edges: int, pool: int, indices: frozenset[int], weighted: bool, rng: Stream
+    vertices: int,
+    edges: int,
+    pool: int,
+    indices: frozenset[int],
+    weighted: bool,
+    rng: Stream,
+    attributes: Sequence[str] = (),
 ) -> Arrays:
     """With room for so many vertices and edges, and with these of the optional indices."""
 
-    def optional(present: bool, size: int, dtype: Any, *rest: int) -> Any:
+    def optional(present: bool, size: int, dtype: DTypeLike, *rest: int) -> np.ndarray:
         return np.empty((size if present else 0, *rest), dtype)
 
     lists, living = LISTS in indices, LIVING in indices
+    counts = np.zeros(LACKING + 1, int64)
+    counts[WATCHED] = -1
     return Arrays(
-        counts=np.zeros(LACKING + 1, int64),
+        counts=counts,
         ends=np.empty((edges, 2), np.int32),
         degree=np.empty((vertices, 2), np.int32),
         weights=optional(weighted, edges, float),
-        strength=optional(weighted, vertices, float),
+        strength=optional(weighted, vertices, float, 2),
+        attributes=CompiledAttributes.empty(attributes, vertices),
         slots=optional(LOOKUP in indices, edges + edges // 2 + 1, np.uint64),
+        stamps=optional(STAMPS in indices and LOOKUP not in indices, vertices, np.uint32, 2),
         blocks=optional(lists, vertices, np.uint32, 2, 2),
         pool=optional(lists, pool, np.uint32),
         rank=optional(lists, edges, np.int32, 2),
@@ -130,7 +156,7 @@ def _joins(g: Arrays, e: int, u: int, v: int) -> bool:
 
 
 @inline
-def _hash(g: Arrays, u: int, v: int) -> Any:
+def _hash(g: Arrays, u: int, v: int) -> uint64:
     if not g.counts[DIRECTED]:
         u, v = min(u, v), max(u, v)
     mixed = (uint64(u) << uint64(32) | uint64(v)) * uint64(0x9E3779B97F4A7C15)
@@ -138,7 +164,7 @@ def _hash(g: Arrays, u: int, v: int) -> Any:
 
 
 @inline
-def _home(g: Arrays, hashed: Any) -> int:
+def _home(g: Arrays, hashed: uint64) -> int:
     return int64(hashed * uint64(len(g.slots)) >> uint64(32))
 
 
@@ -180,6 +206,13 @@ def _erase(g: Arrays, hole: int) -> None:
     g.slots[hole] = 0
 
 
+@inline
+def _stamp(g: Arrays, e: int) -> None:
+    for end in range(2):
+        if g.ends[uint64(e), 1 - end] == g.counts[BORN] - 1:
+            g.stamps[uint64(g.ends[uint64(e), end]), end] = e
+
+
 @operation
 def find_edge(g: Arrays, u: int, v: int) -> int:
     """The number of the edge from u to v, or -1."""
@@ -188,8 +221,16 @@ def find_edge(g: Arrays, u: int, v: int) -> int:
     if len(g.slots):
         return _edge_in(g, _slot_of(g, u, v))
     first, stop = g.counts[NEWEST_EDGES], g.counts[EDGES]
-    if max(u, v) != g.counts[BORN] - 1 or stop - first > _MOST_SCANNED:
+    if max(u, v) != g.counts[BORN] - 1:
         _lack(g, LOOKUP)
+    if len(g.stamps):
+        for end in range(2):
+            e = int64(g.stamps[uint64(min(u, v)), end])
+            if first <= e < stop and _joins(g, e, u, v):
+                return e
+        return -1
+    if stop - first > _MOST_SCANNED:
+        _lack(g, STAMPS)
     for e in range(first, stop):
         if _joins(g, e, u, v):
             return e
@@ -250,15 +291,23 @@ def neighbor(g: Arrays, v: int, i: int) -> int:
 # Changes.
 
 
+@inline
+def _add_to_strength(g: Arrays, v: int, change: float) -> None:
+    total = g.strength[v, _TOTAL] = g.strength[v, _TOTAL] + change
+    g.strength[v, _PEAK] = max(g.strength[v, _PEAK], total)
+
+
 @operation
 def add_vertex(g: Arrays) -> int:
     check_interrupt(g.rng)
+    if g.counts[ALIVE] == g.counts[WATCHED] and call_back(g.counts[WATCHER]):
+        raise Stopped
     v = g.counts[BORN]
     if v == len(g.degree):
         _lack(g, VERTEX_ROOM)
     g.degree[v, OUT] = g.degree[v, IN] = 0
     if len(g.strength):
-        g.strength[v] = 0.0
+        g.strength[v, _TOTAL] = g.strength[v, _PEAK] = 0.0
     if len(g.blocks):
         g.blocks[v, OUT, _SIZE] = g.blocks[v, IN, _SIZE] = 0
     if len(g.living):
@@ -290,10 +339,12 @@ def _append_edge(g: Arrays, u: int, v: int, weight: float) -> None:
     g.ends[uint64(e), OUT], g.ends[uint64(e), IN] = u, v
     if len(g.slots) or len(g.blocks):
         _index_edge(g.counts[ADDRESS], e)
+    if len(g.stamps):
+        _stamp(g, e)
     if len(g.weights):
         g.weights[e] = weight
-        g.strength[u] += weight
-        g.strength[v] += weight
+        _add_to_strength(g, u, weight)
+        _add_to_strength(g, v, weight)
     g.degree[uint64(u), OUT] += 1
     g.degree[uint64(v), IN] += 1
     g.counts[EDGES] += 1
@@ -322,12 +373,16 @@ def _delete_edge(g: Arrays, e: int) -> None:
             moved = _edge_at(g, v, end, int64(g.degree[v, end]))
             _put_in_list(g, moved, end, int64(g.rank[e, end]))
         if len(g.weights):
-            g.strength[v] = g.strength[v] - g.weights[e] if degree(g, v) else 0.0
+            g.strength[v, _TOTAL] -= g.weights[e]
+            if not degree(g, v):
+                g.strength[v, _TOTAL] = g.strength[v, _PEAK] = 0.0
     last = g.counts[EDGES] = g.counts[EDGES] - 1
     if e < last:
         g.ends[e, OUT], g.ends[e, IN] = g.ends[last, OUT], g.ends[last, IN]
         if len(g.slots):
             _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
+        if len(g.stamps):
+            _stamp(g, e)
         if len(g.blocks):
             for end in range(2):
                 _put_in_list(g, e, end, int64(g.rank[last, end]))
@@ -388,17 +443,41 @@ def set_weight(g: Arrays, u: int, v: int, weight: float) -> None:
     if not 0 < weight < np.inf:
         g.counts[BAD_VERTEX] = u
         raise Misuse("an edge of vertex {v} got a weight that is not a positive, finite number")
-    change, g.weights[e] = weight - g.weights[e], weight
-    g.strength[u] += change
-    g.strength[v] += change
+    change = weight - g.weights[e]
+    g.weights[e] = weight
+    _add_to_strength(g, u, change)
+    _add_to_strength(g, v, change)
+
+
+@large_operation
+def _sum_strength(address: int, v: int) -> None:
+    g = arrays_at(address)
+    if not len(g.blocks):
+        _lack(g, LISTS)
+    total = 0.0
+    for end in range(2):
+        for rank in range(g.degree[v, end]):
+            total += g.weights[_edge_at(g, v, end, rank)]
+    g.strength[v, _TOTAL] = g.strength[v, _PEAK] = total
+
+
+@operation
+def strength(g: Arrays, v: int) -> float:
+    check_weighted(g)
+    check_vertex(g, v)
+    is_sound = g.strength[v, _TOTAL] > g.strength[v, _PEAK] / _FARTHEST_FALL
+    if not is_sound and degree(g, v):
+        _sum_strength(g.counts[ADDRESS], v)
+    return g.strength[v, _TOTAL]
 
 
 # The beginning and the end of a realization.
 
 
 @large_operation
-def begin(g: Arrays, vertices: int, ends: NDArray[np.int32], weights: Floats) -> None:
+def begin(address: int, vertices: int, ends: NDArray[np.int32], weights: Floats) -> None:
     """Make it the starting graph."""
+    g = arrays_at(address)
     for count in range(BORN, LACKING + 1):
         g.counts[count] = 0
     g.counts[POOL_USED] = 1  # A block that begins at 0 stands for none.
@@ -413,13 +492,20 @@ def begin(g: Arrays, vertices: int, ends: NDArray[np.int32], weights: Floats) ->
 
 
 @large_operation
-def renumber(g: Arrays) -> None:
-    """Number the survivors in their order of birth. Only the edges are of use after this."""
-    if g.counts[ALIVE] < g.counts[BORN]:
-        survivors = 0
-        for v in range(g.counts[BORN]):
-            g.place[v] = survivors
-            survivors += g.degree[v, OUT] != _REMOVED
-        for e in range(g.counts[EDGES]):
-            for end in range(2):
-                g.ends[e, end] = g.place[g.ends[e, end]]
+def renumber(
+    address: int, number: NDArray[np.int32], birth: NDArray[np.int32], ends: NDArray[np.int32]
+) -> None:
+    """Fill in each survivor's `number` from 0, the inverse `birth`, and the edges in these numbers.
+
+    If the three are the graph's own `place`, `living` and `ends`, it cannot grow any further.
+    """
+    g = arrays_at(address)
+    survivors = 0
+    for v in range(g.counts[BORN]):
+        if g.degree[v, OUT] != _REMOVED:
+            number[v] = survivors
+            birth[survivors] = v
+            survivors += 1
+    for e in range(g.counts[EDGES]):
+        for end in range(2):
+            ends[e, end] = number[uint64(g.ends[e, end])]

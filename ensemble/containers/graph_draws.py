@@ -1,7 +1,5 @@
 """Drawing a vertex or an edge of a changing graph."""
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64
 
@@ -23,6 +21,7 @@ from ensemble.containers.graph import (
     neighbor,
 )
 from ensemble.randomness.stream import preview
+from ensemble.typing import Rng
 
 _AHEAD = 6  # Random numbers between a prefetch and its use.
 
@@ -33,14 +32,14 @@ def _living_vertex(g: Arrays, i: int) -> int:
 
 
 @operation
-def random_vertex(g: Arrays, rng: Any) -> int:
+def random_vertex(g: Arrays, rng: Rng) -> int:
     if not g.counts[ALIVE]:
         raise Misuse("random_vertex has no vertex left to draw")
     return _living_vertex(g, rng.integers(g.counts[ALIVE]))
 
 
 @operation
-def random_edge(g: Arrays, rng: Any) -> tuple[int, int]:
+def random_edge(g: Arrays, rng: Rng) -> tuple[int, int]:
     if not g.counts[EDGES]:
         raise Misuse("random_edge has no edge to draw")
     e = uint64(rng.integers(g.counts[EDGES]))
@@ -48,12 +47,30 @@ def random_edge(g: Arrays, rng: Any) -> tuple[int, int]:
 
 
 @operation
-def random_neighbor(g: Arrays, v: int, rng: Any) -> int:
+def random_neighbor(g: Arrays, v: int, rng: Rng) -> int:
     check_vertex(g, v)
     if not degree(g, v):
         g.counts[BAD_VERTEX] = v
         raise Misuse("random_neighbor has nothing to draw, as vertex {v} is isolated")
     return neighbor(g, v, rng.integers(degree(g, v)))
+
+
+@operation
+def random_successor(g: Arrays, v: int, rng: Rng) -> int:
+    check_vertex(g, v)
+    if not g.degree[v, OUT]:
+        g.counts[BAD_VERTEX] = v
+        raise Misuse("random_successor has nothing to draw, as vertex {v} points to none")
+    return neighbor(g, v, rng.integers(int64(g.degree[v, OUT])))
+
+
+@operation
+def random_predecessor(g: Arrays, v: int, rng: Rng) -> int:
+    check_vertex(g, v)
+    if not g.degree[v, IN]:
+        g.counts[BAD_VERTEX] = v
+        raise Misuse("random_predecessor has nothing to draw, as none points to vertex {v}")
+    return neighbor(g, v, g.degree[v, OUT] + rng.integers(int64(g.degree[v, IN])))
 
 
 @inline
@@ -63,7 +80,7 @@ def _end_at(g: Arrays, i: int) -> int:
 
 
 @inline
-def _prefetch_ends(g: Arrays, rng: Any, total: float) -> None:
+def _prefetch_ends(g: Arrays, rng: Rng, total: float) -> None:
     """Those that the next draws will fall near, if the graph changes little until then."""
     uniform = preview(rng, _AHEAD)
     while uniform >= 0:
@@ -72,7 +89,7 @@ def _prefetch_ends(g: Arrays, rng: Any, total: float) -> None:
 
 
 @operation
-def preferential(g: Arrays, rng: Any, a: float) -> int:
+def preferential(g: Arrays, rng: Rng, a: float) -> int:
     """The weight k + a is k ends of edges, and a share a of a uniform vertex."""
     ends = 2 * g.counts[EDGES]
     total = ends + a * g.counts[ALIVE]
@@ -84,7 +101,7 @@ def preferential(g: Arrays, rng: Any, a: float) -> int:
 
 
 @large_operation
-def _preferential_by_rejection(address: int, rng: Any, a: float) -> int:
+def _preferential_by_rejection(address: int, rng: Rng, a: float) -> int:
     """For a < 0. If as many draws fail as there are vertices, it goes through them all."""
     g = arrays_at(address)
     if not abs(a) * g.counts[ALIVE] < np.inf:

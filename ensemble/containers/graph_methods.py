@@ -1,23 +1,28 @@
 """What a model of the graph kind can ask of its `g`. `graph` and `graph_draws` do the work."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import types
 from numba.extending import overload_attribute, register_jitable, typeof_impl
 from numpy import int64
+from numpy.typing import NDArray
 
-from ensemble.compiling.handles import Handle, handle_type, method, write_into
+from ensemble.compiling.handles import Handle, borrowed, handle_type, method, write_into
 from ensemble.compiling.jit import INLINE_OPTIONS, inline, kernel
 from ensemble.containers import graph, graph_draws
+from ensemble.containers.attributes import CompiledAttributes
 from ensemble.containers.graph import IN, OUT, Arrays
 from ensemble.containers.graph import arrays_at as _arrays
 from ensemble.randomness.stream import check_interrupt
+from ensemble.typing import Rng
 
 METHODS: list[str] = []
 # The optional indices that a method is sure to need.
 NEEDS = {
-    **dict.fromkeys(["neighbors", "successors", "predecessors", "random_neighbor"], (graph.LISTS,)),
+    **dict.fromkeys(["neighbors", "successors", "predecessors"], (graph.LISTS,)),
+    **dict.fromkeys(["random_neighbor", "random_successor", "random_predecessor"], (graph.LISTS,)),
     "remove_edge": (graph.LOOKUP,),
     "remove_vertex": (graph.LISTS, graph.LIVING),
 }
@@ -35,13 +40,14 @@ class Graph:
     """The `g` of a model: a handle on its arrays."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self.arrays, self._layout = arrays, np.zeros(16 * len(arrays), np.uint64)
+        self.arrays = arrays
+        self._layout = np.zeros(16 * len(arrays), np.uint64)
         _write_layout(self._layout, arrays)
         self.address = arrays.counts[graph.ADDRESS] = self._layout.ctypes.data
 
 
 @kernel
-def _write_layout(layout: Any, arrays: Arrays) -> None:
+def _write_layout(layout: NDArray[np.uint64], arrays: Arrays) -> None:
     write_into(layout, arrays)
 
 
@@ -49,30 +55,40 @@ typeof_impl.register(Graph)(lambda value, context: GRAPH)
 
 
 @inline
-def _address(g: Any) -> int:
+def _address(g: Graph) -> int:
     return _arrays(g).counts[graph.ADDRESS]
 
 
+def _property(name: str, read: Callable[[Graph], object]) -> None:
+    METHODS.append(name)
+    overload_attribute(GraphType, name, jit_options=INLINE_OPTIONS, strict=False)(lambda g: read)
+
+
 def _count(name: str, entry: int) -> None:
-    def read(g: Any) -> int:
+    def read(g: Graph) -> int:
         check_interrupt(_arrays(g).rng)
         return _arrays(g).counts[entry]
 
-    METHODS.append(name)
-    overload_attribute(GraphType, name, jit_options=INLINE_OPTIONS, strict=False)(lambda g: read)
+    _property(name, read)
+
+
+def _attributes(g: Graph) -> CompiledAttributes:
+    entries, rows = _arrays(g).attributes
+    return CompiledAttributes(borrowed(entries), borrowed(rows))
 
 
 _count("N", graph.N)
 _count("m", graph.M)
 _count("vertex_count", graph.ALIVE)
 _count("edge_count", graph.EDGES)
+_property("attributes", _attributes)
 
 
-def _method(function: Any, allocates: bool = False) -> None:
+def _method(function: Callable[..., object], allocates: bool = False) -> None:
     """Make a function a method of `g`. Its arguments u and v are vertices, so must be integers."""
     names = function.__code__.co_varnames
 
-    def choose(*arguments: Any, **named: Any) -> Any:
+    def choose(*arguments: types.Type, **named: types.Type) -> Callable[..., object] | None:
         given = dict(zip(names, arguments, strict=False)) | named
         vertices = [given[name] for name in ("u", "v") if name in given]
         return function if all(isinstance(v, types.Integer) for v in vertices) else None
@@ -83,60 +99,60 @@ def _method(function: Any, allocates: bool = False) -> None:
     method(GraphType, function.__name__, allocates)(choose)
 
 
-def _array_method(function: Any) -> None:
+def _array_method(function: Callable[..., object]) -> None:
     _method(function, allocates=True)
 
 
 @_method
-def add_vertex(g: Any) -> int:
+def add_vertex(g: Graph) -> int:
     return graph.add_vertex(_arrays(g))
 
 
 @_method
-def remove_vertex(g: Any, v: int) -> None:
+def remove_vertex(g: Graph, v: int) -> None:
     graph.remove_vertex(_address(g), int64(v))
 
 
 @_method
-def add_edge(g: Any, u: int, v: int) -> bool:
+def add_edge(g: Graph, u: int, v: int) -> bool:
     return graph.add_edge(_arrays(g), int64(u), int64(v))
 
 
 @_method
-def remove_edge(g: Any, u: int, v: int) -> bool:
+def remove_edge(g: Graph, u: int, v: int) -> bool:
     return graph.remove_edge(_address(g), int64(u), int64(v))
 
 
 @_method
-def has_edge(g: Any, u: int, v: int) -> bool:
+def has_edge(g: Graph, u: int, v: int) -> bool:
     return graph.find_edge(_arrays(g), int64(u), int64(v)) >= 0
 
 
 @_method
-def degree(g: Any, v: int) -> int:
+def degree(g: Graph, v: int) -> int:
     graph.check_vertex(_arrays(g), int64(v))
     return graph.degree(_arrays(g), int64(v))
 
 
 @_method
-def out_degree(g: Any, v: int) -> Any:
+def out_degree(g: Graph, v: int) -> int64:
     graph.check_vertex(_arrays(g), int64(v))
     return int64(_arrays(g).degree[v, OUT])
 
 
 @_method
-def in_degree(g: Any, v: int) -> Any:
+def in_degree(g: Graph, v: int) -> int64:
     graph.check_vertex(_arrays(g), int64(v))
     return int64(_arrays(g).degree[v, IN])
 
 
 @_method
-def _neighbor(g: Any, v: int, i: int) -> int:
+def _neighbor(g: Graph, v: int, i: int) -> int:
     return graph.neighbor(_arrays(g), int64(v), i)
 
 
 @register_jitable
-def _neighbors(g: Any, v: int, first: int, stop: int) -> Any:
+def _neighbors(g: Any, v: int, first: int, stop: int) -> NDArray[int64]:
     """A copy, so that the model may change the graph while it goes through them."""
     found = np.empty(stop - first, int64)
     for i in range(first, stop):
@@ -145,52 +161,60 @@ def _neighbors(g: Any, v: int, first: int, stop: int) -> Any:
 
 
 @_array_method
-def neighbors(g: Any, v: int) -> Any:
+def neighbors(g: Any, v: int) -> NDArray[int64]:
     return _neighbors(g, v, 0, g.degree(v))
 
 
 @_array_method
-def successors(g: Any, v: int) -> Any:
+def successors(g: Any, v: int) -> NDArray[int64]:
     return _neighbors(g, v, 0, g.out_degree(v))
 
 
 @_array_method
-def predecessors(g: Any, v: int) -> Any:
+def predecessors(g: Any, v: int) -> NDArray[int64]:
     return _neighbors(g, v, g.out_degree(v), g.degree(v))
 
 
 @_method
-def random_vertex(g: Any, rng: Any) -> int:
+def random_vertex(g: Graph, rng: Rng) -> int:
     return graph_draws.random_vertex(_arrays(g), rng)
 
 
 @_method
-def random_edge(g: Any, rng: Any) -> tuple[int, int]:
+def random_edge(g: Graph, rng: Rng) -> tuple[int, int]:
     return graph_draws.random_edge(_arrays(g), rng)
 
 
 @_method
-def random_neighbor(g: Any, v: int, rng: Any) -> int:
+def random_neighbor(g: Graph, v: int, rng: Rng) -> int:
     return graph_draws.random_neighbor(_arrays(g), int64(v), rng)
 
 
 @_method
-def preferential(g: Any, rng: Any, a: float = 0.0) -> int:
+def random_successor(g: Graph, v: int, rng: Rng) -> int:
+    return graph_draws.random_successor(_arrays(g), int64(v), rng)
+
+
+@_method
+def random_predecessor(g: Graph, v: int, rng: Rng) -> int:
+    return graph_draws.random_predecessor(_arrays(g), int64(v), rng)
+
+
+@_method
+def preferential(g: Graph, rng: Rng, a: float = 0.0) -> int:
     return graph_draws.preferential(_arrays(g), rng, np.float64(a))
 
 
 @_method
-def weight(g: Any, u: int, v: int) -> float:
+def weight(g: Graph, u: int, v: int) -> float:
     return _arrays(g).weights[graph.weighted_edge(_arrays(g), int64(u), int64(v))]
 
 
 @_method
-def set_weight(g: Any, u: int, v: int, w: float) -> None:
+def set_weight(g: Graph, u: int, v: int, w: float) -> None:
     graph.set_weight(_arrays(g), int64(u), int64(v), np.float64(w))
 
 
 @_method
-def strength(g: Any, v: int) -> float:
-    graph.check_weighted(_arrays(g))
-    graph.check_vertex(_arrays(g), int64(v))
-    return _arrays(g).strength[v]
+def strength(g: Graph, v: int) -> float:
+    return graph.strength(_arrays(g), int64(v))

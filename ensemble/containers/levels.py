@@ -22,6 +22,7 @@ from ensemble.compiling.handles import reader_of, write_into
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import inline, kernel, large_operation, operation
 from ensemble.compiling.pages import large_empty
+from ensemble.typing import Rng
 
 int64: Any = np.int64
 
@@ -103,7 +104,7 @@ def _bound(level: int) -> float:
 
 
 @inline
-def _slot(s: Levels, level: int, place: int) -> Any:
+def _slot(s: Levels, level: int, place: int) -> uint64:
     """Where a level's token lies in `tokens`."""
     bits = s.counts[_PAGE_BITS]
     page = int64(s.pages[uint64(level), uint64(place >> bits)])
@@ -200,7 +201,7 @@ def _sum_masses(address: int) -> None:
 
 
 @inline
-def _next_place(s: Levels, level: int, rng: Any) -> int:
+def _next_place(s: Levels, level: int, rng: Rng) -> int:
     span, last = s.levels[level, _RANGE], s.levels[level, _TOKENS] - 1
     if span <= _LARGE:
         return int(rng.random() * span)
@@ -218,7 +219,7 @@ def _next_place(s: Levels, level: int, rng: Any) -> int:
 
 
 @large_operation
-def draw_index(address: int, rng: Any) -> int:
+def draw_index(address: int, rng: Rng) -> int:
     s = levels_at(address)
     while True:
         if not s.counts[_OCCUPIED]:

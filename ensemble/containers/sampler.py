@@ -1,9 +1,11 @@
 """`Sampler`, in Python and in compiled code. `levels` does the work."""
 
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import (
     intrinsic,
@@ -16,6 +18,7 @@ from numba.extending import (
 
 from ensemble.compiling.handles import method
 from ensemble.compiling.jit import INLINE_OPTIONS, inline
+from ensemble.compiling.numba_internals import Builder, Context, Intrinsic, Values
 from ensemble.containers import levels
 from ensemble.randomness import distributions  # noqa: F401 (for rng.random)
 from ensemble.randomness.stream import STATE_WORDS, Stream
@@ -64,7 +67,7 @@ class Sampler:
     def total(self) -> float:
         return float(levels.total_weight(self._memory.ctypes.data))
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> NoReturn:
         raise TypeError("a Sampler cannot be copied; make it inside the function that uses it")
 
 
@@ -83,8 +86,8 @@ make_attribute_wrapper(_SamplerType, "memory", "_memory")
 
 
 @intrinsic
-def _holding(typing_context: Any, memory: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _holding(_: object, memory: types.Type) -> Intrinsic:
+    def emit(context: Context, builder: Builder, _: object, arguments: Values) -> ir.Value:
         context.nrt.incref(builder, memory, arguments[0])
         return builder.insert_value(context.get_constant_null(_SAMPLER), arguments[0], 0)
 
@@ -92,28 +95,28 @@ def _holding(typing_context: Any, memory: Any) -> Any:
 
 
 @inline
-def _address(sampler: Any) -> Any:
+def _address(sampler: Sampler) -> np.int64:
     return np.int64(sampler._memory.ctypes.data)
 
 
 @overload(Sampler, strict=False)
-def _new_sampler(size: Any) -> Any:
+def _new_sampler(size: types.Type) -> Callable[..., Sampler]:
     return lambda size: _holding(levels.allocate(np.int64(size)))
 
 
 @method(_SamplerType, "set")
-def _set(sampler: Any, i: Any, weight: Any) -> Any:
-    def set_weight(sampler: Any, i: int, weight: float) -> None:
+def _set(sampler: types.Type, i: types.Type, weight: types.Type) -> Callable[..., None] | None:
+    def set_weight(sampler: Sampler, i: int, weight: float) -> None:
         levels.set_weight(_address(sampler), np.int64(i), np.float64(weight))
 
     return set_weight if isinstance(i, types.Integer) else None
 
 
 @method(_SamplerType, "draw")
-def _draw(sampler: Any, rng: Any) -> Any:
+def _draw(sampler: types.Type, rng: types.Type) -> Callable[..., int]:
     return lambda sampler, rng: levels.draw_index(_address(sampler), rng)
 
 
 @overload_attribute(_SamplerType, "total", jit_options=INLINE_OPTIONS, strict=False)
-def _total(sampler: Any) -> Any:
+def _total(sampler: types.Type) -> Callable[..., float]:
     return lambda sampler: levels.total_weight(_address(sampler))

@@ -6,7 +6,8 @@ row is -1. Any other starting graph would not fit in its vertices' rows. These a
 its edges follow row N - 1: entry N m + j is the older end of its edge j.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.jit import inline, kernel
+from ensemble.containers.attributes import CompiledAttributes
 
 Targets = NDArray[np.int32]
 
@@ -30,16 +32,23 @@ class Growth(NamedTuple):
     weights: Floats
     first: int  # The first vertex after the starting graph.
     start_ends: NDArray[np.int32]  # A given starting graph's (younger, older), sorted.
+    attributes: CompiledAttributes
 
 
 def empty_growth(
-    N: int, m: int, weighted: bool, start: tuple[int, NDArray[np.int32]] | None = None
+    N: int,
+    m: int,
+    weighted: bool,
+    start: tuple[int, NDArray[np.int32]] | None = None,
+    attributes: Sequence[str] = (),
 ) -> Growth:
     """`start` is the number of vertices and the edges of a starting graph, if one is given."""
     first, ends = start or (m + 1, np.empty((0, 2), np.int32))
     rows = N if start is None else N + len(ends) // m + 1
-    targets, weights = np.empty((rows, m), np.int32), np.empty((rows if weighted else 0, m))
-    return Growth(N, m, targets, weights, first, np.array(ends))
+    targets = np.empty((rows, m), np.int32)
+    weights = np.empty((rows if weighted else 0, m))
+    values = CompiledAttributes.empty(attributes, N)
+    return Growth(N, m, targets, weights, first, np.array(ends), values)
 
 
 GROWTH = numba.typeof(empty_growth(2, 1, True))
@@ -69,6 +78,9 @@ def reset(net: Growth, blank: bool) -> None:
     for t in range(len(net.weights)):
         for i in range(net.m):
             net.weights[t, i] = 1.0
+    for row in range(len(net.attributes.rows)):
+        for v in range(net.N):
+            net.attributes.rows[row, v] = 0.0
 
 
 def reset_to_given_start(net: Growth, weights: Floats) -> None:
@@ -105,7 +117,7 @@ def _list_edges(net: Growth) -> tuple[NDArray[np.int32], Floats]:
 
 
 @inline
-def add_start_degrees(net: Growth, degree: Any) -> None:
+def add_start_degrees(net: Growth, degree: NDArray[np.number]) -> None:
     """Add each starting vertex's degree to its entry."""
     if has_given_start(net):
         for j in range(len(net.start_ends)):
@@ -142,7 +154,7 @@ def take(table: Targets, stamps: NDArray[np.int32], t: int, m: int, i: int, v: i
 
 
 @kernel
-def first_fault(net: Growth) -> Any:
+def first_fault(net: Growth) -> tuple[int, int]:
     """The first rule that a grown table breaks, as (index in FAULTS, vertex)."""
     table, stamps = net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
     for t in range(net.N):

@@ -5,7 +5,7 @@ weight fills. Places are drawn a block ahead, so that their reads overlap in the
 come from a range a little longer than the urn is then: a place that is still empty is a rejection.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import inline, inline_source
 from ensemble.compiling.pages import large_empty
+from ensemble.typing import Rng
 
 BLOCK = 64  # The streams of the models that use an urn depend on it.
 SIZE, RANGE, NEXT = range(3)
@@ -44,7 +45,7 @@ def put_if(urn: Urn, v: int, wanted: bool) -> None:
 
 
 @inline
-def draw_ahead(urn: Urn, rng: Any) -> bool:
+def draw_ahead(urn: Urn, rng: Rng) -> bool:
     """Make sure that `next_token` has a place to use. Returns whether a new block was drawn."""
     if urn.at[NEXT] < BLOCK and urn.at[SIZE] <= urn.at[RANGE]:
         return False

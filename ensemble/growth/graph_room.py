@@ -1,5 +1,6 @@
 """The arrays of a graph whose final size is not known, and more of them when it outgrows these."""
 
+import math
 import threading
 import time
 import weakref
@@ -17,6 +18,7 @@ from ensemble.randomness.stream import Interrupted, Stream
 from ensemble.resources import machine, needs
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 8.0
+_MOST_EXCESS = 32  # The room for edges, over those of the last realization.
 _MOST_POOL = 2**32 - 1
 
 # The memory that this process's graphs have taken beyond what was planned for them.
@@ -37,25 +39,40 @@ _needed: dict[tuple[object, Point], Room] = {}
 
 
 class GraphRoom:
-    """Keeps a graph for one point's realizations."""
+    """Keeps a graph for one point's realizations.
+
+    If it `takes_turns`, it waits for other threads rather than take more memory than there is.
+    """
 
     def __init__(
-        self, model: Model, point: Point, observables: Collection[Observable], rng: Stream
+        self,
+        model: Model,
+        point: Point,
+        observables: Collection[Observable],
+        rng: Stream,
+        takes_turns: bool,
     ) -> None:
-        self._model, self._point, self._observables, self._rng = model, point, observables, rng
-        vertices, edges = (
-            needs.expected_births(model, point),
-            needs.expected_edges(model, point),
-        )
-        first = Room(_padded(vertices), _padded(edges), needs.indices_used(model))
-        self._planned = self._bytes(first)
-        self._room = _needed.get((model.function, point), first)
+        self._model = model
+        self._point = point
+        self._observables = observables
+        self._rng = rng
+        self._takes_turns = takes_turns
+        births = needs.expected_births(model, point)
+        vertices = births if model.attributes else _padded(births)  # A rule sees their length.
+        edges = _padded(needs.expected_edges(model, point))
+        self._first = Room(vertices, edges, needs.indices_used(model))
+        self._planned = self._bytes(self._first)
+        self._room = _needed.get((model.function, point), self._first)
         self._graph: Graph | None = None
+
+    @property
+    def vertices(self) -> int:
+        return self._room.vertices
 
     @property
     def graph(self) -> Graph:
         while self._graph is None:
-            extra = self._bytes(self._room) - self._planned
+            extra = self._bytes(self._room) - self._planned if self._takes_turns else 0
             with _allocating:
                 others = sum(_extra.values())
                 if extra <= 0 or not others or extra + others <= machine.usable_memory():
@@ -71,7 +88,13 @@ class GraphRoom:
         room, model = self._room, self._model
         pool = min(room.pool_per_edge * room.edges + 4 * room.vertices, _MOST_POOL)
         arrays = new_arrays(
-            room.vertices, room.edges, pool, room.indices, model.weighted, self._rng
+            room.vertices,
+            room.edges,
+            pool,
+            room.indices,
+            model.weighted,
+            self._rng,
+            model.attributes,
         )
         sizes = self._point.N, self._point.m, model.directed
         arrays.counts[[graph.N, graph.M, graph.DIRECTED]] = sizes
@@ -83,6 +106,20 @@ class GraphRoom:
             if self._graph is not None:
                 _extra.pop(self._graph, None)
         self._graph = None
+
+    def add_one_vertex(self) -> None:
+        self.release()
+        self._room = replace(self._room, vertices=self._room.vertices + 1)
+
+    def shed_excess(self, point: Point) -> None:
+        """Under a prior, give up the room that one rare draw took, since it slows the others."""
+        if self._graph is not None and point != self._point:
+            edges = max(
+                _padded(int(self._graph.arrays.counts[graph.EDGES])), self._first.edges // 4
+            )
+            if self._room.edges > _MOST_EXCESS * edges:
+                self.release()
+                self._room = replace(self._room, edges=4 * edges)
 
     def provide(self) -> None:
         """Give the next graph what this one has lacked, or say that it cannot be had."""
@@ -101,10 +138,18 @@ class GraphRoom:
             if factor <= _LEAST_GROWTH:
                 break
             factor = max(factor**0.5, _LEAST_GROWTH)
-        raise RunError(
+        raise self._outgrown(counts, usable)
+
+    def _outgrown(self, counts: list[int], usable: int) -> RunError:
+        alive, born, N = counts[graph.ALIVE], counts[graph.BORN], self._point.N
+        advice = "lower N, or use more memory"
+        if alive > N:
+            advice = "that is more than N vertices, so see that the rule ends"
+        elif born > 100 * N:
+            advice = f"{born:,} were born and nearly all removed, so see that the rule ends"
+        return RunError(
             f"the graph outgrew the {format_bytes(usable)} of memory that it may use, at "
-            f"{counts[graph.ALIVE]:,} vertices and {counts[graph.EDGES]:,} edges; "
-            "lower N, or use more memory"
+            f"{alive:,} vertices and {counts[graph.EDGES]:,} edges; {advice}"
         )
 
     def _bytes(self, room: Room) -> int:
@@ -124,7 +169,7 @@ def _padded(count: int) -> int:
 
 def _enlarged(room: Room, lacking: int, factor: float) -> Room:
     if lacking == graph.VERTEX_ROOM:
-        return replace(room, vertices=int(factor * room.vertices))
+        return replace(room, vertices=math.ceil(factor * room.vertices))
     if lacking == graph.EDGE_ROOM:
         return replace(room, edges=int(factor * room.edges))
     if lacking == graph.POOL_ROOM:

@@ -3,9 +3,9 @@
 import contextlib
 import secrets
 import threading
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
-from typing import Any
 
 from ensemble.errors import InputError, RunError, brief
 from ensemble.growth.growers import Grower, grower_for
@@ -30,8 +30,7 @@ def naming(grower: Grower, index: int) -> Iterator[None]:
     try:
         yield
     except RunError as error:
-        label = grower.point.label(grower.model.parameters)
-        raise type(error)(f"{label}, realization {index}: {error}") from None
+        raise type(error)(f"{grower.label}, realization {index}: {error}") from None
 
 
 def grow(
@@ -41,8 +40,8 @@ def grow(
     m: int | None = None,
     seed: int | None = None,
     realization: int = 0,
-    start: Any = None,
-    **parameter: float,
+    start: object = None,
+    **parameter: object,
 ) -> Network:
     """Grow one network: the very one that a sweep with this seed grows under this index.
 
@@ -88,10 +87,14 @@ def grow(
         grower.prepare()
         try:
             if found.kind == "python" or not found.interruptible:
-                return grower.grow(index)
-            return _grow_on_a_thread(grower, index)
+                network = grower.grow(index)
+            else:
+                network = _grow_on_a_thread(grower, index)
         finally:
             grower.release()
+    for notice in grower.notices:
+        warnings.warn(f"{grower.label}: {notice}", stacklevel=2)
+    return network
 
 
 def _grow_on_a_thread(grower: Grower, index: int) -> Network:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch, row_of
-from ensemble.compiling.jit import constant, inline
+from ensemble.compiling.jit import constant, inline, inline_source, kernel
 from ensemble.compiling.pages import large_empty, large_zeros
 from ensemble.containers.targets import Growth, has_given_start, is_taken, stamps_size, take
 from ensemble.containers.urn import (
@@ -33,6 +33,7 @@ from ensemble.containers.urn import (
 )
 from ensemble.models.interface import model, with_traits
 from ensemble.models.traits import LinearLaw
+from ensemble.typing import Rng
 
 _HEADROOM = 2.0  # A new ceiling, over f.
 _TOKENS = 4  # For the weight that one step adds.
@@ -54,6 +55,8 @@ _VERTEX = np.dtype(
     align=True,
 )
 
+_WEIGHED_VERTEX = np.dtype([("f", float), ("younger", float)], align=True)
+
 
 class _State(NamedTuple):
     """An edge is an entry of the flat table. Indices are unsigned, to spare numba's sign checks.
@@ -71,6 +74,15 @@ class _State(NamedTuple):
     start_rows: NDArray[np.int64]  # Where each vertex of a given start has its edges in the table.
 
 
+class _Weights(NamedTuple):
+    """As much of a `_State` as it takes to work out the weights when the targets are known."""
+
+    table: NDArray[np.int32]
+    c: Floats
+    vertex: Any  # of _WEIGHED_VERTEX
+    start_rows: NDArray[np.int64]
+
+
 class _Rows(NamedTuple):
     """The table's shape. Where these are constants, the loops over a row are unrolled."""
 
@@ -79,7 +91,7 @@ class _Rows(NamedTuple):
 
 
 @inline
-def _row(state: _State, v: int, rows: _Rows) -> Any:
+def _row(state: _State | _Weights, v: int, rows: _Rows) -> tuple[int, int]:
     """The edges from v to older vertices: the first one's entry, and their number."""
     if uint64(v) < uint64(rows.given):
         return state.start_rows[v], state.start_rows[v + 1] - state.start_rows[v]
@@ -87,20 +99,20 @@ def _row(state: _State, v: int, rows: _Rows) -> Any:
 
 
 @inline
-def _younger_end(state: _State, e: Any, rows: _Rows) -> Any:
+def _younger_end(state: _State, e: uint64, rows: _Rows) -> uint64:
     if rows.given and e >= uint64(state.start_rows[0]):
         return uint64(state.start_ends[e - uint64(state.start_rows[0]), 0])
     return e // uint64(rows.m)
 
 
 @inline
-def _older_end(state: _State, e: int) -> Any:
+def _older_end(state: _State | _Weights, e: int) -> tuple[uint64, float]:
     """An edge's older end, and its c."""
     return uint64(max(state.table[uint64(e)], 0)), state.c[uint64(e)]
 
 
 @inline
-def _strength(state: _State, v: int, rows: _Rows) -> float:
+def _strength(state: _State | _Weights, v: int, rows: _Rows) -> float:
     total = state.vertex[uint64(v)].younger
     first, count = _row(state, v, rows)
     for i in range(count):
@@ -110,7 +122,7 @@ def _strength(state: _State, v: int, rows: _Rows) -> float:
 
 
 @inline
-def _cover(state: _State, v: Any) -> None:
+def _cover(state: _State, v: uint64) -> None:
     """Give v tokens until they cover its strength while its older neighbours stay in bounds."""
     vertex = state.vertex[v]
     cover, bound = vertex.cover, vertex.f * (vertex.younger + vertex.older_bound)
@@ -123,7 +135,7 @@ def _cover(state: _State, v: Any) -> None:
 
 
 @inline
-def _raise_ceiling(state: _State, s: Any, rows: _Rows) -> None:
+def _raise_ceiling(state: _State, s: uint64, rows: _Rows) -> None:
     """Cover all younger neighbours of s anew, the latest first."""
     rise = _HEADROOM * state.vertex[s].f - state.vertex[s].ceiling
     state.vertex[s].ceiling += rise
@@ -155,7 +167,7 @@ def _reinforce(state: _State, s: int, rows: _Rows, delta: float) -> None:
 
 
 @inline
-def _link(state: _State, t: Any, e: Any) -> None:
+def _link(state: _State, t: uint64, e: uint64) -> None:
     """Add edge e of the newest vertex t, whose f is still 1, with the weight that c holds."""
     s, vertex = uint64(state.table[e]), state.vertex
     c = state.c[e] = state.c[e] / vertex[s].f
@@ -184,7 +196,7 @@ def _prefetch_block(state: _State, m: int) -> None:
 
 
 @inline
-def _draw(state: _State, m: int, rows: _Rows, rng: Any) -> int:
+def _draw(state: _State, m: int, rows: _Rows, rng: Rng) -> int:
     """A vertex by strength."""
     while True:
         if draw_ahead(state.urn, rng):
@@ -195,7 +207,9 @@ def _draw(state: _State, m: int, rows: _Rows, rng: Any) -> int:
 
 
 @inline
-def _first_draw(state: _State, stamps: Any, t: int, i: int, rows: _Rows, rng: Any) -> int:
+def _first_draw(
+    state: _State, stamps: NDArray[np.int32], t: int, i: int, rows: _Rows, rng: Rng
+) -> int:
     """The same at the first step, when tokens may be far larger than any strength."""
     if not rows.given:  # All are equally strong.
         return rng.integers(t)
@@ -222,7 +236,9 @@ def _begin(state: _State, first: int, rows: _Rows) -> None:
 
 
 @inline
-def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng: Any) -> None:
+def _grow(
+    state: _State, stamps: NDArray[np.int32], first: int, rows: _Rows, delta: float, rng: Rng
+) -> None:
     m = rows.m
     for t in range(first, len(state.vertex)):
         state.vertex[t].f = state.vertex[t].ceiling = 1.0
@@ -242,6 +258,68 @@ def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng
         _cover(state, uint64(t))
 
 
+@inline_source
+def _start_rows(net: Growth, rows: _Rows) -> NDArray[np.int64]:
+    start_rows = np.full(rows.given + 1, net.N * net.m)
+    for j in range(len(net.start_ends)):
+        start_rows[net.start_ends[j, 0] + 1] += 1
+    for v in range(rows.given):
+        start_rows[v + 1] += start_rows[v] - net.N * net.m
+    return start_rows
+
+
+@inline
+def _multiply_out(state: _State | _Weights, rows: _Rows) -> None:
+    """Turn each c into its edge's weight."""
+    table, vertex = state.table, state.vertex
+    for t in range(len(vertex)):
+        entry, count = _row(state, t, rows)
+        for e in range(entry, entry + count):
+            prefetch(vertex, table[min(e + _AHEAD, len(table) - 1)])
+            state.c[e] *= vertex[t].f * vertex[max(table[e], 0)].f
+
+
+@inline
+def _prefetch_strength(state: _Weights, e: int, m: int) -> None:
+    """Fetch in two stages what the strengths of the targets after entry e depend on."""
+    last = len(state.vertex) * m - 1
+    later = state.table[uint64(min(e + _AHEAD // 2, last))]
+    prefetch(state.vertex, later)
+    prefetch(state.table, later * m)
+    prefetch(state.c, later * m)
+    sooner = state.table[uint64(min(e + _AHEAD // 4, last))]
+    for i in range(m):
+        prefetch(state.vertex, state.table[uint64(sooner * m + i)])
+
+
+@kernel
+def _reweigh(net: Growth, delta: float) -> None:
+    """Repeat the reinforcements of a table whose targets are drawn, and whose weights are new."""
+    rows = _Rows(net.m, net.first if has_given_start(net) else 0)
+    table, c = net.targets.reshape(-1), net.weights.reshape(-1)
+    vertex = large_zeros(net.N, _WEIGHED_VERTEX)
+    state = _Weights(table, c, vertex, _start_rows(net, rows))
+    for t in range(net.N):
+        vertex[t].f = 1.0
+        entry, count = _row(state, t, rows)
+        for e in range(entry, entry + count):
+            if table[e] < 0:
+                c[e] = 0.0
+                continue
+            s = int(table[e])
+            if t >= net.first:
+                _prefetch_strength(state, e, net.m)
+                rise = vertex[uint64(s)].f * delta / _strength(state, s, rows)
+                vertex[uint64(s)].f += rise
+                first, edges = _row(state, s, rows)
+                for i in range(edges):
+                    older, share = _older_end(state, first + i)
+                    vertex[older].younger += share * rise
+            c[e] /= vertex[uint64(s)].f
+            vertex[uint64(s)].younger += c[e]
+    _multiply_out(state, rows)
+
+
 @with_traits(
     cost=10,
     check_start=lambda start, m, delta: start.lacks_targets(m),
@@ -249,6 +327,8 @@ def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng
     law=LinearLaw(
         lambda m, delta: -2 * m * delta / (2 * delta + 1),
         logarithmic_term=r"\frac{m}{2\delta+1}\ln\frac{(2\delta+1)k}{m}",
+        reinforcement=lambda m, delta: delta,
+        beta_formula=r"(2\delta+1)/(2\delta+2)",
     ),
     methods=("asymptotic", "rate", "master"),
 )
@@ -259,7 +339,7 @@ def _grow(state: _State, stamps: Any, first: int, rows: _Rows, delta: float, rng
     valid=lambda m, delta: delta >= 0,
     scratch_bytes=lambda m: 124 + 4 * m,
 )
-def bbv(net: Growth, delta: float, rng: Any) -> None:
+def bbv(net: Growth, delta: float, rng: Rng) -> None:
     """Links to m vertices by strength; each target's edges then share a further weight delta.
 
     Target by target, each edge that it has grows by delta w/strength, and the new edge is added
@@ -271,12 +351,10 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
     N, m, ends = net.N, net.m, net.start_ends
     table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), large_zeros(N, _VERTEX)
     rows = _Rows(m, net.first if has_given_start(net) else 0)
-    start_rows, start_weight = np.full(rows.given + 1, N * m), 0.0
+    start_rows = _start_rows(net, rows)
+    start_weight = 0.0
     for j in range(len(ends)):
-        start_rows[ends[j, 0] + 1] += 1
         start_weight += c[N * m + j]
-    for v in range(rows.given):
-        start_rows[v + 1] += start_rows[v] - N * m
     worth = max(m * (1 + delta), start_weight / N) / _TOKENS
     # The total strength is 2 _TOKENS tokens per vertex; the half at younger ends has headroom.
     urn = new_urn(int((N * _TOKENS + start_weight / worth) * (1 + _HEADROOM) + 2 * N))
@@ -287,8 +365,4 @@ def bbv(net: Growth, delta: float, rng: Any) -> None:
         _grow(state, stamps, net.first, _Rows(constant(4), constant(0)), delta, rng)
     else:
         _grow(state, stamps, net.first, rows, delta, rng)
-    for t in range(N):
-        entry, count = _row(state, t, rows)
-        for e in range(entry, entry + count):
-            prefetch(vertex, table[min(e + _AHEAD, len(table) - 1)])
-            c[e] *= vertex[t].f * vertex[max(table[e], 0)].f
+    _multiply_out(state, rows)

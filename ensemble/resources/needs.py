@@ -1,7 +1,8 @@
 """The memory and the time that one realization takes."""
 
+import functools
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from types import CodeType
 
 from ensemble.containers.graph import LISTS, LIVING
@@ -15,10 +16,17 @@ from ensemble.point import Point
 _SUMS_BYTES = 8 * 2**20
 _COST_OF_KIND = {"table": 1, "graph": 10, "python": 300}
 MOST_GRAPH_EDGES = 10**9  # Unless they are in a table.
+_USUAL_PER_VERTEX = 1000  # If a rule adds more than this for each link, N is not to blame.
 
 
 def expected_edges(model: Model, point: Point) -> int:
     """Exact for a table. Other models may end with any number."""
+    pairs = point.N * (point.N - 1)
+    return min(_expected_links(model, point), pairs if model.directed else pairs // 2)
+
+
+def _expected_links(model: Model, point: Point) -> int:
+    """The edges that the rule tries to add, even if its vertices are too few to hold them."""
     start_edges = len(model.start.edges) if model.start else 0
     if mean_degree := model.traits.mean_degree:
         return start_edges + int(point.N * mean_degree(point.m, *point.parameters) / 2)
@@ -30,16 +38,14 @@ def expected_edges(model: Model, point: Point) -> int:
 def check_size(model: Model, point: Point, realizations: int) -> None:
     """Refuse a point that could overflow an index or, in the worst case, a sum."""
     edges = max(expected_edges(model, point), 1)
-    if point.N >= 2**31 or max(point.N * point.m, edges) >= 2**32:
+    if point.N >= 2**31 or point.N * point.m >= 2**32 or (model.kind == "table" and edges >= 2**32):
         raise InputError(
             f"N = {brief(point.N)} with m = {brief(point.m)} would overflow an index; "
             "keep N below 2.1e9 and N * m below 4.2e9"
         )
-    if model.kind != "table" and edges > MOST_GRAPH_EDGES:
-        raise InputError(
-            f"{point.label(model.parameters)} would have about {edges:.2g} edges, and the limit "
-            f"for its kind of model is {MOST_GRAPH_EDGES:.0e}; lower N"
-        )
+    if model.kind != "table":
+        _check_count(model, point, _expected_links(model, point), "edges", MOST_GRAPH_EDGES)
+        _check_count(model, point, expected_births(model, point), "vertices", 2**31)
     # No total of one realization exceeds N times the total strength. Of a user's weights nothing
     # is known in advance, so the sums check themselves too.
     bound = model.traits.mean_weight
@@ -51,20 +57,49 @@ def check_size(model: Model, point: Point, realizations: int) -> None:
         raise InputError(f"{point.label(model.parameters)} could overflow its sums; {hint}")
 
 
-def memory_needed(model: Model, point: Point, observables: Collection[Observable] = ()) -> int:
-    """The bytes that growing and measuring one realization take."""
-    m, edges = point.m, expected_edges(model, point)
+def _check_count(model: Model, point: Point, count: int, what: str, most: int) -> None:
+    if count <= most:
+        return
+    each = count / point.N
+    advice = "lower N"
+    if each > _USUAL_PER_VERTEX * max(point.m, 1):
+        names = " or ".join(model.parameters)
+        advice = f"that is {each:.2g} for each vertex that it ends with, so change {names}"
+    raise InputError(
+        f"{point.label(model.parameters)} would add about {count:.2g} {what}, and the limit "
+        f"for its kind of model is {most:.2g}; {advice}"
+    )
+
+
+def memory_needed(
+    model: Model,
+    point: Point,
+    observables: Collection[Observable] = (),
+    edges: int | None = None,
+    snapshots: Collection[int] = (),
+) -> int:
+    """The bytes that growing and measuring one realization take, if it has so many `edges`."""
+    N, m = point.N, point.m
+    edges = expected_edges(model, point) if edges is None else edges
     usual = 600 + 500 * max(m, 1) if model.kind == "python" else 32 + 8 * m
-    needed = point.N * (model.scratch_bytes(m) if model.scratch_bytes else usual)
-    if model.kind == "table":
-        needed += point.N * (4 * m + 15 + (8 * m + 28 if model.weighted else 0))
+    growing = N * (model.scratch_bytes(m) if model.scratch_bytes else usual)
     if model.kind == "graph":
-        needed += graph_bytes(model, expected_births(model, point), edges, indices_used(model))
+        growing += graph_bytes(model, expected_births(model, point), edges, indices_used(model))
+    measuring = N * 8 * len(model.attributes)
+    if model.kind == "table":
+        measuring += N * (4 * m + 15 + (8 * m + 28 if model.weighted else 0))
     if model.kind != "table" or model.start:
-        needed += measuring_bytes(model, point.N, edges)
+        measuring += measuring_bytes(model, N, edges)
     if observables:
-        needed += 64 * point.N + edges * observing_bytes_per_edge(observables)
-    return int(needed) + _SUMS_BYTES
+        measuring += 64 * N + edges * observing_bytes_per_edge(observables)
+    # A snapshot is measured while the final network is still held.
+    shares = [size / N for size in snapshots if size < N]
+    looks_back = any("at" in _names_in(one.function) for one in observables)
+    past = measuring * (1 if looks_back else max(shares, default=0))
+    if model.kind == "graph":
+        copy = edges * (16 if model.weighted else 8) + N * (4 + 8 * len(model.attributes))
+        past += copy * sum(shares) + (growing if looks_back else 0)
+    return int(growing + measuring + past) + _SUMS_BYTES
 
 
 def expected_births(model: Model, point: Point) -> int:
@@ -74,19 +109,27 @@ def expected_births(model: Model, point: Point) -> int:
 
 def indices_used(model: Model) -> frozenset[int]:
     """Those of the graph that a model's own lines call for. It may turn out to need others."""
-    codes = [model.function.__code__]
+    return frozenset(i for name in _names_in(model.function) for i in NEEDS.get(name, ()))
+
+
+@functools.cache
+def _names_in(function: Callable[..., object]) -> frozenset[str]:
+    codes = [function.__code__]
     for code in codes:
         codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-    return frozenset(i for code in codes for name in code.co_names for i in NEEDS.get(name, ()))
+    return frozenset(name for code in codes for name in code.co_names)
 
 
 def graph_bytes(model: Model, vertices: int, edges: int, indices: frozenset[int]) -> int:
     """With the lookup, since no look at the code tells whether adding an edge will need it."""
-    per_vertex, per_edge = 8, 8 + 12
+    per_vertex = 8 + 8 * len(model.attributes)
+    per_edge = 8 + 12
     if model.weighted:
-        per_vertex, per_edge = per_vertex + 8, per_edge + 8
+        per_vertex += 16
+        per_edge += 8
     if LISTS in indices:
-        per_vertex, per_edge = per_vertex + 32, per_edge + 8 + 16
+        per_vertex += 32
+        per_edge += 8 + 16
     if LIVING in indices:
         per_vertex += 8
     return vertices * per_vertex + edges * per_edge
@@ -105,7 +148,7 @@ def observing_bytes_per_edge(observables: Collection[Observable]) -> int:
 
 def rough_seconds(model: Model, point: Point, observables: Iterable[Observable] = ()) -> float:
     """A guess at a realization's time, the same on every machine. Measurements rescale it."""
-    edges = max(expected_edges(model, point), point.N - 1)
+    edges = max(_expected_links(model, point), point.N - 1)
     beyond_cache = 1 + math.log10(max(edges / 4e5, 1))
     cost = model.traits.cost or (10 if model.weighted else 1) * _COST_OF_KIND[model.kind]
     per_edge = (5 + point.m / 2) * (cost + sum(one.cost for one in observables)) * beyond_cache

@@ -1,21 +1,24 @@
 """Reading a starting graph: a named shape, a file, or a network in memory."""
 
 import base64
+import contextlib
 import os
 import re
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.errors import InputError, brief, suggestion, within
-from ensemble.models.start import MOST_EDGES, Start
+from ensemble.models.start import MOST_EDGES, Start, declared_attributes
+from ensemble.network.network import Network
+from ensemble.readers import sources
 from ensemble.readers.request import Request
-from ensemble.readers.sources import read_network
 from ensemble.settings.values import is_several
 
 _FEWEST_VERTICES = {"complete": 1, "star": 2, "ring": 3}
@@ -25,9 +28,14 @@ _OPTION = re.compile(r"\b(weight|repeats|columns|header|names|decimal)=")
 _FORMS = 'give a shape such as "star:20", a file, a network, or a list of these'
 
 
-def listed_starts(given: Any) -> list[Any]:
+def read_network(given: object, request: Request) -> Network:
+    read = sources.read_network(given, request)
+    return Network(read.N, (read.ends, read.weights), directed=read.directed)
+
+
+def listed_starts(given: Any) -> list[object]:
     """What a block's `start` holds, graph by graph. None stands for the usual one."""
-    starts: list[Any] = []
+    starts: list[object] = []
     for one in given if is_several(given) else [given]:
         if isinstance(one, Mapping) and len(one) > 1 and "digest" not in one:
             starts += [{name: graph} for name, graph in one.items()]
@@ -37,14 +45,30 @@ def listed_starts(given: Any) -> list[Any]:
 
 
 def read_start(
-    given: Any, weighted: bool = True, directed: bool = False, folder: Path = Path()
+    given: object,
+    weighted: bool = True,
+    directed: bool = False,
+    folder: Path = Path(),
+    attributes: Sequence[str] = (),
 ) -> Start:
-    """The graph's weights are read only for a `weighted` model, its directions for a `directed`."""
+    """The graph with no more weights, directions and attributes than its model takes."""
     with within("start"):
+        name = ""
         if isinstance(given, Mapping) and len(given) == 1:
-            ((name, graph),) = given.items()
-            return replace(_read(graph, weighted, directed, folder), name=_checked_name(name))
-        return _read(given, weighted, directed, folder)
+            ((name, given),) = given.items()
+            name = _checked_name(name)
+        request = Request(None if weighted else False, directed=directed)
+        own_name, network = _read(given, request, folder)
+        ends, weights = network.arcs
+        values = declared_attributes(network, attributes)
+        for attribute, column in values.items():
+            if lacking := int(np.isnan(column).sum()):
+                raise InputError(
+                    f"the attribute '{attribute}' is missing at {lacking:,} of its vertices; "
+                    "give it to all of them, or to none"
+                )
+        start = Start.of(name or own_name, network.N, ends, weights if weighted else None, values)
+        return start if start.name else replace(start, name=f"graph-{start.digest[:6]}")
 
 
 def _checked_name(name: object) -> str:
@@ -54,18 +78,25 @@ def _checked_name(name: object) -> str:
     return name
 
 
-def _read(given: Any, weighted: bool, directed: bool, folder: Path) -> Start:
-    if isinstance(given, Mapping):
-        return _from_json(given)
+def _read(given: object, request: Request, folder: Path) -> tuple[str, Network]:
+    """The graph's name, which is empty for one in memory, and the graph."""
     if isinstance(given, int | float) or (isinstance(given, str | list) and not given):
         raise InputError(_FORMS)
+    if isinstance(given, Mapping):
+        start = _from_json(given)
+        return start.name, start.network
     if isinstance(given, str):
         if shape := re.fullmatch(r"\s*(\w\w+)\s*:([^/\\]*)", given):
-            return _shape(shape[1].lower(), shape[2].strip())
+            start = _shape(shape[1].lower(), shape[2].strip())
+            return start.name, start.network
         if (shape := _MISSPELT_SHAPE.fullmatch(given)) and not (folder / given).is_file():
             example = f"{shape[1]}:{shape[2] or 20}"
             raise InputError(f'say how many vertices it has after a colon, as in "{example}"')
-    return _network(given, weighted, directed, folder)
+    if isinstance(given, str | os.PathLike):
+        path = folder / Path(os.fspath(given).replace("\\", "/")).expanduser()
+        name = re.sub(r"[^\w.+-]", "_", Path(_PACKINGS.sub("", path.name)).stem)[:64]
+        return name, _network(path, request)
+    return "", _network(given, request)
 
 
 def _shape(kind: str, size: str) -> Start:
@@ -83,32 +114,27 @@ def _shape(kind: str, size: str) -> Start:
         edges = np.column_stack([younger, np.zeros_like(younger)])
     else:
         edges = np.vstack([np.column_stack([younger, younger - 1]), [N - 1, 0]])
-    return Start.of(f"{kind}:{N}", N, edges, None)
+    return Start.of(f"{kind}:{N}", N, edges)
 
 
-def _network(given: Any, weighted: bool, directed: bool, folder: Path) -> Start:
-    name = ""
-    if isinstance(given, str | os.PathLike):
-        given = folder / Path(os.fspath(given).replace("\\", "/")).expanduser()
-        name = re.sub(r"[^\w.+-]", "_", Path(_PACKINGS.sub("", given.name)).stem)[:64]
-    if hasattr(given, "to_scipy"):  # A grown network.
-        N, edges, weights = given.N, given.edges, given.weights if weighted else None
-        if not directed:
-            edges, kept = np.unique(np.sort(edges)[:, ::-1], axis=0, return_index=True)
-            weights = None if weights is None else weights[kept]
+def _network(given: object, request: Request) -> Network:
+    """Without direction, its edges point from the younger end to the older."""
+    if isinstance(given, Network):
+        network, is_directed = given, request.directed
     else:
-        request = Request(weight=None if weighted else False, directed=directed)
         try:
-            read = read_network(given, request)
+            network = read_network(given, request)
         except InputError as error:
             raise InputError(_without_options(str(error))) from None
         for notice in request.notices:
             warnings.warn(f"start: {_without_options(notice)}", stacklevel=2)
-        N, weights = read.N, read.weights
-        edges = read.ends if read.directed else np.sort(read.ends)[:, ::-1]
-    _check_size(N, len(edges))
-    start = Start.of(name, N, edges, weights)
-    return start if name else replace(start, name=f"graph-{start.digest[:6]}")
+        is_directed = network.directed
+    _check_size(network.N, network.edge_count)
+    if is_directed:
+        return network
+    ends, weights = network.arcs
+    ends, kept = np.unique(np.sort(ends)[:, ::-1], axis=0, return_index=True)
+    return replace(network, links=(ends, None if weights is None else weights[kept]))
 
 
 def _without_options(message: str) -> str:
@@ -129,16 +155,17 @@ def _check_size(N: int, edges: int) -> None:
 
 
 def _from_json(table: Mapping[str, Any]) -> Start:
-    def unpacked(key: str, dtype: str) -> Any:
-        data = zlib.decompressobj().decompress(base64.b64decode(table[key]), 8 * MOST_EDGES + 8)
+    def unpacked(text: str, dtype: str) -> NDArray[Any]:
+        data = zlib.decompressobj().decompress(base64.b64decode(text), 8 * MOST_EDGES + 8)
         return np.frombuffer(data, dtype).astype(dtype[1:])
 
-    try:
-        edges, weights = unpacked("edges", "<i4").reshape(-1, 2), unpacked("weights", "<f8")
-        start = Start(str(table["name"]), int(table["N"]), edges, weights)
-        inside = len(edges) == len(weights) and np.all((edges >= 0) & (edges < start.N))
-        if inside and start.digest == table["digest"]:
+    with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError, zlib.error):
+        N = int(table["N"])
+        edges = unpacked(table["edges"], "<i4").reshape(-1, 2)
+        weights = unpacked(table["weights"], "<f8")
+        values = {key: unpacked(text, "<f8") for key, text in table.get("attributes", {}).items()}
+        start = Start(str(table["name"]), Network(N, (edges, weights), attributes=values))
+        fits = len(edges) == len(weights) and all(len(column) == N for column in values.values())
+        if fits and np.all((edges >= 0) & (edges < N)) and start.digest == table["digest"]:
             return start
-    except (KeyError, TypeError, ValueError, zlib.error):
-        pass
     raise InputError(_FORMS)

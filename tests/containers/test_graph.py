@@ -54,7 +54,7 @@ def empty(directed, edges=400):
     rng = Stream(interruptible=True).begin(bytes(16), 0)
     g = Graph(new_arrays(2000, edges, 20_000, ALL_INDICES, True, rng))
     g.arrays.counts[graph.DIRECTED] = directed
-    graph.begin(g.arrays, 2, np.empty((0, 2), np.int32), np.empty(0))
+    graph.begin(g.address, 2, np.empty((0, 2), np.int32), np.empty(0))
     return g, rng
 
 
@@ -110,7 +110,7 @@ def test_every_operation_agrees_with_networkx(directed):
         assert weight == seen.get_edge_data(u, v, {"weight": 0})["weight"]
         expected = nx.all_neighbors(mirror, u), mirror.successors(u), mirror.predecessors(u)
         assert [sorted(found) for found in lists] == [sorted(found) for found in expected]
-    graph.renumber(g.arrays)
+    graph.renumber(g.address, g.arrays.place, g.arrays.living, g.arrays.ends)
     renumbered = nx.convert_node_labels_to_integers(mirror, ordering="sorted")
     assert sorted(map(tuple, g.arrays.ends[: mirror.size()])) == sorted(renumbered.edges)
 
