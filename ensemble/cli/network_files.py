@@ -1,39 +1,13 @@
 """What the commands that read a network's file share."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import click
 
+from ensemble.cli.options import column as column_type  # noqa: F401
+from ensemble.cli.options import file_options  # noqa: F401
 from ensemble.errors import InputError
 from ensemble.readers.request import Request
-
-
-def column_type(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
-def file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The options that say how to read a table of edges."""
-    options = [
-        click.option(
-            "--columns",
-            type=column_type,
-            nargs=2,
-            metavar="A B",
-            help="The columns of an edge's ends.",
-        ),
-        click.option(
-            "--header/--no-header", default=None, help="Whether the first row names the columns."
-        ),
-        click.option(
-            "--names", is_flag=True, help="Take labels as text: 007 is not 7, NA is a vertex."
-        ),
-        click.option("--decimal", type=click.Choice([".", ","]), help="The file's decimal mark."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
 
 
 def check_output(output: Path | None, network: str) -> None:

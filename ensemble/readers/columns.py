@@ -8,18 +8,20 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import combinations
+from itertools import combinations, takewhile
 from numbers import Integral
 
 import numpy as np
 
-from ensemble.readers.request import Column, Request, counted, shown
+from ensemble.errors import counted
+from ensemble.readers.request import Column, Request, shown
 
 MANY_ROWS = 30  # With fewer, a column shows a pattern by chance too often.
 MAX_COLUMNS = 40  # So many are searched for the ends.
 KINDS = {  # A cell is of the first kind that fits. networkx writes attributes in braces.
     "empty": re.compile(r"(\{\})?"),
     "whole": re.compile(r"[-+−]?\d+(\.0+)?|\d\.\d{18}e\+\d\d"),
+    "address": re.compile(r"(?!\d+(\.\d{3}){3}$)\d{1,3}(\.\d{1,3}){3}"),  # No thousands, but IP.
     "number": re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?|\{.*\}"),
     "date": re.compile(r"\d{1,4}([-/])\w{1,3}\1\d{1,4}([ T].*)?|\d\d?:\d\d(:[\d.]+)?"),
     "text": re.compile(r"(?s).*"),
@@ -30,14 +32,21 @@ _TARGET = f"{_THING}(target|tgt|trg|dst|dest(ination)?|to|receiver){_THING}|(nod
 _WEIGHT = "(edge|link)?weights?"
 TIME = "(unix)?time(stamp|ts)?|date(time)?|year"
 _ASIDE = f"unnamed0|index|.*(edge|pair|interaction)id|{TIME}"  # Neither an end nor a weight.
-_ROW_NUMBER, _VALUE, _RISING = "a row number", "a time or a measured value", "a time"
+_ROW_NUMBER = "a row number"
+_VALUE = "a time or a measured value"
+_RISING = "a time"
+_DAY = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}( 00:00:00)?|(19|20)\d\d[01]\d[0-3]\d")
+_CLOCK = re.compile(r"\d\d?:\d\d(:[\d.,]+)?( ?[AaPp][Mm])?")
 
 
 class Table:
     """A table's first `rows`, its header, and `keys(column)`, as in `Cells`, for many more rows."""
 
     def __init__(self, rows: list[list[str]], names: list[str], keys: Callable) -> None:
-        self.kinds, self.names, self.keys = kinds_of(rows), names, cache(keys)
+        self.kinds = ["text" if kind == "address" else kind for kind in kinds_of(rows)]
+        self.rows = rows
+        self.names = names
+        self.keys = cache(keys)
         self.labels = cache(lambda column: np.unique_counts(self.keys(column)).values)
         self.example = f"; the rows start {', '.join(shown(' '.join(row)) for row in rows[:3])}"
         # pandas and R write their index first, and without a name.
@@ -46,6 +55,11 @@ class Table:
     def label(self, *columns: int) -> str:
         names = {column: f" ({shown(name)})" for column, name in enumerate(self.names) if name}
         return " and ".join(f"column {column + 1}{names.get(column, '')}" for column in columns)
+
+    def columns_like(self, pattern: re.Pattern[str]) -> list[int]:
+        """The columns whose first cells all have this form."""
+        columns = enumerate(zip(*self.rows, strict=False))
+        return [column for column, cells in columns if all(map(pattern.fullmatch, cells))]
 
     def look(self, column: int) -> str | None:
         """What a column looks like, if not like the ends. A sorted list's first one rises too."""
@@ -67,7 +81,9 @@ def kinds_of(rows: list[list[str]]) -> list[str]:
         cells = [row[column] for row in rows if column < len(row)]
         found = Counter(next(k for k in KINDS if KINDS[k].fullmatch(cell)) for cell in cells)
         del found["empty"]
-        if 2 * (found["whole"] + found["number"]) > found.total():
+        if 4 * found["address"] > found.total():
+            kinds.append("address")
+        elif 2 * (found["whole"] + found["number"]) > found.total():
             kinds.append("number" if 4 * found["number"] > found["whole"] else "whole")
         else:
             kinds.append(max(("text", "date"), key=found.__getitem__) if found else "empty")
@@ -88,25 +104,54 @@ def names_the_weight(cells: Sequence[str]) -> bool:
     return bool(matching(cells[2:], _WEIGHT))
 
 
-def choose(table: Table, request: Request) -> tuple[tuple[int, ...], int | None, int | None]:
+def choose(table: Table, request: Request) -> tuple[tuple[int, ...], int | None, tuple[int, ...]]:
     """The columns of the two ends, of the weight and of the time, counted from 0."""
     weight = _stated(table, True if request.weight is None else request.weight, _WEIGHT, request)
-    time = _stated(table, request.time, TIME, request)
-    if request.time is True and time is None:
-        raise request.error(f"no one column is named as a time{table.example}.\n{request.ask_time}")
+    time = _time_columns(table, request)
     if request.columns is not None:
         ends = usual = tuple(_index(table, column, request) for column in request.columns)
     else:
-        usual, is_named = _usual_ends(table, {weight, time}, request)
-        ends = _checked(table, usual, is_named, {weight, time}, request)
+        usual, is_named = _usual_ends(table, {weight, *time}, request)
+        ends = _checked(table, usual, is_named, {weight, *time}, request)
     if weight in ends and request.weight in (None, True):
         weight = None
     if weight is None and request.weight is not False:
-        weight = _remaining_weight(table, ends, {*usual, time}, request)
-    used = [column for column in (*ends, weight, time) if column is not None]
+        weight = _remaining_weight(table, ends, {*usual, *time}, request)
+    used = [column for column in (*ends, weight, *time) if column is not None]
     if len(set(used)) < len(used):
         raise request.error("the two ends, the weight and the time each need a column of their own")
     return ends, weight, time
+
+
+def _time_columns(table: Table, request: Request) -> tuple[int, ...]:
+    """The columns that make the time. The user is told if another seems to hold a part of it."""
+    if request.time is False:
+        return ()
+    chosen = [_index(table, column, request) for column in request.time_columns]
+    days = table.columns_like(_DAY)
+    clocks = table.columns_like(_CLOCK)
+    in_parts = [matching(table.names, part) for part in ("year", "month", "day")]
+    if len(days) == len(clocks) == 1:
+        whole = days + clocks
+    else:
+        whole = [found[0] for found in takewhile(lambda found: len(found) == 1, in_parts)]
+    if request.time is True:
+        named = matching(table.names, TIME)
+        chosen = whole if named and set(named) <= set(whole) else named
+        if len(chosen) != 1 and not (named and chosen == whole):
+            raise request.error(
+                f"no one column is named as a time{table.example}.\n{request.ask_time}"
+            )
+    if set(chosen) < set(whole) and request.time_format is None:
+        rest = table.label(*(column for column in whole if column not in chosen))
+        if whole[0] in chosen:
+            option = request.option("time", [column + 1 for column in whole])
+            request.notice(f"a part of the time seems to be in {rest}; pass {option} to use it")
+        else:  # Clocks without their days are in no order at all.
+            option = request.option("time_format", "FORMAT")
+            request.notice(f"took the rest of the time from {rest}; {option} would leave it out")
+            chosen = whole
+    return tuple(chosen)
 
 
 def _index(table: Table, column: Column, request: Request) -> int:

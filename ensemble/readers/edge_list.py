@@ -3,17 +3,19 @@
 import re
 from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ensemble.errors import counted
 from ensemble.readers.cells import BLANKS, COMMENT, OPEN_QUOTE, Cells, Indices
 from ensemble.readers.columns import choose
-from ensemble.readers.edges import Edges, Limit, numbered
+from ensemble.readers.edges import Edges, Limit, numbered, without_placeholder
 from ensemble.readers.labels import Codes, Labels
 from ensemble.readers.layout import SEPARATORS, Layout, Sample, is_number
-from ensemble.readers.request import Request, counted, shown
-from ensemble.readers.times import ranks_of_cells
+from ensemble.readers.request import Request, shown
+from ensemble.readers.times import joined, ranks
 from ensemble.readers.unpacking import Text
 from ensemble.readers.weights import weights_of
 
@@ -25,14 +27,13 @@ _SNAP_COUNTS = re.compile(rb"^# Nodes: (\d{1,18}) Edges: (\d{1,18})\s", re.MULTI
 
 
 class Declared(NamedTuple):
-    """What a file's comments, or the archive around it, say of the network."""
+    """What a file's comments say of the network."""
 
     vertices: int | None = None
     edges: int | None = None
     directed: bool = True
     bipartite: bool = False
     konect: str | None = None  # KONECT's word for the meaning of the third column.
-    numbered: bool = False  # Whether the labels are the numbers of all vertices, from 0.
 
     @classmethod
     def of(cls, head: bytes) -> "Declared":
@@ -62,18 +63,21 @@ class Declared(NamedTuple):
         time = 4 if request.time is True else request.time
         return replace(request, weight=weight, time=time, columns=request.columns or (1, 2))
 
-    def vertices_of(self, ends: Codes, names: list[str], request: Request) -> tuple[int, Any]:
-        """The number of vertices, and the ends among them. Other counts than stated are noticed."""
-        if self.vertices and self.numbered and 0 <= ends.min() <= ends.max() < self.vertices:
-            return self.vertices, ends.astype(np.int32)
-        N, pairs = numbered(ends, request, names)
+    def edges_of(self, ends: Codes, names: list[str], request: Request) -> Edges:
+        """The edges between numbered vertices. Other counts than stated are noticed."""
+        if self.bipartite:  # KONECT numbers each side from 1.
+            edges = numbered(2 * ends + np.arange(2), request)
+            codes = np.asarray(edges.labels)
+            edges = replace(edges, labels=None if names else codes // 2, sides=codes % 2 == 1)
+        else:
+            edges = numbered(ends, request, names)
         # Some files list both directions of an edge and count it once.
         if self.edges is not None and len(ends) not in (self.edges, 2 * self.edges):
             request.notice(f"its comments state {self.edges:,} edges, but it lists {len(ends):,}")
-        elif self.vertices not in (None, N):
-            named = f"measured are the {N:,} that its edges name"
+        elif self.vertices not in (None, edges.N) and request.vertices is None:
+            named = f"measured are the {edges.N:,} that its edges name"
             request.notice(f"its first lines state {self.vertices:,} vertices; {named}")
-        return N, pairs
+        return edges
 
 
 def read_edge_list(text: Text, sample: Sample, declared: Declared, request: Request) -> Edges:
@@ -90,16 +94,19 @@ def read_edge_list(text: Text, sample: Sample, declared: Declared, request: Requ
 
 class _Reader:
     def __init__(self, layout: Layout, declared: Declared, request: Request) -> None:
-        self.layout, self.declared, self.request = layout, declared, request
+        self.layout = layout
+        self.declared = declared
+        self.request = request
         self.columns, self.weight, self.time = choose(layout.table, declared.options(request))
-        values = {self.weight, self.time} - {None}
-        self.texts: dict[Any, list[bytes]] = {column: [] for column in values}
+        values = self.time if self.weight is None else (self.weight, *self.time)
+        self.texts: dict[int, list[bytes]] = {column: [] for column in values}
         # A row may stop short where that cannot shift its cells, and run on if the user says so.
         self.may_run_on = request.columns is not None and self.weight is None
         may_stop = declared.konect is not None or (layout.header and layout.separator != BLANKS)
         needed = 1 + max(*self.columns, *self.texts)
         self.fewest = needed if may_stop or self.may_run_on else layout.width
-        self.labels, self.limit = Labels(request), Limit(request)
+        self.labels = Labels(request)
+        self.limit = Limit(request)
         self.ends: list[Codes] = []
         self.lines: list[Indices] = []
         self.hidden: list[int] = []  # The lines of comments that have the form of an edge.
@@ -121,28 +128,53 @@ class _Reader:
         self.hidden += [cells.first_line + row for row in comments if self._hides_edge(cells, row)]
 
     def edges(self) -> Edges:
-        layout, request, label = self.layout, self.request, self.layout.table.label
-        ends, lines = np.concatenate(self.ends), np.concatenate(self.lines)
-        self.ends, self.lines = [], []  # This frees the memory of the blocks.
-        weights = times = None
-        how = f"separated by {SEPARATORS[layout.separator]}, ends in {label(*self.columns)}, "
-        how += "no weights" if self.weight is None else f"weights in {label(self.weight)}"
+        layout = self.layout
+        request = self.request
+        ends = np.concatenate(self.ends)
+        lines = np.concatenate(self.lines)
+        self.ends.clear()  # This frees the memory of the blocks.
+        self.lines.clear()
+        weights = times = timeline = None
         if self.weight is not None:
             weights = weights_of(self.texts.pop(self.weight), lines, request, layout.separator)
-        if self.time is not None:
-            times = ranks_of_cells(self.texts[self.time], lines, request)
-            how += f", times in {label(self.time)}"
+        if self.time:
+            times, timeline = ranks(joined(list(map(self._cells, self.time))), request, lines)
         names = self.labels.settle(ends, lines)
         self._check_skipped(ends, set(names))
-        if self._starts_with_counts(ends):
-            ends, lines = ends[1:], lines[1:]
-            weights = None if weights is None else weights[1:]
-            times = None if times is None else times[1:]
-        if self.declared.bipartite:  # KONECT numbers each side from 1.
-            ends, how = 2 * ends + np.arange(2), f"{how}, bipartite"
-        N, pairs = self.declared.vertices_of(ends, names, request)
-        directed = self.declared.directed and "Undirected" not in layout.first.cells[2:]  # Gephi
-        return Edges(N, pairs, weights, directed, times, lines, f"from line {lines[0]}, {how}")
+        rows = slice(int(self._starts_with_counts(ends)), None)
+        edges = replace(
+            self.declared.edges_of(ends[rows], names, request),
+            weights=None if weights is None else weights[rows],
+            directed=self.declared.directed and "Undirected" not in layout.first.cells[2:],  # Gephi
+            times=None if times is None else times[rows],
+            timeline=timeline,
+            is_bare=self.declared.konect is None and "Directed" not in layout.first.cells[2:],
+            lines=lines[rows],
+            read_as=f"from line {lines[rows][0]}, {self._how()}",
+        )
+        return without_placeholder(edges, request) if names and layout.width == 3 else edges
+
+    def _cells(self, column: int) -> pd.Series:
+        text = b"".join(self.texts.pop(column)).decode(errors="replace")
+        return pd.Series(text.split("\n")[:-1], dtype=object)
+
+    def _how(self) -> str:
+        table = self.layout.table
+        how = [f"separated by {SEPARATORS[self.layout.separator]}"]
+        how.append(f"ends in {table.label(*self.columns)}")
+        how.append(
+            "no weights" if self.weight is None else f"weights in {table.label(self.weight)}"
+        )
+        if self.time:
+            how.append(f"times in {table.label(*self.time)}")
+        if self.declared.bipartite:
+            how.append("bipartite")
+        used = {*self.columns, self.weight, *self.time}
+        unused = [c for c, kind in enumerate(table.kinds) if kind != "empty" and c not in used]
+        if unused:
+            left = table.label(*unused) if len(unused) < 4 else counted(len(unused), "column")
+            how.append(f"leaving out {left}")
+        return ", ".join(how)
 
     def _fault(self, cells: Cells, row: int) -> str:
         line, layout, option = shown(cells.line(row)), self.layout, self.request.option

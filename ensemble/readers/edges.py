@@ -1,15 +1,17 @@
 """A list of edges, and the simple graph that is left without its loops and repeats."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ensemble.readers.request import REPEATS, Request, counted
+from ensemble.errors import counted
+from ensemble.network.attributes import Values
+from ensemble.readers.request import REPEATS, Request
+from ensemble.readers.times import Timeline
 from ensemble.resources.machine import usable_memory
 
 MAX_EDGES = 10**9  # So that the vertices that they name can be numbered in 32 bits.
@@ -21,24 +23,44 @@ _WHOLE = re.compile("-?[0-9]{1,200}")
 
 @dataclass(frozen=True)
 class Edges:
-    """Edges between the vertices 0 to N - 1. If `directed`, each is (source, target)."""
+    """Edges as an input lists them, with what a `Network` cannot hold: loops, repeats and lines.
+
+    The vertices are 0 to N - 1. If `directed`, each edge is (source, target).
+    """
 
     N: int
     ends: NDArray[np.int32]
     weights: NDArray[np.float64] | None = None
     directed: bool = True
-    times: NDArray[np.integer] | None = None  # Only their order means anything.
+    times: NDArray[np.integer] | None = None  # Their ranks on the `timeline`.
     lines: NDArray[np.integer] | None = None  # Where a file lists each.
     read_as: str = ""
     loops_dropped: int = 0
     repeats_dropped: int = 0
+    timeline: Timeline | None = None
+    is_bare: bool = True  # Whether the input leaves open if the order of two ends means anything.
+    labels: NDArray[np.generic] | range | None = None  # By default the vertices' numbers.
+    attributes: Mapping[str, Values] = field(default_factory=dict)
+    sides: NDArray[np.bool_] | None = None
+    vertex_times: NDArray[np.integer] | None = None  # Where the input states them, and else -1.
+
+    def take(self, rows: NDArray[np.integer | np.bool_]) -> "Edges":
+        """Some of the edges, between the same vertices."""
+        return replace(
+            self,
+            ends=self.ends[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            times=None if self.times is None else self.times[rows],
+            lines=None if self.lines is None else self.lines[rows],
+        )
 
 
 class Limit:
     """How large a file's network may be. Reading stops as soon as it passes the limit."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self._edges = request, 0
+        self._request = request
+        self._edges = 0
         memory = usable_memory()
         self._most = min(MAX_EDGES, memory // BYTES_PER_EDGE)
         self.text_bytes = memory // BYTES_PER_BYTE
@@ -54,37 +76,70 @@ class Limit:
             )
 
 
-def numbered(
-    labels: NDArray[Any], request: Request, names: Sequence[str] = ()
-) -> tuple[int, NDArray[np.int32]]:
-    """The number of vertices, and the pairs of `labels` as vertices numbered from 0.
+def numbered(pairs: NDArray[np.generic], request: Request, names: Sequence[str] = ()) -> Edges:
+    """The edges between `pairs` of labels, with the vertices numbered from 0.
 
     Whole numbers are taken in ascending order, and names in the order of their first appearance.
     Where a file has `names`, the label ~i stands for name i.
     """
-    are_names = request.birth_order and bool(names) and bool(labels.min() < 0)
+    are_names = request.birth_order and bool(names) and bool(pairs.min() < 0)
     if are_names and not request.names and all(map(_WHOLE.fullmatch, names)):
         # These are numbers after all, but negative or too long for 64 bits.
-        codes, labels, are_names = labels, labels.astype(object), False
-        labels[codes < 0] = np.array(list(map(int, names)), object)[~codes[codes < 0]]
-    if labels.dtype.kind in "iu":
-        lowest, highest = int(labels.min()), int(labels.max())
-        reach = max(highest, -lowest)
-        in_order = not request.birth_order or lowest >= 0
-        if reach < labels.size and in_order:
+        return numbered(_with_names(pairs, list(map(int, names))), request)
+    if pairs.dtype.kind in "iu":
+        lowest = int(pairs.min())
+        reach = max(int(pairs.max()), -lowest)
+        if reach < pairs.size and (lowest >= 0 or not request.birth_order):
             # A table is several times faster than hashing. Negative labels index it from its end.
             occurs = np.zeros(2 * reach + 1, bool)
-            occurs[labels] = True
+            occurs[pairs] = True
             number = np.cumsum(occurs, dtype=np.int32) - 1
-            return int(number[-1]) + 1, number[labels]
-    codes, distinct = pd.factorize(labels.ravel())
-    if request.birth_order and not are_names and _are_numbers(distinct):
-        codes = np.argsort(np.argsort(distinct))[codes]
-    return len(distinct), codes.astype(np.int32).reshape(-1, 2)
+            labels = np.flatnonzero(occurs)
+            labels[labels > reach] -= len(occurs)
+            return Edges(len(labels), number[pairs], labels=_with_names(labels, names))
+    codes, labels = pd.factorize(pairs.ravel())
+    if request.birth_order and not are_names and _are_numbers(labels):
+        order = np.argsort(labels)
+        codes = np.argsort(order)[codes]
+        labels = labels[order]
+    ends = codes.astype(np.int32).reshape(-1, 2)
+    return Edges(len(labels), ends, labels=_with_names(labels, names))
 
 
-def _are_numbers(labels: NDArray[Any]) -> bool:
+def _with_names(codes: NDArray[np.generic], names: Sequence[object]) -> NDArray[np.generic]:
+    if not names:
+        return codes
+    labels = codes.astype(object)
+    labels[codes < 0] = np.array(names, object)[~codes[codes < 0]]
+    return labels
+
+
+def _are_numbers(labels: NDArray[np.generic]) -> bool:
     return pd.api.types.infer_dtype(labels) in ("integer", "floating", "mixed-integer-float")
+
+
+def without_placeholder(edges: Edges, request: Request) -> Edges:
+    """In PAFit's lists, the row `i -1 t` is no edge, but says that vertex i appears at time t."""
+    labels = edges.labels
+    if request.names or edges.weights is not None or not isinstance(labels, np.ndarray):
+        return edges
+    marks = np.flatnonzero((labels == -1) | (labels == "-1"))
+    if len(marks) != 1 or (edges.ends[:, 0] == marks[0]).any():
+        return edges
+    if sum(str(label).startswith("-") for label in labels) > 1:
+        return edges
+    is_lone = edges.ends[:, 1] == marks[0]
+    request.notice(
+        f"took the second end -1, in {counted(int(is_lone.sum()), 'row')}, to mean a vertex "
+        "without an edge, as in PAFit; if -1 is a vertex, give it another label",
+        None if edges.lines is None else edges.lines[is_lone][0],
+    )
+    ends = (edges.ends - (edges.ends > marks[0])).astype(np.int32)
+    edges = replace(edges, N=edges.N - 1, ends=ends, labels=np.delete(labels, marks))
+    if edges.times is not None:
+        first = pd.Series(edges.times[is_lone]).groupby(ends[is_lone, 0]).min()
+        edges = replace(edges, vertex_times=first.reindex(range(edges.N), fill_value=-1).to_numpy())
+    return edges.take(~is_lone)
 
 
 def simplified(edges: Edges, request: Request) -> Edges:
@@ -106,11 +161,13 @@ def simplified(edges: Edges, request: Request) -> Edges:
             weights = _merged(edges.weights, order, np.flatnonzero(starts), edges.lines, request)
         if edges.times is not None:  # An edge is born when it is first seen.
             times = np.minimum.reduceat(edges.times[order], np.flatnonzero(starts))
-    loops, repeats = len(proper) - len(keys), len(keys) - int(starts.sum())
+    loops = request.loops_dropped = len(proper) - len(keys)
+    repeats = request.repeats_dropped = len(keys) - int(starts.sum())
     if loops or repeats:
         request.notice(_dropped(loops, repeats, edges, request))
     ends = keys[starts].view(np.int32).reshape(-1, 2)
-    return Edges(edges.N, ends, weights, edges.directed, times, None, edges.read_as, loops, repeats)
+    edges = replace(edges, loops_dropped=loops, repeats_dropped=repeats)
+    return replace(edges, ends=ends, weights=weights, times=times, lines=None)
 
 
 def _keys(ends: NDArray[np.int32], directed: bool) -> NDArray[np.int64]:
@@ -162,8 +219,10 @@ def _clash(
     request: Request,
 ) -> Exception:
     edge = "an edge" if lines is None else f"the edge of line {lines[first]}"
+    is_one_line = lines is not None and lines[first] == lines[second]
+    how = "is listed again" if is_one_line else "is repeated or reversed"
     return request.error(
-        f"{edge} is repeated or reversed with another weight, {weights[second]} after "
+        f"{edge} {how} with another weight, {weights[second]} after "
         f"{weights[first]}.\nPass {request.option('repeats', REPEATS[0])} "
         f"(or {', '.join(REPEATS[1:])}) to say what such a pair weighs",
         None if lines is None else lines[second],

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ensemble.readers.cells import FAILED_FORMULA, MAX_DIGITS, Cells, Indices
 from ensemble.readers.request import Request, shown
+from ensemble.readers.text import LEGACY
 
 Codes = NDArray[np.int64]
 
@@ -135,6 +136,17 @@ def _tidied(text: bytes) -> str:
     if not name.isascii():
         name = unicodedata.normalize("NFC", name).replace("\xa0", " ").replace("\u200b", "")
     return name.strip()
+
+
+def spelling_of(label: object, as_text: bool) -> str:
+    """The one spelling of a label, whatever its type and the encoding of its file."""
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    name = label.decode(errors=LEGACY) if isinstance(label, bytes) else str(label)
+    if not name.isascii():
+        name = _tidied(name.encode(errors="surrogateescape").decode(errors=LEGACY).encode())
+    name = name.strip()
+    return name if as_text or _PLAIN.fullmatch(name) else whole_number(name) or name
 
 
 def whole_number(name: str) -> str | None:

@@ -5,9 +5,10 @@ from collections import Counter
 from itertools import takewhile
 from typing import NamedTuple
 
+from ensemble.errors import counted
 from ensemble.readers.cells import BLANKS, Cells
 from ensemble.readers.columns import KINDS, Table, kinds_of, names_the_ends, names_the_weight
-from ensemble.readers.request import Request, counted, shown
+from ensemble.readers.request import Request, shown
 
 SAMPLE_ROWS = 200
 MAX_TITLE_ROWS = 20
@@ -85,13 +86,14 @@ class Layout:
     """What the first rows are: `titles`, the `header`, a row of `counts`, and the `first` edge."""
 
     def __init__(self, sample: Sample, head: bytes, least_width: int, request: Request) -> None:
-        self.separator, self._request = sample.separator, request
+        self.separator = sample.separator
+        self._request = request
         if 2 * sum(row.filled >= 2 for row in sample.body) < len(sample.body):
             row = next(row for row in sample.rows if row.filled < 2)
             hint = "separate the two ends of an edge by a comma, semicolon, tab or space"
             raise request.error(f"{row} is not an edge; {hint}", row.line)
         kinds = kinds_of([[], *(row.cells for row in sample.body)])[: sample.width]
-        self._numeric = [kind in ("whole", "number") for kind in kinds]
+        self._numeric = [kind in ("whole", "number", "address") for kind in kinds]
         self.titles, self.header, rows = self._split(sample.rows)
         if not rows:
             raise request.error("found no edges at its start; lines that begin # or % are comments")
@@ -99,7 +101,8 @@ class Layout:
         # whole file can tell it from one.
         stands_out = len(rows) > 1 and all(row.filled != rows[0].filled for row in rows[1:])
         self.counts = rows.pop(0) if not self.header and stands_out and rows[0].counts() else None
-        self.first, self.width = rows[0], max(least_width, sample.width)
+        self.first = rows[0]
+        self.width = max(least_width, sample.width)
         if self.header and self.separator != BLANKS:  # Short rows leave its last cells empty.
             self.width = max(self.width, len(self.header.cells))
         self.names = self.header or self._commented_names(sample.text)
@@ -155,7 +158,7 @@ class Layout:
         if not comments:
             return None
         line, comment = comments[-1]
-        options = (request.weight, request.time, *(request.columns or ()))
+        options = (request.weight, *request.time_columns, *(request.columns or ()))
         # Words between blanks may be a sentence, and words above names may be an edge.
         is_plain = self.separator != BLANKS and len(self._numeric) > 2 and any(self._numeric)
         is_likely = is_plain or any(isinstance(option, str) for option in options)

@@ -1,10 +1,18 @@
 """What the user said about a network, and the way to answer in the user's own terms."""
 
+import os
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from types import UnionType
+from typing import TYPE_CHECKING
 
-from ensemble.errors import InputError
+from ensemble.errors import InputError, brief, counted  # noqa: F401
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ensemble.readers.times import Timeline
 
 REPEATS = ("sum", "mean", "max", "first")
 
@@ -20,26 +28,39 @@ Column = int | str
 
 @dataclass
 class Request:
-    """The options for reading one network, and the notices that reading has gathered.
+    """The options for reading one network, and the report that reading leaves in it."""
 
-    The first six are those of `measure`. With `directed`, u → v and v → u are two edges.
-    `time` is the column or attribute of the edges' times, or True for the one that is named so.
-    `birth_order=False` numbers labelled vertices in whatever order is quickest, which is also the
-    order that fixes the last bits of `measure`'s sums of weights.
-    """
-
+    # The user's options, as in `measure` and `attachment`.
     weight: Column | bool | None = None
     repeats: str | None = None
     columns: tuple[Column, Column] | None = None
     header: bool | None = None
     names: bool = False
     decimal: str | None = None
-    directed: bool = False
-    time: Column | bool = False
+    vertices: "str | os.PathLike[str] | pd.DataFrame | None" = None
+    time: Column | Sequence[Column] | bool = False  # True takes those that are marked as times.
+    time_format: str | Sequence[str] | None = None
     day_first: bool | None = None
+
+    # What the caller needs.
+    directed: bool = False  # Whether u → v and v → u are two edges.
+    attributes: Collection[str] | None = None  # Those of the vertices to keep; by default all.
+    # If not, labelled vertices are numbered in whatever order is quickest, which is also the order
+    # that fixes the last bits of `measure`'s sums of weights.
     birth_order: bool = True
+
+    # How to advise the user.
     command_line: bool = False
+    advise: bool = True  # Whether this user can pass options at all.
+    has_row_order: bool = True  # Whether `time=False` takes the order of the rows as the times.
+
+    # The report.
     source: str = "the network"
+    read_as: str = ""
+    declared_direction: bool | None = None  # None for bare pairs, which may have one or not.
+    loops_dropped: int = 0
+    repeats_dropped: int = 0
+    timeline: "Timeline | None" = None
     notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -47,6 +68,7 @@ class Request:
 
     def check(self) -> None:
         pair = self.columns
+        is_table = isinstance(self.vertices, str | os.PathLike | None)
         valid = {
             "weight": isinstance(self.weight, Integral | str | None),
             "repeats": self.repeats in (None, *REPEATS),
@@ -54,7 +76,9 @@ class Request:
             "header": self.header in (None, True, False),
             "names": self.names in (True, False),
             "decimal": self.decimal in (None, ".", ","),
-            "time": isinstance(self.time, Integral | str),
+            "vertices": is_table or "DataFrame" in [c.__name__ for c in type(self.vertices).mro()],
+            "time": _is_one_or_more(self.time, Integral | str),
+            "time_format": self.time_format is None or _is_one_or_more(self.time_format, str),
             "day_first": self.day_first in (None, True, False),
         }
         expected = {
@@ -62,21 +86,43 @@ class Request:
             "repeats": f"one of {', '.join(REPEATS)}",
             "columns": "two column names or numbers",
             "decimal": "'.' or ','",
-            "time": "a name, a column number or False",
+            "vertices": "the path of a table, or a DataFrame",
+            "time": "a name, a column number, a list of these, or False",
+            "time_format": "a format such as '%d/%m/%Y', a list of formats, or 'number'",
         }
         for name, is_valid in valid.items():
             if not is_valid:
                 hint = expected.get(name, "True or False")
-                raise InputError(f"{name} must be {hint}, not {getattr(self, name)!r}")
+                raise InputError(f"{name} must be {hint}, not {brief(getattr(self, name))}")
 
-    def option(self, name: str, value: Any) -> str:
+    @property
+    def time_columns(self) -> list[Column]:
+        """The columns or attributes that the user names for the time."""
+        if isinstance(self.time, bool):
+            return []
+        return list(self.time) if isinstance(self.time, tuple | list) else [self.time]  # type: ignore[list-item]
+
+    def option(self, name: str, value: object) -> str:
         """An option as this user would type it: `--weight 3` or `weight=3`."""
         if not self.command_line:
             return f"{name}={value!r}"
+        flag = "--" + name.replace("_", "-")
         if isinstance(value, bool):
-            return _FLAGS.get((name, value), f"--{name}" if value else f"--no-{name}")
-        words = value if isinstance(value, tuple) else (value,)
-        return " ".join([f"--{name}", *map(str, words)])
+            return _FLAGS.get((name, value), flag if value else f"--no-{name}")
+        if isinstance(value, list):
+            return " ".join(self.option(name, one) for one in value)
+        words = [str(word) for word in (value if isinstance(value, tuple) else (value,))]
+        return " ".join([flag, *(f'"{word}"' if set(word) & set(" %") else word for word in words)])
+
+    @property
+    def or_unweighted(self) -> str:
+        return f", or pass {self.option('weight', False)}" if self.advise else ""
+
+    @property
+    def ask_decimal(self) -> str:
+        if not self.advise:
+            return "write it without a mark for thousands, and with more or fewer than 3 decimals"
+        return "pass " + " or ".join(self.option("decimal", mark) for mark in ",.")
 
     @property
     def ask_columns(self) -> str:
@@ -89,10 +135,11 @@ class Request:
 
     @property
     def ask_time(self) -> str:
-        return (
-            f"Say where the edges' times are, as in {self.option('time', 'NAME')}, or pass "
-            f"{self.option('time', False)} if the edges are listed in the order of their birth"
-        )
+        where = f"Say where the edges' times are, as in {self.option('time', 'NAME')}"
+        if not self.has_row_order:
+            return where
+        in_order = "if the edges are listed in the order of their birth"
+        return f"{where}, or pass {self.option('time', False)} {in_order}"
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(self._placed(message, line))
@@ -105,13 +152,14 @@ class Request:
         return f"{place}: {message}"
 
 
+def _is_one_or_more(value: object, kind: type | UnionType) -> bool:
+    values = value if isinstance(value, tuple | list) else [value]
+    return bool(values) and all(isinstance(one, kind) for one in values)
+
+
 def shown(text: bytes | str) -> str:
     """A piece of the user's file, short enough and safe to print."""
     if isinstance(text, bytes):
         text = text.decode(errors="replace")
     text = text.replace("\t", " ")
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

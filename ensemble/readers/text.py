@@ -17,6 +17,16 @@ _MARKS = [
 ]
 
 
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+# With `errors=LEGACY`, bytes that are not UTF-8 are taken as Windows-1252.
+LEGACY = "ensemble.legacy"
+codecs.register_error(LEGACY, _as_code_page)
+
+
 def encoding_of(head: bytes) -> str:
     """The encoding that a file's first bytes show, by a byte-order mark or by where NULs lie."""
     for mark, encoding in _MARKS:

@@ -1,132 +1,298 @@
-"""Putting times in order, whether they are numbers or dates, in the spellings that people use."""
+"""Putting times in order, whether they are numbers or dates. An order in doubt is questioned."""
 
 import datetime
 import re
-import warnings
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from ensemble.errors import InputError, brief
 from ensemble.readers.cells import Indices
+from ensemble.readers.dates import IN_WORDS, ISO, Dates, has_year, parsed
 from ensemble.readers.request import Request, shown
 
-_NUMERIC_DATE = r"^(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})(?:[ T,]+(.*))?$"
+NUMBER = "number"  # The `time_format` that takes numbers as they are.
+
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(1[89]|20)\d\d")  # 04.2019 is no fraction.
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’\xa0\u202f])\d{3}(\1\d{3})*")
-# Where the year, the month and the day stand.
-_YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)
+_YEAR = r"(1[89]|20)\d\d"
+# Numbers that may be dates, and their formats. With the year first and all zeros kept, the order
+# is the same.
+_LOOKALIKES = {
+    rf"\d{{3,4}}{_YEAR}": ["%d%m%Y", "%m%d%Y"],
+    rf"\d{{3,4}}{_YEAR}\d{{4}}": ["%d%m%Y%H%M", "%m%d%Y%H%M"],
+    rf"\d{{3,4}}{_YEAR}\d{{6}}": ["%d%m%Y%H%M%S", "%m%d%Y%H%M%S"],
+    rf"\d\d?{_YEAR}": ["%m%Y"],
+    r"\d{5,6}": ["%d%m%y", "%m%d%y", "%y%m%d"],
+    rf"{_YEAR}\.\d\d?": ["%Y.%m"],
+    rf"\d\d?\.{_YEAR}": ["%m.%Y"],
+    r"\d\d?\.\d\d": ["%d.%m"],
+}
+_PADDED_CLOCK = re.compile(r"([01]\d|2[0-3])([.,]?[0-5]\d|[0-5]\d[0-5]\d)")
+_SECONDS_SINCE_1970 = (1e8, 2**32)  # From 1973 to 2106.
 
 
-def ranks_of_cells(blocks: list[bytes], lines: Indices, request: Request) -> Indices:
-    """`ranks` of blocks of cells, each followed by a line feed."""
-    cells = b"".join(blocks).decode(errors="replace").split("\n")[:-1]
-    return ranks(pd.Series(cells, dtype=object), request, lines)
+@dataclass(frozen=True)
+class Timeline:
+    """The distinct times of a network in rising order. A time's place here is its rank.
+
+    `readings` has them by each format that fits and gives this order; the first is the one shown.
+    """
+
+    readings: dict[str, pd.Index]
+    is_utc: bool = False
+
+    @property
+    def times(self) -> pd.Index:
+        return next(iter(self.readings.values()))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __str__(self) -> str:
+        span = f"from {self.label(0)} to {self.label(-1)}"
+        return (
+            span if len(self.readings) == 1 else f"{span}, if they are {next(iter(self.readings))}"
+        )
+
+    def label(self, rank: int) -> str:
+        """A time as it was understood."""
+        time = self.times[rank]
+        if not isinstance(time, pd.Timestamp):
+            return str(time)
+        spelling = next(iter(self.readings))
+        if not has_year(spelling):
+            return time.strftime("%d %B %X" if re.search("%[dj]", spelling) else "%X")
+        if self.is_utc:
+            return f"{time} UTC"
+        return str(time).removesuffix(" 00:00:00")
+
+    def rank(self, value: object, name: str) -> int:
+        """How many of the times lie before the user's `value`, which is given as `name`."""
+        found = set()
+        for spelling, times in self.readings.items():
+            time = _like(times, spelling, value)
+            if pd.isna(time):
+                kind = "a date, such as 2020-01-31" if times.dtype.kind == "M" else "one like them"
+                raise InputError(f"{name} is {brief(value)}, but the times run {self}; give {kind}")
+            found.add(int((times < time).sum()))
+        if len(found) > 1:
+            formats = " or ".join(self.readings)
+            raise InputError(
+                f"{name} depends on whether the times are {formats}; give their format"
+            )
+        return found.pop()
 
 
-def ranks(values: pd.Series, request: Request, lines: Indices | None = None) -> Indices:
-    """For each time, the number of distinct times before it."""
+def _like(times: pd.Index, spelling: str, value: object) -> object:
+    """A user's value as one of `times`, or None."""
+    text = pd.Series([str(value).strip()], dtype=object)
+    if times.dtype.kind == "m":
+        return None if isinstance(value, Real) else pd.to_timedelta(text, errors="coerce").iloc[0]
+    if times.dtype.kind != "M":
+        return pd.to_numeric(text.str.replace(",", "."), errors="coerce").iloc[0]
+    is_date = isinstance(value, datetime.date | np.datetime64)
+    formats = [ISO] if is_date else [spelling, ISO, IN_WORDS]
+    if not has_year(spelling):
+        formats = [spelling]
+    return Dates(text).reading(formats).iloc[0]
+
+
+def joined(columns: Sequence[pd.Series]) -> pd.Series:
+    """The one time that several columns make."""
+    if len(columns) == 1:
+        return columns[0]
+    parts = [column.convert_dtypes().astype(str).astype(object) for column in columns]
+    parts = [part.where(column.notna(), "") for part, column in zip(parts, columns, strict=True)]
+    is_whole = np.all([part.to_numpy() != "" for part in parts], axis=0)
+    return sum((" " + part for part in parts[1:]), parts[0]).where(is_whole, "")
+
+
+def ranks(
+    values: pd.Series, request: Request, lines: Indices | None = None
+) -> tuple[Indices, Timeline | None]:
+    """For each time, the number of distinct times before it; and those times, if there are any."""
+    if values.empty:
+        return np.empty(0, np.int64), None
     try:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
     except TypeError as error:
         raise request.error(f"a time is a number or a date ({error})") from None
-    times = pd.Series(distinct).infer_objects()
-    if times.dtype.kind not in "iufmM":
-        times = _parsed(times.map(str).astype(object).str.strip(), request)
-    if times.isna().any():
-        row = int(np.argmax(times.isna().to_numpy()[codes]))
-        value = values.iloc[row]
-        fault = f"the time {shown(str(value))} is not a number or a date like the others"
-        if pd.isna(value) or value == "":
-            fault = "an edge has no time"
-        line = None if lines is None else lines[row]
-        raise request.error(f"{fault}; mend or remove that edge", line)
-    return pd.factorize(times, sort=True)[0][codes]
+    first_lines = None if lines is None else lambda i: lines[np.argmax(codes == i)]
+    column = _Column(pd.Series(distinct).infer_objects(), request, first_lines)
+    readings = column.readings()
+    orders = {one: pd.factorize(times, sort=True) for one, times in readings.items()}
+    order, *others = (order for order, _ in orders.values())
+    if not all(np.array_equal(order, other) for other in others):
+        raise column.question(list(readings))
+    return order[codes], Timeline({one: found[1] for one, found in orders.items()}, column.is_utc)
 
 
-def _parsed(texts: pd.Series, request: Request) -> pd.Series:
-    """Numbers or dates, whichever explains more of the texts. The others are missing values."""
-    if all(map(_MONTH_AND_YEAR.fullmatch, texts)):
-        texts = texts.str.replace(".", "/")
-    numbers = _numbers(texts, request)
-    if numbers.notna().all():
+class _Column:
+    """The distinct values of a column of times. `line_of(i)` is where value i first stands."""
+
+    def __init__(
+        self, values: pd.Series, request: Request, line_of: Callable[[int], int] | None
+    ) -> None:
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = values.dt.to_timestamp()
+        if values.dtype.kind == "f" and (values.abs() < 2**53).all() and (values % 1 == 0).all():
+            values = values.astype(np.int64)
+        self.values = values
+        self.request = request
+        self.line_of = line_of or (lambda _: None)
+        self.is_utc = False
+        given = request.time_format
+        self.formats = [given] if isinstance(given, str) else list(given or ())
+
+    @cached_property
+    def texts(self) -> pd.Series:
+        return self.values.map(str).astype(object).str.strip()
+
+    def readings(self) -> dict[str, pd.Series]:
+        """The times by each format that fits them all."""
+        values = self.values
+        if len(gaps := np.flatnonzero(values.isna() | values.isin([""]))):
+            raise self._error("an edge has no time; mend or remove that edge", gaps[0])
+        if values.dtype.kind in "mM":
+            self.is_utc = isinstance(values.dtype, pd.DatetimeTZDtype)
+            return {ISO: values.dt.tz_convert(None) if self.is_utc else values}
+        is_number = values.dtype.kind in "iuf"
+        if self.formats in ([NUMBER], ["%s"]):
+            return self._fitting({NUMBER: values if is_number else self._numbers()})
+        if self.formats:
+            return self._as_told()
+        if all(map(_MONTH_AND_YEAR.fullmatch, map(str, values))):
+            return {"%m.%Y": parsed(self.texts, "%m.%Y")}
+        numbers = values if is_number else self._numbers()
+        if numbers.notna().all():
+            return {NUMBER: self._in_one_unit(self._checked(numbers))}
+        dates = Dates(self.texts)
+        try:
+            readings = dates.readings(self.request.day_first)
+        except InputError as error:
+            raise self.request.error(str(error)) from None
+        self.is_utc = dates.is_utc
+        readings = self._fitting({NUMBER: numbers, **readings})
+        if not has_year(spelling := next(iter(readings))) and len(readings) == 1:
+            unit = "year" if spelling else "day"
+            self.request.notice(f"the times name no {unit}, so all are taken to lie in one")
+        return readings
+
+    def question(self, formats: list[str]) -> InputError:
+        option = self.request.option
+        options = [option("time_format", one) for one in formats]
+        hint = " or ".join(options)
+        if len(formats) == 2 and {one[:2] for one in formats} == {"%d", "%m"}:
+            hint = f"{option('day_first', True)} or {option('day_first', False)} (that is, {hint})"
+        times = f"times like {shown(self.texts.iloc[0])}"
+        return self.request.error(f"the order of {times} depends on how they are read; pass {hint}")
+
+    def _error(self, message: str, index: int) -> InputError:
+        return self.request.error(message, self.line_of(int(index)))
+
+    def _as_told(self) -> dict[str, pd.Series]:
+        dates = Dates(self.texts)
+        try:
+            if not all("%" in one for one in self.formats):
+                raise ValueError(f"give one such as '%d/%m/%Y', or {NUMBER!r}")
+            times = dates.reading(self.formats)
+        except (ValueError, re.error) as error:
+            given = self.request.option("time_format", self.formats[-1])
+            raise self.request.error(f"{given} cannot be used: {error}") from None
+        self.is_utc = dates.is_utc
+        return self._fitting({self.formats[0]: times})
+
+    def _fitting(self, readings: dict[str, pd.Series]) -> dict[str, pd.Series]:
+        """The different readings that fit every time. If none does, the best shows the fault."""
+        fitting: dict[str, pd.Series] = {}
+        for one, times in readings.items():
+            if times.notna().all() and not any(map(times.equals, fitting.values())):
+                fitting[one] = times
+        if fitting:
+            return fitting
+        fits = max(readings.values(), key=pd.Series.count).notna().to_numpy()
+        time = f"the time {shown(self.texts[~fits].iloc[0])}"
+        option = self.request.option
+        if self.formats:
+            given = option("time_format", self.formats if self.formats[1:] else self.formats[0])
+            fault = f"{time} does not fit {given}; mend one of the two"
+        elif fits.any():
+            fault = (
+                f"{time} is not written like {shown(self.texts[fits].iloc[0])}. Mend it, or name "
+                f"each format, as in {option('time_format', ['%m/%d/%Y', '%d.%m.%Y'])}"
+            )
+        else:
+            example = option("time_format", "%d/%m/%Y %H:%M")
+            fault = f"{time} is in no known format; name it as for strptime, as in {example}"
+        raise self._error(fault, int(np.argmin(fits)))
+
+    def _numbers(self) -> pd.Series:
+        """The texts as numbers, with NaN for those that are none."""
+        texts = self.texts
+        request = self.request
+        numbers = pd.to_numeric(texts, errors="coerce")
+        if numbers.dtype.kind in "iu":
+            return numbers
+        if texts.head(100).str.contains("[:/]|.-.+-").all():
+            return numbers  # These are dates, and there may be millions.
+        # 1,200 beside 900 may be later or earlier. Without small plain numbers, the order is one.
+        grouped = texts.map(_GROUPED.fullmatch).notna()
+        if grouped.any() and (grouped | texts.str.fullmatch(r"\d+")).all():
+            whole = pd.to_numeric(texts.str.replace(r"\D", "", regex=True))
+            fractions = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+            mark = re.sub(r"\d", "", texts[grouped].iloc[0])[0]
+            if fractions.isna().any() or request.decimal not in (None, mark):
+                return whole
+            if request.decimal is None and not whole.rank().equals(fractions.rank()):
+                time = f"the time {shown(texts[grouped].iloc[0])}"
+                raise request.error(f"{time} may have decimals or thousands; {request.ask_decimal}")
+        if numbers.isna().any():
+            numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+        return numbers.where(np.isfinite(numbers))
+
+    def _checked(self, numbers: pd.Series) -> pd.Series:
+        """The numbers, unless all of them are dates too, and have another order as such."""
+        top = self.values.head(100).map(str).astype(object).str.strip()
+        as_numbers = self.request.option("time_format", NUMBER)
+        rivals = []
+        for pattern, formats in _LOOKALIKES.items():
+            if top.str.fullmatch(pattern).all():
+                for one in (one for one in formats if parsed(top, one).notna().all()):
+                    dates = parsed(self.texts, one)
+                    if dates.notna().all() and not dates.rank().equals(numbers.rank()):
+                        rivals.append(one)
+        if "%Y.%m" in rivals and not self.texts.str.endswith((".10", ".01")).any():
+            raise self.request.error(
+                f"if times like {shown(top.iloc[0])} are months, October may have become .1, like "
+                f"January. Write them as 2014-10, or pass {as_numbers} if they are none"
+            )
+        if rivals:
+            raise self.question([*rivals, NUMBER])
+        is_padded = top.str.match(r"0[1-9]").any() and top.str.len().nunique() == 1
+        if is_padded and all(map(_PADDED_CLOCK.fullmatch, self.texts)):
+            self.request.notice(
+                f"times like {shown(top.iloc[0])} may be clocks; if so, all are taken to lie in "
+                f"one day. If they are numbers, pass {as_numbers}"
+            )
         return numbers
-    dates = _dates(texts, "ISO8601") if re.match(r"\d{4}", texts.iloc[0]) else None
-    if dates is None or dates.isna().any():
-        may_be_date = numbers.isna() | texts.str.fullmatch(r"\d{4}")
-        dates = _written_dates(texts.where(may_be_date, ""), request)
-    return dates if dates.count() > numbers.count() else numbers
 
-
-def _numbers(texts: pd.Series, request: Request) -> pd.Series:
-    numbers = pd.to_numeric(texts, errors="coerce")
-    if numbers.dtype.kind in "iu":
-        return numbers
-    # 1,200 beside 900 may be later or earlier. Without small plain numbers, the order is the same.
-    grouped = texts.map(_GROUPED.fullmatch).notna()
-    if grouped.any() and (grouped | texts.str.fullmatch(r"\d+")).all():
-        whole = pd.to_numeric(texts.str.replace(r"\D", "", regex=True))
-        fractions = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-        mark = re.sub(r"\d", "", texts[grouped].iloc[0])[0]
-        if fractions.isna().any() or request.decimal not in (None, mark):
-            return whole
-        if request.decimal is None and not whole.rank().equals(fractions.rank()):
-            options = " or ".join(request.option("decimal", mark) for mark in ",.")
-            time = shown(texts[grouped].iloc[0])
-            raise request.error(f"the time {time} may have decimals or thousands; pass {options}")
-    if numbers.isna().any():
-        numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-    return numbers.where(np.isfinite(numbers))
-
-
-def _dates(texts: pd.Series, spelling: str) -> pd.Series:
-    texts = texts.where(texts.str.contains(r"\d\d"), "")  # pandas would read "now" too.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # What pandas cannot read is reported with its line.
-        return pd.to_datetime(texts, format=spelling, utc=True, errors="coerce").dt.as_unit("us")
-
-
-def _written_dates(texts: pd.Series, request: Request) -> pd.Series:
-    """Dates with the name of the month, or in digits whose order the whole column must tell."""
-    parts = texts.str.extract(_NUMERIC_DATE)
-    in_digits = parts[0].notna()
-    dates = _dates(texts.where(~in_digits, ""), "mixed")
-    if not in_digits.any():
-        return dates
-    parts = parts[in_digits]
-    midnight = pd.Timestamp("2000-01-01", tz="UTC")
-    clocks = _dates("2000-01-01 " + parts[4].fillna("00:00"), "mixed") - midnight
-    readings = [
-        dates.fillna(_days(parts[[0, 2, 3]], order) + clocks)
-        for order in _orders(parts[1].iloc[0], request)
-    ]
-    most = max(reading.count() for reading in readings)
-    best, *others = [reading for reading in readings if reading.count() == most]
-    if most == len(texts) and not all(best.rank().equals(other.rank()) for other in others):
-        options = " or ".join(request.option("day_first", value) for value in (True, False))
-        example = shown(texts[in_digits].iloc[0])
-        raise request.error(
-            f"in dates like {example} the day may come first or not; pass {options}"
+    def _in_one_unit(self, numbers: pd.Series) -> pd.Series:
+        """Times since 1970 may be in seconds in some rows, and in a finer unit in others."""
+        earliest, latest = _SECONDS_SINCE_1970
+        if numbers.min() < earliest or numbers.max() < 1000 * earliest:
+            return numbers
+        powers = np.log10(numbers.to_numpy(np.float64) / earliest) // 3
+        if np.ptp(powers) == 0 or powers.max() > 3 or (numbers / 1000**powers).max() > latest:
+            return numbers
+        units = ["seconds", "milliseconds", "microseconds", "nanoseconds"]
+        used = " and ".join(units[int(power)] for power in np.unique(powers))
+        self.request.notice(
+            f"the times mix {used} since 1970, and are all taken as the last; to take them as they "
+            f"stand, pass {self.request.option('time_format', NUMBER)}"
         )
-    return best
-
-
-def _orders(mark: str, request: Request) -> list[tuple[int, int, int]]:
-    if request.day_first is not None:
-        return [_DAY_FIRST if request.day_first else _MONTH_FIRST]
-    return [_DAY_FIRST] if mark == "." else [_DAY_FIRST, _MONTH_FIRST]
-
-
-def _days(fields: pd.DataFrame, order: tuple[int, int, int]) -> pd.Series:
-    """The days that three fields of digits spell. A year of four digits may always come first."""
-    this_year = datetime.date.today().year
-
-    def day(words: Any) -> str:
-        year, month, day = (words[i] for i in (_YEAR_FIRST if len(words[0]) == 4 else order))
-        if len(year) == 2:  # The latest such year that is not in the future.
-            year = str(this_year - (this_year - int(year)) % 100)
-        return f"{year}-{month:0>2}-{day:0>2}"
-
-    codes, distinct = pd.factorize(pd.MultiIndex.from_frame(fields))
-    days = _dates(pd.Series(list(map(day, distinct))), "%Y-%m-%d")
-    return days.iloc[codes].set_axis(fields.index)
+        return numbers * 1000 ** (powers.max() - powers).astype(np.int64)

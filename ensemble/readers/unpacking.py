@@ -10,14 +10,15 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from ensemble.readers.archives import Unpacked, enter_tar, enter_zip
+from ensemble.readers.formats.foreign import refuse_foreign_bytes
 from ensemble.readers.request import Request
 from ensemble.readers.text import encoding_of
 
@@ -25,33 +26,38 @@ BLOCK_BYTES = 2**20
 MAX_LINE_BYTES = 2**16
 MAX_TEXT_BYTES = 2**35
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+_COMMENTS = re.compile(rb"(?>(?:\s*+(?:[#%]|//|/\*).*\n)*)\s*")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
 
 @contextmanager
-def unpacked(path: Path, request: Request) -> Iterator[Unpacked]:
-    """The file that holds the network. Packings are told by their content: names often lie."""
+def unpacked(path: Path, request: Request, likely: Sequence[str]) -> Iterator[Unpacked]:
+    """The file itself, or the one in an archive whose name fits one of the `likely` patterns.
+
+    Packings are told by their content: names often lie.
+    """
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown ~user)
     try:
         # The path may lead on into an archive or a workbook, as in data.zip/edges.csv.
         outer = next((parent for parent in path.parents if parent.is_file()), path)
         if outer.is_dir():
-            raise request.error("this is a folder; name the edge list in it")
+            raise request.error("this is a folder; name a file in it")
         _check_length(outer.stat().st_size, MAX_TEXT_BYTES, request)
         with ExitStack() as stack:
             wanted = "/".join(path.relative_to(outer).parts)
-            file = Unpacked(stack.enter_context(outer.open("rb")), outer.name, wanted)
+            file = Unpacked(stack.enter_context(outer.open("rb")), outer.name, wanted, likely)
             # Twice, for a workbook in a zip archive and for a compressed file in a tar archive.
             for unpack in (enter_zip, enter_zip, _decompress, enter_tar, _decompress):
                 unpack(file, MAX_TEXT_BYTES, request)
                 stack.enter_context(file.stream)
             if file.wanted and not file.is_workbook:
                 raise FileNotFoundError
+            refuse_foreign_bytes(file.stream.peek(32), request)
             yield file
     except FileNotFoundError:
         raise request.error("there is no such file") from None
@@ -87,8 +93,14 @@ class Text:
         self.head = self.start + b"\n" if self.is_short else self.start[: _after_lines(self.start)]
 
     @classmethod
-    def of(cls, stream: Any, request: Request) -> "Text":
+    def of(cls, stream: IO[bytes], request: Request) -> "Text":
         return cls(iter(partial(stream.read, BLOCK_BYTES), b""), request)
+
+    @cached_property
+    def top(self) -> bytes:
+        """The start of the text below any comments."""
+        start = _COMMENTS.match(self.start).end()  # type: ignore[union-attr]
+        return self.start[start : start + 2**16]
 
     def chunks(self, limit: int = MAX_TEXT_BYTES) -> Iterator[bytes]:
         size = 0
@@ -126,7 +138,7 @@ class Text:
             start = end + 1
         if b"\0" in text:
             line += text.count(b"\n", 0, text.index(b"\0"))
-            raise self._request.error("this is binary data, not text; save the edges as CSV", line)
+            raise self._request.error("this is binary data, not text; save it as CSV", line)
 
 
 def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:

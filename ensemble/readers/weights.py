@@ -28,21 +28,21 @@ def weights_of(blocks: list[bytes], lines: Indices, request: Request, separator:
     if len(weights) < len(lines):
         cell = b"".join(blocks).split(b"\n", len(weights) + 1)[len(weights)]
         raise request.error(_fault(cell, request), lines[len(weights)])
-    if len(readings) == 2 and len(readings[0]) == len(readings[1]):
-        _check_no_doubt(b"".join(blocks), lines, request, separator)
+    fits_both = len(readings) == 2 and len(readings[0]) == len(readings[1])
+    if fits_both and (doubt := doubt_in(b"".join(blocks), lines, request, separator)):
+        raise doubt
     return weights
 
 
 def bad_weight(value: str, request: Request) -> str:
-    hint = f"mend it, or pass {request.option('weight', False)}"
-    return f"the weight {value} is not a positive number; {hint}"
+    return f"the weight {value} is not a positive number; mend it{request.or_unweighted}"
 
 
 def _reading(blocks: list[bytes], mark: str) -> Floats:
     """The weights as read with one decimal mark, up to the first cell that rules the mark out."""
     parts = [np.empty(0)]
     for text in blocks:
-        values = floats(text if mark == "." else text.translate(_SWAP_MARKS))
+        values = numbers_in(text, mark)
         if len(bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))):
             return np.concatenate([*parts, values[: bad[0]]])
         parts.append(values)
@@ -56,13 +56,23 @@ def _fault(cell: bytes, request: Request) -> str:
     return bad_weight(shown(cell), request)
 
 
-def _check_no_doubt(text: bytes, lines: Indices, request: Request, separator: str) -> None:
-    """Locales in which 1.234 is over a thousand use semicolons, or tabs and plain 234."""
+def doubt_in(text: bytes, lines: Indices, request: Request, separator: str) -> Exception | None:
+    """The question about numbers that can be read with either decimal mark, if it matters.
+
+    Locales in which 1.234 is over a thousand use semicolons, or tabs and plain 234.
+    """
     point_may_group = separator == ";" or (separator == "\t" and text.count(b".") != len(lines))
-    if doubt := re.search(rb"(?m)^.*[.,].*" if point_may_group else rb"(?m)^.*,.*", text):
-        options = " or ".join(request.option("decimal", mark) for mark in ",.")
-        message = f"the mark in {shown(doubt[0])} may set off decimals or thousands; pass {options}"
-        raise request.error(message, lines[text.count(b"\n", 0, doubt.start())])
+    doubt = re.search(rb"(?m)^.*[.,].*" if point_may_group else rb"(?m)^.*,.*", text)
+    if doubt is None:
+        return None
+    message = f"the mark in {shown(doubt[0])} may set off decimals or thousands"
+    line = lines[text.count(b"\n", 0, doubt.start())]
+    return request.error(f"{message}; {request.ask_decimal}", line)
+
+
+def numbers_in(text: bytes, mark: str) -> Floats:
+    """`floats` with a given decimal mark."""
+    return floats(text if mark == "." else text.translate(_SWAP_MARKS))
 
 
 def floats(text: bytes) -> Floats:

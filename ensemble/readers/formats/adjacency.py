@@ -15,9 +15,10 @@ import pandas as pd
 from ensemble.readers.edges import Edges, Limit
 from ensemble.readers.formats.listing import Listing
 from ensemble.readers.formats.metis import is_metis, read_metis
-from ensemble.readers.graph_objects import adjacency_matrix, matrix_edges
+from ensemble.readers.graph_objects import adjacency_matrix, table_matrix_edges
 from ensemble.readers.layout import SAMPLE_ROWS, Row, Sample, is_number
 from ensemble.readers.request import Request, shown
+from ensemble.readers.text import LEGACY
 from ensemble.readers.unpacking import Text
 
 _BY_NETWORKX = re.compile(rb"#.*\n# GMT ")
@@ -92,7 +93,7 @@ def _read_list(text: Text, request: Request) -> Edges:
                 listing.add_edge(words[0], word, line, directed=True)
     for word in sorted(mentioned):
         listing.add_vertex(word)
-    return listing.edges("an adjacency list")
+    return listing.edges("an adjacency list", is_bare=True)
 
 
 def _is_multiline(text: Text) -> bool:
@@ -103,7 +104,7 @@ def _is_multiline(text: Text) -> bool:
 
 
 def _read_multiline(text: Text, request: Request) -> Edges:
-    listing, vertex, left, line = Listing(request, has_attributes=True), b"", 0, 0
+    listing, vertex, left, line = Listing(request, with_ones=False), b"", 0, 0
     for line, content in listing.lines_of(text):
         content = content.strip()
         if not content or content.startswith(b"#"):
@@ -123,7 +124,7 @@ def _read_multiline(text: Text, request: Request) -> Edges:
             raise request.error(f"{shown(content)} should be {expected}", line)
     if left:
         raise request.error(f"{shown(vertex)} lacks neighbours; is the file cut short?", line)
-    return listing.edges("a multiline adjacency list")
+    return listing.edges("a multiline adjacency list", is_bare=True)
 
 
 def _is_lgl(sample: Sample) -> bool:
@@ -172,14 +173,16 @@ def _read_tgf(text: Text, request: Request) -> Edges:
         if words == [b"#"]:
             at_edges = True
         elif words and not at_edges:
-            listing.add_vertex(words[0])
+            vertex = listing.add_vertex(words[0])
+            if len(words) > 1:
+                listing.describe(vertex, "label", b" ".join(words[1:]).decode(errors=LEGACY))
         elif len(words) == 1:
             raise request.error("an edge needs two ends", line)
         elif words:
             listing.add_edge(words[0], words[1], line, directed=True)
     if not at_edges:
         raise request.error("a TGF file needs a line # between its vertices and its edges")
-    return listing.edges("TGF")
+    return listing.edges("TGF", is_bare=True)
 
 
 def _is_sif(rows: list[list[str]], suffixes: list[str], request: Request) -> bool:
@@ -213,7 +216,7 @@ def _read_sif(text: Text, request: Request) -> Edges:
             listing.add_vertex(name)
         for target in words[2:]:
             listing.add_edge(words[0], target, line, directed=True)
-    return listing.edges("SIF")
+    return listing.edges("SIF", is_bare=True)
 
 
 def _is_matrix(sample: Sample, request: Request) -> bool:
@@ -251,13 +254,12 @@ def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
     rows = Sample(content, sample.separator).rows
     for title in takewhile(lambda row: row.filled < 2, sample.rows):
         request.notice(f"skipped {title} as a title", title.line)
-    matrix = adjacency_matrix(_frame(rows), request)
-    if matrix is None:
+    edges = table_matrix_edges(_frame(rows), request)
+    if edges is None:
         raise request.error(
             "this may be an adjacency matrix, but it is not square with an empty diagonal, nor has "
             "it the same labels on both sides.\nIf its rows are edges, say which columns hold the "
             f"ends, as in {request.option('columns', ('A', 'B'))}"
         )
-    edges = matrix_edges(matrix, request)
     limit.add(len(edges.ends))
     return replace(edges, read_as="as an adjacency matrix")

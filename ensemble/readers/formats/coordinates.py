@@ -11,11 +11,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.io
 
+from ensemble.errors import counted
 from ensemble.readers.cells import BLANKS, Cells, Indices
 from ensemble.readers.edges import Edges, Limit
+from ensemble.readers.formats.listing import number_or_text
 from ensemble.readers.graph_objects import matrix_edges, refuse_columns
-from ensemble.readers.request import Request, counted, shown
+from ensemble.readers.request import Request, shown
 from ensemble.readers.unpacking import Text
+from ensemble.readers.vertices import values_of
 from ensemble.readers.weights import floats, weights_of
 
 _BANNER = re.compile(rb"%+ ?matrixmarket\b(.*)", re.IGNORECASE)
@@ -29,10 +32,12 @@ class _Entries:
 
     def __init__(self, shape: tuple[int, int], first: int, request: Request) -> None:
         refuse_columns(request, named_weight=True)
-        self._shape, self._first, self._request = shape, first, request
+        self._shape = shape
+        self._first = first
+        self._request = request
         self._limit = Limit(request)
         self._limit.check(max(shape), "vertices")
-        self.count, self.width = 0, 0
+        self.count = self.width = 0
         self._ends = [np.empty((0, 2), np.int32)]
         self._lines: list[Indices] = [np.empty(0, np.int64)]
         self._values: list[bytes] = []
@@ -71,7 +76,9 @@ class _Entries:
             raise request.error("it has no weights; leave `weight` out")
         how = f"as {name}, {'no' if weights is None else 'with'} weights"
         ends = np.concatenate(self._ends)
-        return Edges(self._shape[0], ends, weights, directed, lines=lines, read_as=how)
+        labels = range(1, self._shape[0] + 1)
+        edges = Edges(len(labels), ends, weights, directed, lines=lines, read_as=how, labels=labels)
+        return replace(edges, is_bare=self._shape[0] != self._shape[1])
 
     def check_count(self, *allowed: int) -> None:
         if self.count not in allowed:
@@ -98,7 +105,9 @@ def read_matrix_market(text: Text, request: Request) -> Edges:
         return edges
     request.notice(f"the matrix is {rows:,} × {columns:,}, so its rows and columns are two sides")
     ends = edges.ends + np.array([0, rows], np.int32)
-    return replace(edges, N=rows + columns, ends=ends, read_as=f"{edges.read_as}, bipartite")
+    labels = np.concatenate([np.arange(rows), np.arange(columns)]) + 1
+    edges = replace(edges, N=len(labels), ends=ends, labels=labels)
+    return replace(edges, sides=np.arange(edges.N) >= rows, read_as=f"{edges.read_as}, bipartite")
 
 
 def _sizes(head: bytes, request: Request) -> tuple[list[int], int]:
@@ -134,6 +143,7 @@ def _read_array(text: Text, words: list[bytes], request: Request) -> Edges:
         ) from None
     is_general = b"general" in words
     edges = matrix_edges(matrix, replace(request, directed=request.directed and is_general))
+    edges = replace(edges, labels=range(1, rows + 1))
     return replace(edges, directed=is_general, read_as="as a Matrix Market array")
 
 
@@ -142,7 +152,9 @@ def read_dimacs(text: Text, request: Request) -> Edges:
     if problem is None:
         raise request.error("its line p, with the numbers of vertices and edges, is faulty")
     N, count = int(problem[2]), int(problem[3])
-    entries, directed = _Entries((N, N), 1, request), False
+    entries = _Entries((N, N), 1, request)
+    directed = False
+    values: dict[str, float | str] = {}  # Those that the lines `n vertex value` give.
     for line, block in text.blocks():
         cells = Cells.of(block.lower(), line, BLANKS)
         kinds = np.array(cells.joined(cells.rows, 0).split(b"\n")[:-1], "S2")
@@ -151,6 +163,12 @@ def read_dimacs(text: Text, request: Request) -> Edges:
             raise request.error(f"{shown(cells.line(row))} is not a line of DIMACS", line + row)
         directed |= b"a" in kinds
         entries.add(cells, cells.rows[np.isin(kinds, [b"e", b"a"])])
+        for row in cells.rows[(kinds == b"n") & (cells.count[cells.rows] > 2)]:
+            _, vertex, value, *_ = cells.words(row)
+            values[vertex] = number_or_text(value)
     # Some files list both directions of an edge and count it once, and some the reverse.
     entries.check_count(count, 2 * count, count // 2 if count % 2 == 0 else count)
-    return entries.edges("DIMACS", directed)
+    edges = entries.edges("DIMACS", directed)
+    if not values:
+        return edges
+    return replace(edges, attributes={"value": values_of(values.get(str(v + 1)) for v in range(N))})

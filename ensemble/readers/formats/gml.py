@@ -3,12 +3,14 @@
 networkx's reader refuses much of that: repeated edges, text beyond ASCII, and keys such as _pos.
 """
 
+import html
 import re
 from collections.abc import Iterator
 
 from ensemble.readers.edges import Edges
-from ensemble.readers.formats.listing import Listing
+from ensemble.readers.formats.listing import Listing, number_or_text
 from ensemble.readers.request import Request, shown
+from ensemble.readers.text import LEGACY
 from ensemble.readers.unpacking import Text
 
 _ENTRY = re.compile(
@@ -24,11 +26,17 @@ _ENTRY = re.compile(
 )
 
 
+class _String(str):
+    """A value that stands in quotes, and so is text even if it has only digits."""
+
+
 def read_gml(text: Text, request: Request) -> Edges:
-    listing = Listing(request, has_attributes=True)
+    listing = Listing(request, with_ones=False)
     content = text.whole(listing.limit.text_bytes)
-    directed, graphs, edges = False, 0, []
-    for line, path, values in _lists(content.decode(errors="backslashreplace").rstrip(), request):
+    directed = False
+    graphs = 0
+    edges = []
+    for line, path, values in _lists(content.decode(errors=LEGACY).rstrip(), request):
         if path == ["graph"]:
             directed = values.get("directed", "0").lower() in ("1", "true")
             graphs += 1
@@ -36,7 +44,10 @@ def read_gml(text: Text, request: Request) -> Edges:
             name = _required(values, "id", line, request)
             if name in listing.vertices:
                 raise request.error(f"two nodes have the id {shown(name)}; give each its own", line)
-            listing.add_vertex(name)
+            vertex = listing.add_vertex(name)
+            for key, value in values.items():
+                is_text = isinstance(value, _String)
+                listing.describe(vertex, key, _text(value) if is_text else number_or_text(value))
         elif path == ["graph", "edge"]:
             edges.append((line, values))
     if graphs != 1:
@@ -50,6 +61,10 @@ def read_gml(text: Text, request: Request) -> Edges:
     return listing.edges("GML")
 
 
+def _text(string: str) -> str:
+    return re.sub(r"&#?\w+;", lambda entity: html.unescape(entity[0]), string.replace('\\"', '"'))
+
+
 def _required(values: dict[str, str], key: str, line: int, request: Request) -> str:
     if key not in values:
         raise request.error(f"this node or edge has no {key}", line)
@@ -60,11 +75,13 @@ def _lists(content: str, request: Request) -> Iterator[tuple[int, list[str], dic
     """Each of the outer lists as it closes: its line, the keys that lead to it, and its values."""
     path: list[str] = []
     opened: list[tuple[int, dict[str, str]]] = [(1, {})]
-    line, position = 1, 0
+    line = 1
+    position = 0
     for entry in _ENTRY.finditer(content):
         closing, key, opening, string, number, fault = entry.groups()
         if key and not opening:
-            opened[-1][1][key.lower()] = number or string
+            is_own = key.lower() in ("id", "label", "source", "target", "directed")
+            opened[-1][1][key.lower() if is_own else key] = number or _String(string)
             continue
         line += content.count("\n", position, entry.end())
         position = entry.end()

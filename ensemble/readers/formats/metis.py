@@ -3,7 +3,7 @@
 import re
 
 from ensemble.readers.edges import Edges
-from ensemble.readers.formats.listing import Listing
+from ensemble.readers.formats.listing import Listing, number_or_text
 from ensemble.readers.layout import SAMPLE_ROWS
 from ensemble.readers.request import Request
 from ensemble.readers.unpacking import Text
@@ -21,6 +21,8 @@ class _Form:
         self.N, self.E = int(counts[1]), int(counts[2])
         has_size, has_weights, has_edge_weights = map(int, (counts[3] or b"").zfill(3).decode())
         self.first = has_size + has_weights * int(counts[4] or 1)  # The place of a neighbour.
+        weights = ["weight"] + [f"weight{i}" for i in range(2, self.first - has_size + 1)]
+        self.attributes = ["size"] * has_size + weights * has_weights  # Those of a vertex.
         self.step = 1 + has_edge_weights
 
     def neighbours(self, line: bytes) -> list[int] | None:
@@ -62,6 +64,8 @@ def read_metis(text: Text, request: Request) -> Edges:
         if neighbours is None or len(values) % form.step or (neighbours and vertex > form.N):
             raise request.error(f"this is no line of a METIS graph of {form.N:,} vertices", line)
         entries += len(neighbours)
+        for name, word in zip(form.attributes, content.split(), strict=False):
+            listing.describe(vertex - 1, name, number_or_text(word.decode(errors="replace")))
         for place, other in enumerate(neighbours):
             if other >= vertex:  # Each edge is listed at both its ends.
                 listing.add_edge(vertex - 1, other - 1, line, directed=False)
