@@ -9,6 +9,7 @@ The paper is A. Barrat and R. Pastor-Satorras, Phys. Rev. E 71, 036127 (2005).
 import argparse
 import io
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -50,7 +51,9 @@ class Family(NamedTuple):
         raise ensemble.InputError(f"the store lacks {self}; run jobs/paper.toml into it")
 
     def predict(self, N: int, **options: Any) -> xr.Dataset:
-        return ensemble.predict(self.model, N=N, m=self.m, **self.by_name(), **options)
+        with warnings.catch_warnings():  # How far each method holds is what the tables measure.
+            warnings.filterwarnings("ignore", ".* outside the checked range")
+            return ensemble.predict(self.model, N=N, m=self.m, **self.by_name(), **options)
 
     def by_name(self) -> dict[str, Any]:
         """The parameter under its own name, if the model has one."""

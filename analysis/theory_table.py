@@ -1,12 +1,13 @@
 """Print the tables of simulation over prediction in docs/theory-evidence.md.
 
-Run it as ``python analysis/theory_table.py [STORE] [--quick]``. The store keeps the simulations,
-so a second run only prints.
+Run it as ``python analysis/theory_table.py [STORE] [--quick] [--limits]``. The store keeps the
+simulations, so a second run only prints.
 """
 
 import argparse
 import math
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,6 +79,20 @@ CASES = [
     Case("lpa", 4, {"a": -3}, {SMALL: 4096}, master=BOTH, start="complete:10"),
     Case("bbv", 4, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="complete:10"),
     Case("bbv", 2, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="star:20"),
+]
+# Points on either side of the limits at which `predict` begins to warn.
+LIMITS = [
+    Case("ba", 1, {}, {SMALL: 2048}),
+    Case("lpa", 2, {"a": -1.25}, {SMALL: 2048}),
+    Case("lpa", 2, {"a": -1.999}, {SMALL: 2048}),
+    Case("lpa", 4, {"a": -3}, {30: 4096}),
+    Case("lpa", 4, {"a": 10}, {SMALL: 2048}),
+    Case("lpa", 20, {"a": -16}, {SMALL: 256}),
+    Case("lpa", 100, {"a": -50}, {SMALL: 32}),
+    Case("bbv", 4, {"delta": 10}, {SMALL: 1024}),
+    Case("bbv", 2, {"delta": 10}, {SMALL: 1024}),
+    Case("lpa", 2, {"a": -0.5}, {SMALL: 2048}, start="star:5"),
+    Case("lpa", 2, {"a": -0.5}, {SMALL: 2048}, start="star:200"),
 ]
 
 
@@ -180,18 +195,48 @@ def print_dms(case: Case, N: int, results: Results) -> None:
     print(f"mean_clustering over C(m): {ratio(data, corrected, 'mean_clustering')}")
 
 
+def print_limits(cases: Sequence[Case], results: Results) -> None:
+    """The ratio that is furthest from 1 at small k. A star says that `predict` warns there."""
+
+    def worst(case: Case, N: int, method: str) -> str:
+        if case.start and method != "master":
+            return "–"
+        data = results.of(case, N)[0].sel(k=[case.m + above for above in ABOVE_M])
+        point: dict[str, Any] = {"N": N, "m": case.m, "method": method, **case.parameter}
+        theory = ensemble.predict(case.name, **point, k=data.k)
+        cells = []
+        for name in BOTH.split():
+            ratios = [x for x in (data[name] / theory[name]).values if 0 < x < math.inf]
+            furthest = max(ratios, key=lambda x: abs(math.log(x)), default=None)
+            cells.append("–" if furthest is None else f"{furthest:.3g}")
+        return ", ".join(cells) + " ★" * ("caveat" in theory.attrs)
+
+    methods = ("asymptotic", "rate", "master")
+    points = [(case, N) for case in cases for N in case.realizations]
+    body = [[c.label, f"{N:,}", *(worst(c, N, method) for method in methods)] for c, N in points]
+    print_table("at the limits: knn, clustering", ["Point", "N", *methods], body)
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("store", nargs="?", type=Path, help="default: a temporary one")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    parser.add_argument("--limits", action="store_true", help="only the table of the limits")
     options = parser.parse_args(argv)
-    cases, middle = CASES, MIDDLE
+    cases = [] if options.limits else CASES
+    limits = LIMITS
+    middle = MIDDLE
     if options.quick:
-        cases, middle = [case._replace(realizations={QUICK_N: 2}) for case in CASES], QUICK_N
-    with tempfile.TemporaryDirectory() as folder:
-        results = Results(cases, options.store or Path(folder) / "theory.zarr")
-        print_methods(cases, middle, results)
-        print_dms(next(case for case in cases if case.model == "dms"), middle, results)
+        cases = [case._replace(realizations={QUICK_N: 2}) for case in cases]
+        limits = [case._replace(realizations={QUICK_N: 2}) for case in LIMITS[:2]]
+        middle = QUICK_N
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* outside the checked range")  # This is the check.
+        results = Results([*cases, *limits], options.store or Path(folder) / "theory.zarr")
+        print_limits(limits, results)
+        if cases:
+            print_methods(cases, middle, results)
+            print_dms(next(case for case in cases if case.model == "dms"), middle, results)
 
 
 if __name__ == "__main__":

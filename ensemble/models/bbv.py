@@ -322,6 +322,7 @@ def _reweigh(net: Growth, delta: float) -> None:
 
 @with_traits(
     cost=10,
+    reweigh=_reweigh,
     check_start=lambda start, m, delta: start.lacks_targets(m),
     mean_weight=lambda m, delta: 1 + delta,
     law=LinearLaw(
@@ -330,7 +331,6 @@ def _reweigh(net: Growth, delta: float) -> None:
         reinforcement=lambda m, delta: delta,
         beta_formula=r"(2\delta+1)/(2\delta+2)",
     ),
-    methods=("asymptotic", "rate", "master"),
 )
 @model(
     parameter="delta",

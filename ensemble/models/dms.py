@@ -77,7 +77,6 @@ def _check_start(start: Start, m: int, unused: float) -> str | None:
 @with_traits(
     check_start=_check_start,
     law=LinearLaw(lambda m, _: 0.0, closes_triangles=True),
-    methods=("asymptotic", "rate"),
 )
 @model(requires="an even m", valid=lambda m, _: m % 2 == 0, scratch_bytes=lambda m: 4)
 def dms(net: Growth, unused: float, rng: Rng) -> None:

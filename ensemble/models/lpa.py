@@ -183,7 +183,6 @@ def _attach(net: Growth, a: float, rng: Rng) -> None:
 @with_traits(
     check_start=lambda start, m, a: start.lacks_targets(m, a),
     law=LinearLaw(lambda m, a: a),
-    methods=("asymptotic", "rate", "master"),
 )
 @model(parameter="a", requires="a > -m", valid=lambda m, a: a > -m, scratch_bytes=lambda m: 4)
 def lpa(net: Growth, a: float, rng: Rng) -> None:
@@ -201,7 +200,6 @@ def lpa(net: Growth, a: float, rng: Rng) -> None:
 @with_traits(
     check_start=lambda start, m, _: start.lacks_targets(m),
     law=LinearLaw(lambda m, _: 0.0),
-    methods=("asymptotic", "rate", "master"),
 )
 @model(scratch_bytes=lambda m: 4)
 def ba(net: Growth, unused: float, rng: Rng) -> None:

@@ -31,6 +31,7 @@ from ensemble.containers.urn import (
 )
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
+from ensemble.models.traits import KernelLaw
 from ensemble.randomness.stream import fill
 from ensemble.typing import Rng
 
@@ -207,9 +208,7 @@ def _check_start(start: Start, m: int, alpha: float) -> str | None:
 
 @with_traits(
     check_start=_check_start,
-    methods=("rate",),
-    methods_hold=lambda m, alpha: alpha <= 1,
-    kernel=lambda k, alpha: k**alpha,
+    law=KernelLaw(lambda alpha: lambda k: k**alpha, lambda m, alpha: alpha <= 1, "alpha ≤ 1"),
 )
 @model(
     parameter="alpha",

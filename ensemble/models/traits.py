@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ensemble.arrays import Floats
 
@@ -22,6 +23,22 @@ class LinearLaw:
     closes_triangles: bool = False  # A newcomer links to both ends of m/2 edges.
     # If vertices attract links by their strength: the weight that a target's edges then share.
     reinforcement: Callable[..., float] | None = None
+    requires: ClassVar[str] = ""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those of `predict`, with the default first. The master equation draws no edges."""
+        return ("asymptotic", "rate") if self.closes_triangles else ("asymptotic", "rate", "master")
+
+
+@dataclass(frozen=True)
+class KernelLaw:
+    """A model whose vertices attract links by some function f(k), which the rate equations take."""
+
+    kernel: Callable[..., Callable[[Floats], Floats]]  # It makes f from the model's parameters.
+    valid: Callable[..., bool]  # Whether f is at most linear, given m and the parameters.
+    requires: str  # The same in words.
+    methods: ClassVar[tuple[str, ...]] = ("rate",)
 
 
 @dataclass(frozen=True)
@@ -35,9 +52,6 @@ class Traits:
     # Takes a starting graph first, and says why the rule cannot begin on it, if it cannot. A model
     # of the table kind takes a starting graph only if it has this.
     check_start: Callable[..., str | None] | None = None
-    # The model's theory is one of these two, or none. A kernel takes k in place of m, and is the
-    # attraction of a vertex of that degree.
-    law: LinearLaw | None = None
-    kernel: Callable[..., Floats] | None = None
-    methods: tuple[str, ...] = ()  # Those of `predict`, the default first.
-    methods_hold: Callable[..., bool] | None = None  # Where they do, if not everywhere.
+    # Takes a table with its weights at birth first, and makes them those that growth leaves.
+    reweigh: Callable[..., None] | None = None
+    law: LinearLaw | KernelLaw | None = None  # All that `predict` and the plots know of the model.

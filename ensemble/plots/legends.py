@@ -5,26 +5,30 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
+from matplotlib.offsetbox import OffsetBox
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
+from matplotlib.typing import ColorType
 
 from ensemble.plots.panel import Panel
 from ensemble.readers.request import counted
 
 LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
-_CORNERS: tuple[Any, ...] = ("upper right", "lower left", "upper left", "lower right")
+_CORNERS = ("upper right", "lower left", "upper left", "lower right")
 _CLEARANCE = 4  # Points, which is more than a symbol's radius.
 # To make room, the y axis may grow by this share of its height, so many times.
-_GROWTH, _MOST_GROWTHS = 0.1, 10
+_GROWTH = 0.1
+_MOST_GROWTHS = 10
 _KEY_LENGTH = 2.8  # In font sizes, enough to show a pattern of dashes.
 _MOST_KEY_COLOURS = 4
 
 
-def notes_of(panel: Panel) -> list[Any]:
+def notes_of(panel: Panel) -> list[Artist]:
     """The entries that are no data: theory, the user's own lines, and what is not shown."""
     data = [id(series.artist) for series in panel.series]
     notes = [h for h in panel.ax.get_legend_handles_labels()[0] if id(h) not in data]
@@ -42,11 +46,13 @@ def _not_shown(panel: Panel) -> Iterator[str]:
         yield f"$P(0)$ {relation} {max(shares):.2g}"
     if any(omitted.below_m for omitted in panel.omitted):
         yield "$k < m$"
+    if any(getattr(omitted, "end_bins", False) for omitted in panel.omitted):
+        yield "partly filled end bins"
     if sparse := sum(omitted.sparse_bins for omitted in panel.omitted):
         yield counted(sparse, "sparse bin")
 
 
-def _is_text(entry: Any) -> bool:
+def _is_text(entry: Artist) -> bool:
     """Whether an entry has neither line nor symbol, as a definition has not."""
     return isinstance(entry, Line2D) and entry.get_linestyle() == entry.get_marker() == "None"
 
@@ -61,13 +67,13 @@ def add_legend(panel: Panel) -> None:
         _legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def put_inside(ax: Axes, entries: list[Any]) -> bool:
+def put_inside(ax: Axes, entries: list[Artist]) -> bool:
     """Put a legend in a free corner, raising the top of the axes if there is none."""
     ax.autoscale_view()
     legend, limits = _legend(ax, entries), ax.get_ylim()
 
     @functools.cache
-    def box_in(corner: Any) -> Bbox:
+    def box_in(corner: str) -> Bbox:
         legend.set_loc(corner)
         return legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
 
@@ -97,12 +103,12 @@ def covers(ax: Axes, box: Bbox) -> bool:
     return any(_crosses(ax.transData.transform(stroke), box) for stroke in strokes)
 
 
-def _crosses(points: Any, box: Bbox) -> bool:
+def _crosses(points: np.ndarray, box: Bbox) -> bool:
     points = points[np.isfinite(points).all(axis=1)]
     return len(points) > 1 and Path(points).intersects_bbox(box, filled=False)
 
 
-def _legend(ax: Axes, entries: list[Any], **place: Any) -> Legend:
+def _legend(ax: Axes, entries: list[Artist], **place: object) -> Legend:
     texts, handlers = [entry.get_label() for entry in entries], {}
     for entry, text in zip(entries, texts, strict=True):
         colours = list(dict.fromkeys(ln.get_color() for ln in ax.lines if ln.get_gid() == text))
@@ -115,11 +121,13 @@ def _legend(ax: Axes, entries: list[Any], **place: Any) -> Legend:
 class _ParallelLines(HandlerBase):
     """The key of a theory that is drawn for several curves: its line, in each of their colours."""
 
-    def __init__(self, colours: list[Any]) -> None:
+    def __init__(self, colours: list[ColorType]) -> None:
         super().__init__()
         self.colours = colours
 
-    def legend_artist(self, legend: Any, orig_handle: Any, fontsize: float, handlebox: Any) -> Any:
+    def legend_artist(
+        self, legend: Legend, orig_handle: Artist, fontsize: float, handlebox: OffsetBox
+    ) -> Artist:
         heights = np.linspace(handlebox.height, 0, len(self.colours))
         for colour, height in zip(self.colours, heights, strict=True):
             line = Line2D([0, handlebox.width], [height, height])

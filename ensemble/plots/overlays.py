@@ -6,27 +6,30 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.typing import LineStyleType
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief, suggestion
+from ensemble.observables.axes import BIRTH_TIME, DEGREE
 from ensemble.plots import labels
 from ensemble.plots.curves import Curve, Subject
 from ensemble.plots.panel import GREY, Panel
 from ensemble.point import Point
-from ensemble.theory.prediction import predict
+from ensemble.theory.prediction import prediction as predicted_dataset
+from ensemble.theory.problem import UNCORRELATED, Problem
 from ensemble.theory.scaling import Form, methods
+from ensemble.theory.validity import NAMES
 
 SLOPE = "slope"
-NAMES = {"asymptotic": "closed form", "rate": "rate equations", "master": "master equation"}
 
 Theory = bool | str | xr.Dataset | Sequence[str | xr.Dataset] | None
 
 # A style means the same in every figure. A method's variants have its dots or dashes, rearranged.
-STYLES: dict[str, Any] = {
+STYLES: dict[str, LineStyleType] = {
     "master equation": "-",
     "closed form": (0, (6, 1.5, 1, 1.5)),
     "closed form, as printed": (0, (4, 1.5, 1, 1.5, 1, 1.5, 1, 1.5)),
@@ -37,14 +40,20 @@ STYLES: dict[str, Any] = {
     "slope only": (0, (4, 2.5)),
 }
 # The master equation is drawn only on request beyond this m, where it is slow, and beyond this
-# δ/m of bbv, where it is 10% off or more.
-_LARGEST_DEFAULT_M, _LARGEST_DEFAULT_DELTA = 200, 5
+# δ/m, where it is 15% off or more.
+_LARGEST_DEFAULT_M = 200
+_LARGEST_DEFAULT_DELTA = 5
 # The part of the logarithmic range of k over which a slope is drawn.
 _STRETCH = {"small k": (0.0, 0.3), "all k": (0.15, 0.65), "large k": (0.3, 0.7)}
 _RISING = (0.5, 0.95)  # A rising law takes over late.
 _GAP = 0.07  # Between a slope and the data, as a share of their logarithmic height.
 
 Line = tuple[Floats, Floats]
+
+
+class _Predicted(NamedTuple):
+    line: Line
+    caveat: str  # For the legend, if the method is outside its checked range.
 
 
 def check_theory(curves: Sequence[Curve], theory: Theory, axis: str) -> None:
@@ -67,7 +76,7 @@ def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str)
             _add(panel, curves, choice, axis)
 
 
-def _choices(theory: Any) -> list[str | xr.Dataset]:
+def _choices(theory: Theory) -> list[str | xr.Dataset]:
     if theory is None or theory is False:
         return []
     choices = list(theory) if isinstance(theory, list | tuple) else [theory]
@@ -98,7 +107,7 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
 def _methods(subject: Subject) -> tuple[str, ...]:
     """Those of `predict` that hold for a subject."""
     point, start = subject.point, subject.start
-    if point is None or subject.model is None:
+    if point is None or point.priors or subject.model is None:
         return ()
     available = methods(subject.model, point.m, *point.parameters)
     if start is None:
@@ -111,10 +120,10 @@ def _methods(subject: Subject) -> tuple[str, ...]:
 def _best_method(curve: Curve, axis: str) -> str | None:
     """What holds best for a curve. The evidence is in docs/theory-evidence.md."""
     available, point, laws = _methods(curve.subject), curve.subject.point, curve.subject.laws
-    if axis == "s" or point is None or laws is None:
+    if axis == BIRTH_TIME.name or point is None or laws is None:
         return "rate" if "rate" in available else None
     needs_hubs = laws.a < 0 and curve.variable not in ("pk", "pk_in", "strength")
-    if needs_hubs and laws.weighted and point.parameter > _LARGEST_DEFAULT_DELTA * laws.m:
+    if needs_hubs and (laws.delta or 0) > _LARGEST_DEFAULT_DELTA * laws.m:
         return SLOPE
     if "master" in available and laws.m <= _LARGEST_DEFAULT_M:
         return "master"
@@ -140,11 +149,12 @@ def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: 
                 _add_slope(panel, family, form, below=form.regime == "small k")
     else:
         for curve in curves:
-            if line := _predicted(curve, choice, axis):
-                add_line(panel, line, NAMES[choice], panel.colour_of(curve.subject.parts))
+            if found := _predicted(curve, choice, axis):
+                colour = panel.colour_of(curve.subject.parts)
+                add_line(panel, found.line, NAMES[choice], colour, found.caveat)
 
 
-def _family(curve: Curve) -> Any:
+def _family(curve: Curve) -> object:
     return curve.subject.point and curve.subject.point.family
 
 
@@ -154,66 +164,64 @@ def _families_in(panel: Panel) -> int:
 
 def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, axis: str) -> None:
     """Draw a user's prediction, in the colour of the curve that it is for, if there is one."""
-    line = _line(prediction, curves[0].variable, axis, np.concatenate([c.x for c in curves]))
-    if line is None:
+    found = _line(prediction, curves[0].variable, axis, np.concatenate([c.x for c in curves]))
+    if found is None:
         return
     about = prediction.attrs
     name = NAMES[about["method"]]
-    if about["model"] == "uncorrelated":
+    if about["model"] == UNCORRELATED:
         name += ", uncorrelated"
     elif about.get("printed"):
         name += ", as printed"
     elif not about.get("boundary", True):
         name += ", no boundary term"
-    model = f"{about['model']}+{about['start']}" if "start" in about else about["model"]
     colour = GREY
     for subject in (curve.subject for curve in curves):
-        parameter = about.get(subject.parameter_name, 0.0)
-        if subject.point == (model, about.get("m"), (parameter,), about["N"]):
+        values = tuple(about.get(name) for name in subject.parameter_names) or (0.0,)
+        point = Point(about["model"], about.get("m", 0), values, about["N"], about.get("start", ""))
+        if subject.point == point:
             colour = panel.colour_of(subject.parts)
-    add_line(panel, line, name, colour)
+    add_line(panel, found.line, name, colour, found.caveat)
 
 
 def add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "") -> None:
     """Draw a line in the style of its name. Its gid is its key's label, which ties them."""
     label = f"{name}: {detail}" if detail else name
-    style: dict[str, Any] = {"linestyle": STYLES[name], "linewidth": 1.0, "color": colour}
     x, y = line
     if panel.ax.get_yscale() == "log":
         y = np.where(y > 0, y, np.nan)
-    panel.ax.plot(x, y, gid=label, zorder=1.5, **style)
-    panel.add_key(label, **style)
+    panel.ax.plot(x, y, gid=label, zorder=1.5, linestyle=STYLES[name], linewidth=1.0, color=colour)
+    panel.add_key(label, linestyle=STYLES[name], linewidth=1.0, color=colour)
 
 
-def _predicted(curve: Curve, method: str, axis: str) -> Line | None:
+def _predicted(curve: Curve, method: str, axis: str) -> _Predicted | None:
     subject = curve.subject
     if subject.point is None or method not in _methods(subject):
         return None
-    point = subject.point._replace(model=str(subject.model))
-    prediction = _prediction(point, subject.parameter_name, method, json.dumps(subject.start))
+    prediction = _prediction(
+        subject.point, subject.parameter_names, method, json.dumps(subject.start)
+    )
     if prediction is None:
         return None
     if curve.variable == "pk_in" and subject.start is None:  # Each newcomer has the out-degree m.
-        prediction = prediction.rename(pk="pk_in").assign_coords(k=prediction.k - point.m)
+        prediction = prediction.rename(pk="pk_in").assign_coords(k=prediction.k - subject.point.m)
     return _line(prediction, curve.variable, axis, curve.x)
 
 
 @functools.lru_cache(maxsize=64)
-def _prediction(point: Point, parameter_name: str, method: str, start: str) -> xr.Dataset | None:
+def _prediction(point: Point, names: tuple[str, ...], method: str, start: str) -> xr.Dataset | None:
     """Kept, because one solution serves the panels of all variables. `start` is in JSON."""
-    options: dict[str, Any] = {parameter_name: point.parameter} if parameter_name else {}
-    options["k"] = np.unique(np.geomspace(1, point.N - 1, 400).round())
-    if method == "master":
-        options["start"] = json.loads(start)
-    else:
-        options["s"] = np.unique(np.geomspace(1, point.N, 100).round())
+    parameters = dict(zip(names, point.parameters, strict=False))
+    k = np.unique(np.geomspace(1, point.N - 1, 400).round())
+    s = np.unique(np.geomspace(1, point.N, 100).round())
     try:
-        return predict(point.model, N=point.N, m=point.m, method=method, **options)
+        problem = Problem.of_model(point.rule, point.N, point.m, parameters, json.loads(start))
+        return predicted_dataset(problem, method, k, s)
     except InputError:  # A point that can be simulated may be beyond the theory's range.
         return None
 
 
-def _line(prediction: xr.Dataset, variable: str, axis: str, data: Floats) -> Line | None:
+def _line(prediction: xr.Dataset, variable: str, axis: str, data: Floats) -> _Predicted | None:
     """The part of a prediction that lies where there are data."""
     if variable not in prediction or axis not in prediction.dims or not len(data):
         return None
@@ -221,7 +229,20 @@ def _line(prediction: xr.Dataset, variable: str, axis: str, data: Floats) -> Lin
     if f"{axis}_width" in prediction.coords:  # Means over bins.
         x = np.sqrt(x * (x + prediction[f"{axis}_width"].values - 1))
     inside = (x >= data.min() / 1.1) & (x <= data.max() * 1.1)
-    return (x[inside], y[inside]) if np.isfinite(y[inside]).sum() > 1 else None
+    if np.isfinite(y[inside]).sum() < 2:
+        return None
+    return _Predicted((x[inside], y[inside]), _caveat(prediction, variable, axis))
+
+
+def _caveat(prediction: xr.Dataset, variable: str, axis: str) -> str:
+    """What the legend says of a line that is outside the checked range of its method."""
+    if "caveat" not in prediction[variable].attrs:
+        return ""
+    best = prediction.attrs["best_method"]
+    # The master equation has nothing along the birth time.
+    if best == prediction.attrs["method"] or (best == "master" and axis == BIRTH_TIME.name):
+        return "outside checked range"
+    return f"outside checked range;\nbest is the {NAMES[best]}"
 
 
 def _slopes(curve: Curve) -> list[Form]:
@@ -235,8 +256,9 @@ def add_form(panel: Panel, curves: Sequence[Curve], form: Form) -> None:
     if form.k_power is not None:
         # Small sizes leave a falling law upwards, so below it lies next to the largest.
         _add_slope(panel, curves, form, below=form.k_power < 0)
-    elif line := _predicted(curves[-1], "asymptotic", "k"):  # Such a law does not depend on N.
-        add_line(panel, line, NAMES["asymptotic"], GREY, form.k_label)
+    elif found := _predicted(curves[-1], "asymptotic", DEGREE.name):  # It does not depend on N.
+        detail = ", ".join(filter(None, [form.k_label, found.caveat]))
+        add_line(panel, found.line, NAMES["asymptotic"], GREY, detail)
     define_beta(panel, curves[0].subject, form.label)
 
 

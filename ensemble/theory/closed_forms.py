@@ -224,6 +224,13 @@ class BBV(Solution):
         return values | {"strength_s": strength, "Q_s": self.knn_w * strength}
 
 
+def of(laws: Scaling, N: int, printed: bool) -> Solution:
+    """The closed forms of a model with these laws."""
+    if laws.law.closes_triangles:
+        return DMS(laws, N, printed)
+    return linear(laws, N) if laws.delta is None else BBV(laws, N, laws.delta)
+
+
 class Uncorrelated(Solution):
     """A network that is random but for the first two moments of its degrees."""
 

@@ -1,10 +1,9 @@
 """The k or s at which a prediction is wanted: single values, or the bins of a dataset."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief
@@ -19,7 +18,7 @@ SAMPLES = 32
 class Coordinate:
     """Values of k or s. With `widths`, each is the lowest integer of a bin."""
 
-    values: NDArray[Any]
+    values: NDArray[np.number]
     widths: NDArray[np.int64] | None = None
 
     def samples(self, lowest: float, highest: float) -> "Samples":
@@ -78,7 +77,7 @@ def default_coordinate(lowest: int, highest: float) -> Coordinate:
     return Coordinate(np.union1d([lowest], edges[(edges >= lowest) & (edges <= highest)]))
 
 
-def read_coordinate(given: Any, name: str) -> Coordinate:
+def read_coordinate(given: ArrayLike, name: str) -> Coordinate:
     """A number, a range, an array, or a dataset's coordinate, which brings its bins' widths."""
     try:
         values = np.atleast_1d(np.asarray(given))
@@ -93,8 +92,9 @@ def read_coordinate(given: Any, name: str) -> Coordinate:
         raise InputError(f"{name} holds NaN or infinity: drop those values")
     if (values < 0).any():
         raise InputError(f"{name} cannot be negative, but holds {values.min():g}")
-    widths = getattr(given, "coords", {}).get(f"{name}_width")
+    coordinates = getattr(given, "coords", {})
+    widths = coordinates.get(f"{name}_width")
     # Anything else along a dataset's k, such as k_mean, also carries the widths.
-    if widths is None or not np.array_equal(given, given.coords.get(name)):
+    if widths is None or not np.array_equal(given, coordinates.get(name, ())):
         return Coordinate(values)
     return Coordinate(values, np.atleast_1d(widths).astype(np.int64))

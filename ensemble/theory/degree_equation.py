@@ -62,13 +62,13 @@ class Attachment:
         self.beta = m * slope / mu if is_linear else math.nan
         self._degrees, self._ages, self._log_attraction = m + gained, mu / m * clock, np.log(f / mu)
 
-    def degree(self, age: Any) -> Floats:
+    def degree(self, age: Floats | float) -> Floats:
         return np.interp(age, self._ages, self._degrees)
 
-    def age(self, degree: Any) -> Floats:
+    def age(self, degree: Floats | float) -> Floats:
         return np.interp(degree, self._degrees, self._ages)
 
-    def attraction(self, age: Any) -> Floats:
+    def attraction(self, age: Floats | float) -> Floats:
         """f(k)/μ, which is t·Π_s(t)."""
         # A linear kernel grows as (t/s)^β, which is quicker than the table.
         if self.root is not None and not math.isnan(self.beta):

@@ -8,7 +8,6 @@ costs the same.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,21 +16,21 @@ from scipy import special
 
 from ensemble.arrays import Floats
 from ensemble.errors import InputError
-from ensemble.observables.bins import PAIR_EDGES
-from ensemble.observables.variables import COORDINATES, PAIR_DIMENSIONS
+from ensemble.observables.axes import PAIR
+from ensemble.observables.variables import COORDINATES
 from ensemble.theory.scaling import Scaling
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 
 # The lowest degree of each bin, and the first degree beyond it.
-Bins = tuple[NDArray[Any], NDArray[Any]]
+Bins = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
-def joint_distribution(laws: Scaling, N: int, like: Any) -> xr.DataArray:
+def joint_distribution(laws: Scaling, N: int, like: object) -> xr.DataArray:
     """pkk in the bins of a dataset, or for True in a store's bins up to the oldest vertex."""
     bins = _default_bins(laws, N) if isinstance(like, bool | np.bool_) else _bins_of(like)
     coordinates, limits = {}, []
-    for (dimension, width), (low, high) in zip(PAIR_DIMENSIONS.items(), bins, strict=True):
+    for dimension, width, (low, high) in zip(PAIR.dimensions, PAIR.width_names, bins, strict=True):
         coordinates[dimension] = dimension, low, {"long_name": COORDINATES["k"]}
         coordinates[width] = dimension, high - low, {"long_name": COORDINATES["k_width"]}
         limits.append((low.astype(float), high.astype(float)))
@@ -39,25 +38,25 @@ def joint_distribution(laws: Scaling, N: int, like: Any) -> xr.DataArray:
     possible = np.outer(*((high > laws.m) & (low < N) for low, high in limits))
     about = {"long_name": "joint degree distribution"}
     return xr.DataArray(
-        np.where(possible, density, np.nan), coordinates, tuple(PAIR_DIMENSIONS), attrs=about
+        np.where(possible, density, np.nan), coordinates, PAIR.dimensions, attrs=about
     )
 
 
 def _default_bins(laws: Scaling, N: int) -> list[Bins]:
-    low, high = PAIR_EDGES[:-1], PAIR_EDGES[1:]
+    low, high = PAIR.edges[:-1], PAIR.edges[1:]
     kept = (high > laws.m) & (low <= min(laws.degree(1, N), N - 1))
     return [(low[kept], high[kept])] * 2
 
 
-def _bins_of(data: Any) -> list[Bins]:
-    names = {*PAIR_DIMENSIONS, *PAIR_DIMENSIONS.values()}
+def _bins_of(data: object) -> list[Bins]:
+    names = set(PAIR.coordinate_names)
     if not isinstance(data, xr.DataArray | xr.Dataset) or not names <= set(data.coords):
         raise InputError(
             "pkk must be True, or a dataset's own pkk, whose bins it then takes. "
             'A sweep with observe = ["joint"] measures it'
         )
     bins = []
-    for dimension, width in PAIR_DIMENSIONS.items():
+    for dimension, width in zip(PAIR.dimensions, PAIR.width_names, strict=True):
         low = np.atleast_1d(data[dimension].values)
         bins.append((low, low + data[width].values))
     return bins

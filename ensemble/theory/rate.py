@@ -10,11 +10,10 @@ integrate them. This is done at a few hundred birth times, with a spline between
 """
 
 import math
-import warnings
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import interpolate, special
 
 from ensemble.arrays import Floats
@@ -28,13 +27,13 @@ BIRTHS_PER_E_FOLD = 8
 _NODES, _WEIGHTS = special.roots_sh_legendre(48)
 
 
-def _quadrature(length: Any) -> tuple[Floats, Floats]:
+def _quadrature(length: ArrayLike) -> tuple[Floats, Floats]:
     """Nodes and weights, along a new last axis, for integrals from 0 to each length."""
     length = np.asarray(length)[..., None]
     return length * _NODES, length * _WEIGHTS
 
 
-def _births(last: Any) -> tuple[Floats, Floats]:
+def _births(last: ArrayLike) -> tuple[Floats, Floats]:
     """Nodes and weights, along a new last axis, for sums over j = 1, …, last.
 
     Past the oldest vertices, a sum is its integral over ln j plus the Euler–Maclaurin end terms.
@@ -69,10 +68,9 @@ class Rate(Solution):
         self.gamma = 1 + 1 / self.beta
         self.largest_degree = float(self.attachment.degree(math.log(N)))
         if self.attachment.first_jump <= self.largest_degree:
-            warnings.warn(
+            self.doubt = (
                 f"the kernel jumps near k = {self.attachment.first_jump:.3g}, so R and M may be "
-                "off by 10%: make it continuous",
-                stacklevel=4,
+                "off by 10% unless you make it continuous"
             )
 
     def along_s(self, s: Floats) -> Values:

@@ -5,25 +5,32 @@ degrees, so the shift a fixes all the exponents. The closed forms and the plots 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+import xarray as xr
 
+from ensemble.arrays import Floats
 from ensemble.models.catalog import built_in_models
-from ensemble.models.traits import LinearLaw
+from ensemble.models.traits import KernelLaw, LinearLaw
+
+_Values = TypeVar("_Values", Floats, xr.DataArray)
 
 _KNN = r"\bar{k}_{nn}"
 _KNN_W = r"\bar{k}_{nn}^{w}"
 _CLUSTERING = r"\bar{c}"
 
 
+def models_with_theory() -> dict[str, LinearLaw | KernelLaw]:
+    return {name: model.traits.law for name, model in built_in_models().items() if model.traits.law}
+
+
 def methods(model: str, m: int, *parameters: float) -> tuple[str, ...]:
     """The methods that `predict` has for a built-in model at these values; may be none."""
-    if model not in built_in_models():
+    law = models_with_theory().get(model)
+    if law is None or (isinstance(law, KernelLaw) and not law.valid(m, *parameters)):
         return ()
-    traits = built_in_models()[model].traits
-    holds = traits.methods_hold is None or traits.methods_hold(m, *parameters)
-    return traits.methods if holds else ()
+    return law.methods
 
 
 @dataclass(frozen=True)
@@ -44,16 +51,16 @@ class Form:
     regime: str = "all k"
     log_scale: float | None = None
 
-    def size_factor(self, N: Any) -> Any:
+    def size_factor(self, N: _Values | float) -> _Values | float:
         """All that depends on N."""
         size = N * 1.0  # An array of integers has no negative powers.
         return size**self.N_power * np.log(size) ** self.log_power
 
-    def correction(self, k: Any) -> Any:
+    def correction(self, k: _Values) -> _Values | float:
         """The additive logarithmic correction."""
         return 0.0 if self.log_scale is None else self.log_scale * np.log(k / self.log_scale)
 
-    def rescale(self, values: Any, k: Any, N: Any) -> Any:
+    def rescale(self, values: _Values, k: _Values, N: _Values | float) -> _Values:
         """Values, as arrays or DataArrays, rescaled so that all sizes fall on one curve."""
         return (values - self.correction(k)) / self.size_factor(N)
 
@@ -65,7 +72,7 @@ class Scaling:
     m: int
     a: float
     law: LinearLaw
-    weighted: bool
+    delta: float | None  # The reinforcement of the weights, if there are any.
 
     @property
     def beta(self) -> float:
@@ -75,15 +82,14 @@ class Scaling:
     @property
     def beta_label(self) -> str:
         """The definition of β and its value, in mathtext."""
-        formula = r"(2\delta+1)/(2\delta+2)" if self.weighted else "m/(2m+a)"
-        return rf"$\beta = {formula} = {self.beta:.3g}$"
+        return rf"$\beta = {self.law.beta_formula} = {self.beta:.3g}$"
 
     @property
     def gamma(self) -> float:
         """P(k) falls as k^−γ."""
         return 3 + self.a / self.m
 
-    def degree(self, s: Any, N: Any) -> Any:
+    def degree(self, s: Floats | float, N: float) -> Floats:
         """The degree, at size N, of the vertex born at time s. That of s = 1 is the cutoff."""
         return self.m + (self.m + self.a) * np.expm1(self.beta * np.log(N / s))
 
@@ -126,7 +132,7 @@ class Scaling:
         ]
 
     def _weighted(self) -> list[Form]:
-        if not self.weighted:
+        if self.delta is None:
             return []
         strength = Form("strength", r"$\sigma$", "$k$", 1.0, regime="large k")
         if self.a == 0:
@@ -135,7 +141,7 @@ class Scaling:
         return [strength, Form("knn_w", label, "$k^0$", 0.0, 2 * self.beta - 1)]
 
 
-def scaling(model: str, m: int, parameter: float = 0.0) -> Scaling | None:
+def scaling(model: str, m: int, *parameters: float) -> Scaling | None:
     """The scaling form of a model, or None if it has none.
 
     Examples
@@ -144,7 +150,9 @@ def scaling(model: str, m: int, parameter: float = 0.0) -> Scaling | None:
     >>> laws.gamma, [(form.regime, form.k_power) for form in laws.forms("clustering")]
     (2.5, [('large k', -0.5), ('small k', -1.0)])
     """
-    found = built_in_models().get(model)
-    if found is None or found.traits.law is None:
+    law = models_with_theory().get(model)
+    if not isinstance(law, LinearLaw):
         return None
-    return Scaling(m, found.traits.law.shift(m, parameter), found.traits.law, found.weighted)
+    values = parameters or (0.0,)
+    delta = law.reinforcement(m, *values) if law.reinforcement else None
+    return Scaling(m, law.shift(m, *values), law, delta)

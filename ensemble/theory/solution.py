@@ -20,6 +20,7 @@ class Solution:
     gamma: float = math.nan
     largest_degree: float  # where the default k ends
     note: str = ""  # why whole variables are NaN
+    doubt: str = ""  # why the solver's own result may be off
     gaps_are_empty: bool = False  # whether a NaN of pk means that no vertex has that degree
 
     def along_k(self, k: Floats) -> Values:

@@ -1,9 +1,8 @@
 """From a solution to a dataset, with NaN for the values that no network can have."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ensemble.arrays import Floats
 from ensemble.observables.variables import COORDINATES, VARIABLES
@@ -15,7 +14,9 @@ from ensemble.theory.solution import Solution, Values, only_where
 ROUNDING = 1e-5
 
 
-def tabulate(solution: Solution, point: Point, k: Any, s: Any, lowest: int) -> xr.Dataset:
+def tabulate(
+    solution: Solution, point: Point, k: ArrayLike | None, s: ArrayLike | None, lowest: int
+) -> xr.Dataset:
     """The values at the k and s of `predict`. `lowest` is the lowest possible degree."""
     N = point.N
     largest = min(solution.largest_degree, N - 1)
@@ -32,7 +33,11 @@ def tabulate(solution: Solution, point: Point, k: Any, s: Any, lowest: int) -> x
     for name in scalars.keys() & {"mean_clustering", "transitivity"}:
         scalars[name] = float(_only_between(scalars[name], 0, 1))
 
-    tables: dict[tuple[str, ...], Any] = {("k",): along_k, ("s",): along_s, (): scalars}
+    tables: dict[tuple[str, ...], Values | dict[str, float]] = {
+        ("k",): along_k,
+        ("s",): along_s,
+        (): scalars,
+    }
     variables = {
         name: (dimension, values, {"long_name": VARIABLES[name].long_name})
         for dimension, table in tables.items()
@@ -42,16 +47,18 @@ def tabulate(solution: Solution, point: Point, k: Any, s: Any, lowest: int) -> x
     return xr.Dataset(variables, coordinates)
 
 
-def _labels(name: str, coordinate: Coordinate) -> dict[str, Any]:
+def _labels(name: str, coordinate: Coordinate) -> dict[str, xr.Variable]:
     labels = {name: coordinate.values, f"{name}_width": coordinate.widths}
     return {
-        label: (name, values, {"long_name": COORDINATES[label]})
+        label: xr.Variable(name, values, {"long_name": COORDINATES[label]})
         for label, values in labels.items()
         if values is not None
     }
 
 
-def _only_between(values: Any, lowest: Any, highest: Any) -> Floats:
+def _only_between(
+    values: Floats | float, lowest: Floats | float, highest: Floats | float
+) -> Floats:
     """NaN in place of a value that no network can have, where a formula has left its range."""
     # A lower bound of 0 is met by rounding too: without the boundary term, M is 0 at birth.
     below = lowest * (1 - ROUNDING) - 1e-12

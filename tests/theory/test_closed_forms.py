@@ -10,6 +10,9 @@ from scipy import integrate
 
 from ensemble import predict
 
+# These tests are of the formulas, also where those miss the model.
+pytestmark = pytest.mark.filterwarnings("ignore:.* outside the checked range")
+
 t, s, j = sp.symbols("t s j", positive=True)
 u = sp.symbols("u", nonnegative=True)
 

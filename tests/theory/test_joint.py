@@ -9,6 +9,9 @@ import ensemble
 from ensemble import InputError, predict
 from ensemble.observables.variables import PAIR_DIMENSIONS
 
+# These tests are of the formulas, also where those miss the model.
+pytestmark = pytest.mark.filterwarnings("ignore:.* outside the checked range")
+
 FIRST, SECOND = PAIR_DIMENSIONS
 
 

@@ -8,7 +8,8 @@ from scipy import integrate, optimize
 
 from ensemble import InputError, predict
 
-pytestmark = pytest.mark.filterwarnings("error")
+# These tests are of the solver, which must be right also where its equations miss the model.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* outside the checked range")
 
 
 def exact_R(m, a, s, t):
