@@ -17,12 +17,11 @@ from ensemble.measurement.observer import Observer
 from ensemble.network.any_graph import vertices_of
 from ensemble.network.network import Network
 from ensemble.network.vertices import Vertices
-from ensemble.observables.declaration import BASIC_VARIABLES
-from ensemble.observables.own import OwnObservable
+from ensemble.observables.axes import BIRTH_TIME
+from ensemble.observables.declaration import BASIC_VARIABLES, variables_of
 from ensemble.observables.sums import FRACTION_BITS, LARGEST_SUM
 from ensemble.observables.variables import (
     BASIC,
-    VARIABLES,
     check_names,
     sample_columns,
     samples_part,
@@ -136,7 +135,8 @@ def measured(
     given = list(network) if is_several(network) else [network]
     if len(given) > 1 and repeats > 1:
         raise InputError("several networks are the realizations; leave realizations out")
-    request.directed, request.birth_order = "directed" in observables, bool(observables)
+    request.directed = bool({"directed", "randomized_directed"} & observables.keys())
+    request.birth_order = bool(observables)
     read = [_read(one, request) for one in given]
     networks, attributes = [one for one, _ in read], read[0][1] if len(given) == 1 else {}
 
@@ -151,9 +151,9 @@ def measured(
     are_grown = all(isinstance(one, Network) for one in given)
     shift = 0 if are_grown or weighted == {False} else _weight_shift(networks, request)
 
-    variables = {name: v for name, v in VARIABLES.items() if are_grown or v.axis != "s"}
-    for observable in sorted(observables.values(), key=lambda one: isinstance(one, OwnObservable)):
-        variables |= {variable.name: variable for variable in observable.variables}
+    variables = variables_of(observables.values())
+    if not are_grown:
+        variables = {n: v for n, v in variables.items() if v.axis != BIRTH_TIME or v.part != BASIC}
     check_names(variables, 1)
     parts = [BASIC, *observables]
     if samples:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
+from ensemble.containers.attributes import CompiledAttributes
 from ensemble.network.attributes import read_only
 from ensemble.network.network import Network
 
@@ -23,6 +24,8 @@ class CompiledNetwork(NamedTuple):
     degree: NDArray[np.int64]
     first: NDArray[np.int64]
     neighbors: NDArray[np.int32]
+    attributes: CompiledAttributes
+    birth: NDArray[np.int64]
 
     @classmethod
     def of(cls, network: Network) -> "CompiledNetwork":
@@ -38,4 +41,6 @@ class CompiledNetwork(NamedTuple):
             degree=network.degree,
             first=read_only(network.adjacency.first),
             neighbors=read_only(network.adjacency.neighbors),
+            attributes=CompiledAttributes.of(network.attributes, network.N),
+            birth=network.birth,
         )

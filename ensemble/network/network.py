@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from ensemble.network.any_graph import (
 )
 from ensemble.network.attributes import Attributes, Values, read_only
 from ensemble.network.history import History, PastOf, UnknownPast
-from ensemble.network.swaps import swapped
+from ensemble.network.swaps import swapped, swapped_across, swapped_arcs
 from ensemble.network.vertices import Vertices
 from ensemble.randomness.stream import Stream
 
@@ -246,8 +246,17 @@ class Network:
 
     @cached_property
     def randomized(self) -> "Network":
-        """The same vertices after degree-preserving swaps, without weights or direction."""
-        return Network(self.N, (swapped(self.ends, self.degree, self.stream("randomized")), None))
+        """The same vertices after swaps that keep degrees and sides, but no weight or direction."""
+        rng = self.stream("randomized")
+        if self.sides is None:
+            return Network(self.N, (swapped(self.ends, self.degree, rng), None))
+        return Network(self.N, (swapped_across(self.ends, self.sides, rng), None))
+
+    @cached_property
+    def randomized_directed(self) -> "Network":
+        """The same after swaps that keep every in-degree and out-degree."""
+        arcs = swapped_arcs(self.arcs[0], self.sides, self.stream("randomized_directed"))
+        return Network(self.N, (arcs, None), directed=True)
 
     def past(self, size: int) -> "Network | None":
         """Like `at`, but None where no vertex was ever added to so many."""
@@ -272,6 +281,7 @@ class Network:
         other = copy.copy(self)
         vars(other).update(key=key, index=index)
         vars(other).pop("randomized", None)
+        vars(other).pop("randomized_directed", None)
         return other
 
     def with_vertices(self, vertices: Vertices) -> "Network":
@@ -291,10 +301,6 @@ class Network:
     def _key_for(self, name: str) -> bytes:
         return hashlib.sha256(self.key + name.encode()).digest()[:16]
 
-    @property
-    def _structure(self) -> "Network":
-        return self
-
 
 def generator(key: bytes, index: int) -> np.random.Generator:
     seed = np.random.SeedSequence(int.from_bytes(key, "little"), spawn_key=(index,))
@@ -306,20 +312,3 @@ def _optional(package: str) -> ModuleType:
         return importlib.import_module(package)
     except ImportError:
         raise ImportError(f"to_{package} needs {package}: pip install {package}") from None
-
-
-_by_fields = Network.__init__
-
-
-def _by_either_order(self: Network, *given: Any, **named: Any) -> None:
-    """The older order of arguments, which ends with a `Structure`."""
-    if len(given) == 9:
-        named = dict(zip(_SHOWN, given, strict=False))
-        first = named.pop("parameter")
-        named["parameter_numbers"] = tuple(named["parameters"].values()) or (first,)
-        named |= {"links": given[8].links, "key": given[8].key, "index": given[8].index}
-        given = ()
-    _by_fields(self, *given, **named)
-
-
-Network.__init__ = _by_either_order  # type: ignore[method-assign]

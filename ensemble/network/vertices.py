@@ -8,9 +8,10 @@ network is faster than one pass that reads several.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numpy import int64, uint32, uint64
 from numpy.typing import NDArray
 
@@ -36,6 +37,9 @@ _LONG = 2**16 - 1
 _AHEAD = 192  # Edges between a prefetch and its use.
 
 _Row = tuple[int, ...]
+_Packed = NDArray[np.uint64]
+_Counts = NDArray[np.uint32]
+_Short = NDArray[np.uint16]
 
 
 class Vertices(NamedTuple):
@@ -77,7 +81,7 @@ class Vertices(NamedTuple):
 
 
 @functools.cache
-def measuring_kernel(fixed_m: int) -> Any:
+def measuring_kernel(fixed_m: int) -> Dispatcher:
     """The function (targets, vertices) that fills in k, R and M.
 
     Up to m = LANES there is one for each m, whose loops over a row have a constant length. The
@@ -120,13 +124,13 @@ def measuring_kernel(fixed_m: int) -> Any:
 
 
 @inline
-def _at(table: Targets, v: int, m: int, i: int) -> Any:
+def _at(table: Targets, v: int, m: int, i: int) -> uint32:
     """Target i of v. Unsigned indices spare numba's check for negative ones."""
     return uint32(table[uint64(v * m + i)])
 
 
 @inline
-def _prefetch_targets(array: Any, table: Targets, v: int, m: int) -> None:
+def _prefetch_targets(array: _Packed | _Short, table: Targets, v: int, m: int) -> None:
     for i in range(m):
         prefetch_far(array, _at(table, v, m, i))
 
@@ -142,7 +146,7 @@ def _prefetch_rows(table: Targets, v: int, m: int) -> None:
 
 
 @inline
-def _add_to_targets(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
+def _add_to_targets(table: Targets, packed: _Packed, short: _Short, v: int, m: int) -> None:
     """Complete v's degree, and add one edge and that degree to each of its targets."""
     packed[uint64(v)] += uint64(m)
     k = packed[uint64(v)] & DEGREE_MASK
@@ -152,7 +156,7 @@ def _add_to_targets(table: Targets, packed: Any, short: Any, v: int, m: int) -> 
 
 
 @inline
-def _add_starting_graph(packed: Any, M: Any, short: Any, m: int) -> None:
+def _add_starting_graph(packed: _Packed, M: _Counts, short: _Short, m: int) -> None:
     total = uint64(0)
     for v in range(m + 1):
         packed[v] += uint64(m)
@@ -163,7 +167,7 @@ def _add_starting_graph(packed: Any, M: Any, short: Any, m: int) -> None:
 
 
 @inline
-def _sum_target_degrees(table: Targets, packed: Any, short: Any, v: int, m: int) -> None:
+def _sum_target_degrees(table: Targets, packed: _Packed, short: _Short, v: int, m: int) -> None:
     total = uint64(0)
     for i in range(m):
         t = _at(table, v, m, i)
@@ -181,7 +185,7 @@ def _links_among(table: Targets, row: _Row) -> int:
 
 
 @inline
-def _triangles_by_lanes(table: Targets, M: Any, v: int, row: _Row) -> None:
+def _triangles_by_lanes(table: Targets, M: _Counts, v: int, row: _Row) -> None:
     m, links = len(row), _links_among(table, row)
     M[uint64(v)] = count_bits(links)
     if links:
@@ -192,7 +196,9 @@ def _triangles_by_lanes(table: Targets, M: Any, v: int, row: _Row) -> None:
 
 
 @inline
-def _triangles_by_marks(table: Targets, M: Any, marks: Any, v: int, m: int) -> None:
+def _triangles_by_marks(
+    table: Targets, M: _Counts, marks: NDArray[np.bool_], v: int, m: int
+) -> None:
     M[v] = 0
     for i in range(m):
         marks[_at(table, v, m, i)] = True
@@ -210,7 +216,7 @@ def _triangles_by_marks(table: Targets, M: Any, marks: Any, v: int, m: int) -> N
 
 
 @functools.cache
-def weighing_kernel(fixed_m: int) -> Any:
+def weighing_kernel(fixed_m: int) -> Dispatcher:
     """The function (targets, weights, vertices) that fills in `weighted`, once k is known.
 
     The order of its additions decides the last bits of the results, so it must stay.
@@ -241,7 +247,7 @@ def weighing_kernel(fixed_m: int) -> Any:
 
 
 @inline
-def _weigh_edges(table: Targets, w: Floats, packed: Any, out: Floats, v: int, m: int) -> None:
+def _weigh_edges(table: Targets, w: Floats, packed: _Packed, out: Floats, v: int, m: int) -> None:
     degree, strength, q = int64(packed[uint64(v)] & DEGREE_MASK), 0.0, 0.0
     for i in range(m):
         if i < v:  # A row of the starting graph is not full.
@@ -254,7 +260,7 @@ def _weigh_edges(table: Targets, w: Floats, packed: Any, out: Floats, v: int, m:
 
 
 @inline
-def _weigh_triangle(table: Targets, w: Floats, out: Floats, v: int, m: int, places: Any) -> None:
+def _weigh_triangle(table: Targets, w: Floats, out: Floats, v: int, m: int, places: _Row) -> None:
     """The triangle of v, its i-th target t and its k-th target u, which is the j-th of t."""
     i, j, k = places
     t, u = _at(table, v, m, i), _at(table, v, m, k)
@@ -279,7 +285,7 @@ def _weigh_triangles_by_lanes(table: Targets, w: Floats, out: Floats, v: int, ro
 
 @inline
 def _weigh_triangles_by_marks(
-    table: Targets, w: Floats, out: Floats, place: Any, v: int, m: int
+    table: Targets, w: Floats, out: Floats, place: _Counts, v: int, m: int
 ) -> None:
     for i in range(min(v, m)):
         place[_at(table, v, m, i)] = i + 1

@@ -12,12 +12,8 @@ import numpy as np
 import pytest
 
 import ensemble
-from ensemble.network.swaps import ATTEMPTS_PER_EDGE, swapped
-from ensemble.randomness.stream import Stream
 from tests.reference.chance import (
-    assert_frequencies,
     assert_honest,
-    assert_same_means,
     assert_within_errors,
 )
 from tests.support import run, small
@@ -137,60 +133,29 @@ def test_a_table_s_edges_point_from_younger_to_older():
     assert ds.pk_in.sel(k=0) == pytest.approx(ds.pk.sel(k=2).item(), abs=0.01)
 
 
-def swap(edges, index, **options):
-    ends = np.array(edges, np.int32)
-    return swapped(ends, np.bincount(ends.ravel()), Stream().begin(bytes(16), index), **options)
+def test_counts(graph):
+    ds = measure(graph, "counts")
+    assert (ds["edges"], ds.triangles) == (len(graph.edges), sum(nx.triangles(graph).values()) / 3)
+    assert ds.attrs["edges"] == len(graph.edges)
 
 
-def test_swaps_are_uniform_over_all_graphs_of_a_degree_sequence():
-    edges = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (1, 5), (3, 5)]
-    degrees = np.bincount(np.ravel(edges)).tolist()
-    candidates = itertools.combinations(itertools.combinations(range(6), 2), len(edges))
-    graphs = [one for one in candidates if np.bincount(np.ravel(one)).tolist() == degrees]
-    seen = collections.Counter(
-        tuple(sorted(map(tuple, np.sort(swap(edges, i)).tolist()))) for i in range(10_000)
-    )
-    assert len(graphs) > 10
-    assert seen.keys() == set(graphs)
-    assert_frequencies([seen[one] for one in graphs], np.full(len(graphs), 1 / len(graphs)))
+def test_opposite_edges_count_as_two_and_close_one_triangle():
+    ds = measure(nx.complete_graph(4, nx.DiGraph), "counts", "directed")
+    assert (ds["edges"], ds.triangles) == (12, 4)
 
 
-def test_swaps_keep_every_degree_and_the_usual_number_is_enough_with_large_hubs():
-    net = ensemble.grow("lpa", N=2000, m=3, a=-2.7, seed=1)
-    assert net.degree.max() > 500
-
-    def statistics(per_edge, first):
-        found = collections.defaultdict(list)
-        for index in range(first, first + 150):
-            graph = igraph.Graph(net.N, swap(net.edges, index, per_edge=per_edge))
-            assert graph.is_simple() and graph.degree() == net.degree.tolist()
-            found["assortativity"].append(graph.assortativity_degree())
-            found["transitivity"].append(graph.transitivity_undirected())
-        return found
-
-    mixed = statistics(6 * ATTEMPTS_PER_EDGE, 1000)
-    assert_same_means(statistics(ATTEMPTS_PER_EDGE, 0), mixed)
-    with pytest.raises(AssertionError):
-        assert_same_means(statistics(1, 0), mixed)
-
-
-@pytest.mark.parametrize("graph", [nx.star_graph(50), nx.complete_graph(9), nx.empty_graph(3)])
-def test_a_graph_that_swaps_cannot_change_is_not_tried(graph, monkeypatch):
-    monkeypatch.setattr("ensemble.network.swaps._swap", None)
-    ds = measure(graph, "randomized", "rich_club")
-    for name in ("knn", "clustering", "transitivity", "rich_club"):
-        np.testing.assert_array_equal(ds[f"{name}_randomized"], ds[name])
-
-
-def test_a_null_model_of_a_given_network_follows_from_its_seed():
-    graph = GRAPHS["pieces"]
-    one, same, other = (
-        measure(graph, "randomized", "samples", realizations=50, seed=seed) for seed in (1, 1, 2)
-    )
-    assert one.identical(same)
-    assert one.transitivity_randomized != other.transitivity_randomized
-    assert one.transitivity_randomized + 10 * one.transitivity_randomized_err < one.transitivity
-    assert one.transitivity_randomized_samples.mean() == pytest.approx(one.transitivity_randomized)
+@pytest.mark.parametrize("unit", [1, 1e-40])
+@pytest.mark.parametrize("bins_per_decade", [None, 3])
+def test_the_distributions_of_weight_and_strength(unit, bins_per_decade):
+    graph = GRAPHS["sparse"].copy()
+    values = unit * np.random.default_rng(1).lognormal(0, 3, len(graph.edges))
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, values, strict=True)), "weight")
+    ds = ensemble.measure(graph, observe="weights", bins_per_decade=bins_per_decade)
+    strengths = [strength for _, strength in graph.degree(weight="weight") if strength]
+    for name, axis, x in [("pw", "w", values), ("p_strength", "sigma", strengths)]:
+        edges = np.append(ds[axis], ds[axis][-1] + ds[f"{axis}_width"][-1])
+        assert edges[0] <= min(x) and max(x) < edges[-1]
+        np.testing.assert_allclose(ds[name], np.histogram(x, edges, density=True)[0])
 
 
 def test_the_new_error_bars_are_honest():

@@ -6,15 +6,16 @@ from numpy.typing import NDArray
 from ensemble.compiling.jit import inline, kernel
 from ensemble.network.any_graph import Ends
 from ensemble.network.network import Network
+from ensemble.observables.axes import POINT
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
 
 
 @group(
-    Variable("giant", "point", "share of the largest component", r"S"),
-    Variable("components", "point", "number of components", r"n_c"),
-    Variable("mean_component", "point", "size of a vertex's small component", r"\langle s \rangle"),
+    Variable("giant", POINT, "share of the largest component", r"S"),
+    Variable("components", POINT, "number of components", r"n_c"),
+    Variable("mean_component", POINT, "size of a vertex's small component", r"\langle s \rangle"),
     cost=1,
     bytes_per_edge=12,
 )
@@ -28,7 +29,7 @@ def components(network: Network) -> Totals:
         "components": len(sizes),
         "mean_component": (small * small).sum() / small.sum() if len(small) else np.nan,
     }
-    return {k: v for name in values for k, v in value_totals("point", name, values[name]).items()}
+    return {k: v for name in values for k, v in value_totals(POINT, name, values[name]).items()}
 
 
 @inline

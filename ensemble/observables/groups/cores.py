@@ -11,14 +11,15 @@ from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Adjacency
 from ensemble.network.network import Network
+from ensemble.observables.axes import DEGREE, POINT
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, mean_totals, value_totals
 from ensemble.observables.variables import Variable
 
 
 @group(
-    Variable("coreness", "k", "coreness", r"\bar{k}_\mathrm{core}(k)"),
-    Variable("core_max", "point", "highest coreness", r"k_\mathrm{core}^\mathrm{max}"),
+    Variable("coreness", DEGREE, "coreness", r"\bar{k}_\mathrm{core}(k)"),
+    Variable("core_max", POINT, "highest coreness", r"k_\mathrm{core}^\mathrm{max}"),
     cost=4,
     bytes_per_edge=28,
 )
@@ -28,8 +29,8 @@ def cores(network: Network) -> Totals:
     state[:, _LEFT] = network.degree
     _peel(network.adjacency, state, np.empty(network.N, np.int32))
     coreness = state[:, _LEFT].astype(float)
-    along_k = mean_totals("k", "coreness", network.degree, coreness)
-    return along_k | value_totals("point", "core_max", coreness.max())
+    along_k = mean_totals(DEGREE, "coreness", network.degree, coreness)
+    return along_k | value_totals(POINT, "core_max", coreness.max())
 
 
 _LEFT, _PLACE = range(2)  # Of a vertex: the degree that it has left, and its place in the order.

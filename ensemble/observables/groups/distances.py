@@ -3,8 +3,6 @@
 One breadth-first search serves 64 sources, each with a bit of its own in every vertex's word.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
@@ -13,17 +11,19 @@ from ensemble.compiling.intrinsics import count_bits, prefetch
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Adjacency
 from ensemble.network.network import Network
+from ensemble.observables.axes import POINT
 from ensemble.observables.declaration import group
 from ensemble.observables.groups.components import roots_of
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
+from ensemble.randomness.stream import Stream
 
-_SOURCES = 64
+SOURCES = 64
 _SEEN, _ARRIVING = range(2)  # Of a vertex: the sources that have reached it, or do in this step.
 
 
 @group(
-    Variable("mean_distance", "point", "mean distance", r"\ell"),
+    Variable("mean_distance", POINT, "mean distance", r"\ell"),
     is_random=True,
     cost=10,
     bytes_per_edge=32,
@@ -32,22 +32,24 @@ def distances(network: Network) -> Totals:
     """the mean distance between two vertices of the largest component"""
     roots = roots_of(network.N, network.ends)
     members = np.flatnonzero(roots == np.bincount(roots).argmax())
-    pairs = min(len(members), _SOURCES) * (len(members) - 1)
+    pairs = min(len(members), SOURCES) * (len(members) - 1)
     sources = _some_of(members, network.stream("distances"))
     total = _total_distance(network.adjacency, sources, np.zeros((network.N, 2), uint64))
-    return value_totals("point", "mean_distance", total / pairs if pairs else np.nan)
+    return value_totals(POINT, "mean_distance", total / pairs if pairs else np.nan)
 
 
 @kernel
-def _some_of(members: NDArray[np.intp], rng: Any) -> NDArray[np.intp]:
-    for i in range(min(len(members), _SOURCES)):
+def _some_of(members: NDArray[np.intp], rng: Stream) -> NDArray[np.intp]:
+    for i in range(min(len(members), SOURCES)):
         j = i + rng.integers(len(members) - i)
         members[i], members[j] = members[j], members[i]
-    return members[:_SOURCES]
+    return members[:SOURCES]
 
 
 @kernel
-def _total_distance(adjacency: Adjacency, sources: Any, state: NDArray[np.uint64]) -> float:
+def _total_distance(
+    adjacency: Adjacency, sources: NDArray[np.intp], state: NDArray[np.uint64]
+) -> float:
     N = len(state)
     front, bits, reached = np.empty(N, np.int32), np.empty(N, uint64), np.empty(N + 1, np.int32)
     for i, v in enumerate(sources):

@@ -7,10 +7,11 @@ from ensemble.arrays import Floats
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Ends
 from ensemble.network.network import Network
+from ensemble.observables.axes import PAIR
 from ensemble.observables.bins import PAIR_EDGES
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals
-from ensemble.observables.variables import PAIR, Variable
+from ensemble.observables.variables import Variable
 
 
 @group(

@@ -7,6 +7,7 @@ from ensemble.arrays import Floats
 from ensemble.compiling.jit import kernel
 from ensemble.network.any_graph import Ends
 from ensemble.network.network import Network
+from ensemble.observables.axes import DEGREE
 from ensemble.observables.bins import EDGES, bin_of
 from ensemble.observables.declaration import group
 from ensemble.observables.tally import Totals, value_totals
@@ -15,19 +16,17 @@ from ensemble.observables.variables import Variable
 
 @group(
     Variable(
-        "rich_club", "k", "rich-club coefficient", r"\phi(k)", kind="threshold", by_degree=False
+        "rich_club", DEGREE, "rich-club coefficient", r"\phi(k)", kind="threshold", by_degree=False
     ),
     cost=1,
     bytes_per_edge=12,
 )
 def rich_club(network: Network) -> Totals:
     """the share of pairs that are linked, among the vertices of degree above k"""
-    return value_totals("k", "rich_club", linked_shares(network))
-
-
-def linked_shares(network: Network) -> Floats:
-    """For each bin of k, up to the largest degree."""
-    return _linked_shares(network.ends, network.degree)[EDGES[: bin_of(network.degree.max()) + 1]]
+    lower_edges = EDGES[: bin_of(network.degree.max()) + 1]
+    return value_totals(
+        DEGREE, "rich_club", _linked_shares(network.ends, network.degree)[lower_edges]
+    )
 
 
 @kernel
