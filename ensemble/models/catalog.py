@@ -8,6 +8,7 @@ from importlib import import_module
 import ensemble.models
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.interface import Model
+from ensemble.point import rule_and_start
 
 # A user's model may have the name of any other built-in one, and then takes its place.
 RESERVED = ("lpa", "ba", "dms", "bbv", "holme_kim", "nonlinear", "copying")
@@ -28,7 +29,7 @@ def find_model(name: object, own: Mapping[str, Model] | None = None) -> Model:
     for model in [*(own or {}).values(), *known.values()]:
         if isinstance(name, str) and model.name.lower() == name.strip().lower():
             return model
-    rule, plus, _ = str(name).partition("+")  # As a dataset names a model with a starting graph.
-    is_with_start = plus and rule in known
+    rule, start = rule_and_start(str(name))  # As a dataset names a model with a starting graph.
+    is_with_start = start and rule in known
     hint = f"use '{rule}', and give a start" if is_with_start else suggestion(str(name), known)
     raise InputError(f"unknown model {brief(name)}; {hint}")

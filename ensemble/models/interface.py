@@ -1,6 +1,5 @@
 """What a model is, for the built-in ones and for users' own."""
 
-import functools
 import inspect
 import numbers
 import re
@@ -10,8 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, overload
 
 import numba
+from numba.extending import is_jitted
 
 from ensemble.compiling.jit import kernel
+from ensemble.compiling.numba_internals import Compiled, options_of
 from ensemble.containers import sampler  # noqa: F401 (compiled code needs them)
 from ensemble.containers.graph_methods import GRAPH
 from ensemble.containers.targets import GROWTH
@@ -24,6 +25,7 @@ from ensemble.randomness import distributions  # noqa: F401 (compiled code needs
 from ensemble.randomness.stream import INTERRUPTIBLE, PLAIN
 
 Kind = Literal["table", "graph", "python"]
+Rule = Callable[..., Any]  # Its arguments and its result depend on its kind.
 # What a function of each kind gets before its parameters.
 _FIRST_ARGUMENTS = {"table": ["net"], "graph": ["g"], "python": ["N", "m"]}
 # Keys of a sweep, and arguments of `grow`.
@@ -41,7 +43,7 @@ class Model:
     """A growth rule with what a sweep must know of it. Made by `model`."""
 
     rule_name: str
-    function: Callable[..., Any]
+    function: Rule
     kind: Kind
     parameters: tuple[str, ...]
     types: tuple[ParameterType, ...]  # One for each parameter.
@@ -54,6 +56,8 @@ class Model:
     valid: Callable[..., bool] | None
     scratch_bytes: Callable[[int], float] | None
     revision: int
+    # What changes results, of the options of a function that is also marked @numba.njit.
+    jit_options: Mapping[str, object] = field(default_factory=dict)
     traits: Traits = field(default_factory=Traits)
     start: Start | None = None  # If it is not the usual one.
 
@@ -122,17 +126,18 @@ class Model:
         return numba.void(GROWTH if self.kind == "table" else GRAPH, *values, rng)
 
     @property
-    def compiled(self) -> Any:
+    def compiled(self) -> Compiled:
         """The kernel. A user's gets bounds checks, so that a slip is an error and not a crash."""
-        return _compiled(self.function, self.built_in, self.signature)
+        key = self.function, self.signature, repr(self.jit_options)
+        if key not in _compiled:
+            own = numba.njit(nogil=True, boundscheck=True, **self.jit_options)
+            dispatcher = kernel(self.function) if self.built_in else own(self.function)
+            dispatcher.compile(self.signature)
+            _compiled.setdefault(key, dispatcher)
+        return _compiled[key]
 
 
-@functools.cache
-def _compiled(function: Callable[..., Any], built_in: bool, signature: Any) -> Any:
-    options = {"nogil": True, "boundscheck": True}
-    dispatcher = kernel(function) if built_in else numba.njit(**options)(function)
-    dispatcher.compile(signature)
-    return dispatcher
+_compiled: dict[object, Compiled] = {}
 
 
 def with_traits(**traits: Any) -> Callable[[Model], Model]:
@@ -148,12 +153,12 @@ def checked_name(name: str, what: str) -> str:
 
 
 @overload
-def model(function: Callable[..., Any]) -> Model: ...
+def model(function: Rule, **options: Any) -> Model: ...
 
 
 @overload
 def model(
-    function: Callable[..., Any] | None = None,
+    function: None = None,
     *,
     parameter: str = "",
     weighted: bool = False,
@@ -167,11 +172,11 @@ def model(
     directed: bool = False,
     uses_m: bool = True,
     attributes: Sequence[str] = (),
-) -> Any: ...
+) -> Callable[[Rule], Model]: ...
 
 
 def model(
-    function: Callable[..., Any] | None = None,
+    function: Rule | None = None,
     *,
     parameter: str = "",
     weighted: bool = False,
@@ -185,10 +190,11 @@ def model(
     directed: bool = False,
     uses_m: bool = True,
     attributes: Sequence[str] = (),
-) -> Any:
+) -> Model | Callable[[Rule], Model]:
     """Make a growth model of a function. The function's name is the model's.
 
-    It must take all its random numbers from its last argument, `rng`.
+    It must take all its random numbers from its last argument, `rng`. `ensemble.typing` has the
+    types of a compiled function's arguments, for editors and type checkers.
 
     Parameters
     ----------
@@ -265,8 +271,8 @@ def model(
     if not (scratch_bytes is None or _takes(scratch_bytes, 1)):
         raise InputError("scratch_bytes must be a function, as in lambda m: ...")
 
-    def decorate(function: Any) -> Model:
-        function = getattr(function, "py_func", function)
+    def decorate(marked: Rule) -> Model:
+        function = getattr(marked, "py_func", marked)
         _check_arguments(function, kind, names, uses_m)
         return Model(
             rule_name=checked_name(function.__name__, "a model"),
@@ -283,12 +289,24 @@ def model(
             valid=valid,
             scratch_bytes=scratch_bytes,
             revision=revision,
+            jit_options=_jit_options(marked),
         )
 
     return decorate if function is None else decorate(function)
 
 
-def _takes(function: Any, count: int) -> bool:
+def _jit_options(function: Rule) -> dict[str, object]:
+    """fastmath and parallel are not kept: with them, a seed would not give the same bits."""
+    if not is_jitted(function):
+        return {}
+    options = {
+        "error_model": options_of(function).get("error_model"),
+        "locals": dict(getattr(function, "locals", {})),
+    }
+    return {name: value for name, value in options.items() if value}
+
+
+def _takes(function: Callable[..., object], count: int) -> bool:
     try:
         inspect.signature(function).bind(*range(count))
     except (TypeError, ValueError):
@@ -296,7 +314,7 @@ def _takes(function: Any, count: int) -> bool:
     return True
 
 
-def _is_of_m(valid: Any, names: tuple[str, ...]) -> bool:
+def _is_of_m(valid: Callable[..., bool], names: tuple[str, ...]) -> bool:
     """Without parameters, `valid` may be of m alone. Under another name, m has been forgotten."""
     return not names and _takes(valid, 1) and "m" in inspect.signature(valid).parameters
 
@@ -345,7 +363,7 @@ def _checked_defaults(
     return dict(defaults)
 
 
-def _check_arguments(function: Any, kind: str, names: tuple[str, ...], uses_m: bool) -> None:
+def _check_arguments(function: object, kind: str, names: tuple[str, ...], uses_m: bool) -> None:
     expected = [*_FIRST_ARGUMENTS[kind], *names, "rng"]
     counts = {len(expected)}
     if not names:

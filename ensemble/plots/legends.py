@@ -15,8 +15,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from matplotlib.typing import ColorType
 
+from ensemble.errors import counted
 from ensemble.plots.panel import Panel
-from ensemble.readers.request import counted
 
 LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
 _CORNERS = ("upper right", "lower left", "upper left", "lower right")

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import find_model
 from ensemble.models.interface import Model
@@ -80,7 +82,10 @@ class Problem:
             raise InputError(
                 f"N = {size} must be larger than m = {links}: growth starts from m + 1 vertices"
             )
-        return cls(Point(KERNEL, links, (0.0,), size), KernelLaw.methods, kernel=kernel)
+        point = Point(KERNEL, links, (0.0,), size)
+        if getattr(kernel, "degree", None) == "in":  # A fit of `attachment` to the in-degree k - m.
+            return cls(point, KernelLaw.methods, kernel=lambda k: kernel(np.maximum(k - links, 0)))
+        return cls(point, KernelLaw.methods, kernel=kernel)
 
     @classmethod
     def of_moments(
