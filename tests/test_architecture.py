@@ -1,21 +1,23 @@
 """The layout of the package, and the direction of its imports."""
 
 import ast
+import importlib.metadata
 import itertools
 import json
 import re
 import subprocess
 import sys
+import tomllib
 
 from ensemble.compiling import cache
 from tests.support import ROOT, run, small
 
 # A part may import only those before it.
 ORDER = [
-    "version", "arrays", "errors", "point", "compiling", "randomness", "containers", "network",
-    "models", "observables", "resources", "readers", "plugins", "settings", "growth", "store",
-    "dataset", "statistics", "output", "measurement", "inference", "theory", "plots", "worker",
-    "driver", "backends", "commands", "cli", "__main__",
+    "version", "arrays", "typing", "errors", "point", "compiling", "randomness", "containers",
+    "network", "models", "observables", "resources", "readers", "plugins", "settings", "growth",
+    "store", "dataset", "statistics", "output", "measurement", "inference", "theory", "plots",
+    "worker", "driver", "backends", "commands", "cli", "__main__",
 ]  # fmt: skip
 MODULES = sorted(set((ROOT / "ensemble").rglob("*.py")) - {ROOT / "ensemble/__init__.py"})
 
@@ -41,6 +43,17 @@ def test_imports_run_one_way():
         if name[0] == "ensemble" and ORDER.index(name[1]) > ORDER.index(part_of(path))
     ]
     assert not backwards
+
+
+def test_every_package_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    providers = importlib.metadata.packages_distributions()
+    used = {name[0] for path in MODULES for name in imports(path)}
+    optional = {"igraph", "networkx", "IPython"}  # These are there if the user's call needs them.
+    for package in used - optional - sys.stdlib_module_names - {"ensemble"}:
+        names = {name.lower().replace("_", "-") for name in providers[package]}
+        assert names & declared, package
 
 
 def test_few_modules_lie_loose_and_no_two_names_differ_by_an_ending():

@@ -23,7 +23,7 @@ _OFFERS = {
     "rng": ("rng", distributions.METHODS),
     "graph": ("g", graph_methods.METHODS),
     "Sampler": ("Sampler", sampler.METHODS),
-    "Growth": ("net", ["N", "m", "targets", "weights"]),
+    "Growth": ("net", ["N", "m", "targets", "weights", "attributes"]),
     "CompiledNetwork": ("net", list(CompiledNetwork._fields)),
 }
 
