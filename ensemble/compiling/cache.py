@@ -66,6 +66,7 @@ def _source_digest(part: str) -> str:
     files = sorted({file for name in parts for file in (root / name).rglob("*.py")})
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    settings = [item for item in settings if item[0] != "NUMBA_DISABLE_JIT"]  # We ignore it.
     content = [repr((versions, settings)).encode(), *(file.read_bytes() for file in files)]
     return hashlib.sha256(b"".join(content)).hexdigest()[:16]
 

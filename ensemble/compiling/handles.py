@@ -89,17 +89,18 @@ def write_into(_: object, buffer: types.Type, value: types.Type) -> Intrinsic:
 
 
 @intrinsic
-def borrowed(_: object, array: types.Type) -> Intrinsic:
-    """An array that was read at an address, made safe for code that counts references."""
+def borrowed(_: object, arrays: types.Type) -> Intrinsic:
+    """A tuple of arrays that was read at an address, made safe for code that counts references."""
 
     def emit(context: Context, builder: Builder, _: object, arguments: Values) -> ir.Value:
-        value, layout = arguments[0], context.data_model_manager[array]
-        for owner in ("meminfo", "parent"):
-            nobody = layout.get(builder, value, owner).type(None)
-            value = layout.set(builder, value, nobody, owner)
+        value = arguments[0]
+        for place, array in enumerate(arrays):
+            for owner in ("meminfo", "parent"):
+                at = [place, context.data_model_manager[array].get_field_position(owner)]
+                value = builder.insert_value(value, builder.extract_value(value, at).type(None), at)
         return value
 
-    return array(array), emit
+    return arrays(arrays), emit
 
 
 @intrinsic

@@ -1,16 +1,38 @@
 """How the package's functions are compiled."""
 
+import contextlib
 from collections.abc import Callable
 
 import numba
 
 from ensemble.compiling.cache import KernelCache
-from ensemble.compiling.numba_internals import NO_REFERENCE_COUNTS, Compiled, set_cache
+from ensemble.compiling.numba_internals import (
+    NO_REFERENCE_COUNTS,
+    Compiled,
+    enable_jit_while_compiling,
+    jit_enabled,
+    set_cache,
+)
 
 # No fastmath: reordered or fused arithmetic would give other bits on other processors.
 OPTIONS = {"nogil": True, "error_model": "numpy"}
 # Without reference counts (so without allocation) a step costs nothing to call.
 INLINE_OPTIONS = {**OPTIONS, **NO_REFERENCE_COUNTS, "forceinline": True}
+
+# NUMBA_DISABLE_JIT=1 is for users' code. Ours rests on instructions that Python does not have.
+IS_DISABLED = bool(numba.config.DISABLE_JIT)
+if IS_DISABLED:
+    enable_jit_while_compiling()
+
+
+def _jit(function: Callable[..., object], **options: object) -> Compiled:
+    with jit_enabled() if IS_DISABLED else contextlib.nullcontext():
+        return numba.njit(**options)(function)
+
+
+def for_python(function: Callable[..., object]) -> Compiled:
+    """A call that Python makes on a compiled object. It is compiled anew in each process."""
+    return _jit(function, **OPTIONS)
 
 
 def kernel(function: Callable[..., object], **options: object) -> Compiled:
@@ -19,7 +41,7 @@ def kernel(function: Callable[..., object], **options: object) -> Compiled:
     # function that two processes have cached would get one symbol, and be called for each other.
     for cell in function.__closure__ or ():
         function.__qualname__ += f"_{cell.cell_contents}"
-    compiled = numba.njit(**{**OPTIONS, "forceinline": False, **options})(function)
+    compiled = _jit(function, **{**OPTIONS, "forceinline": False, **options})
     cache = KernelCache(function.__module__, function.__qualname__)
     set_cache(compiled, cache.load, cache.save)
     return compiled
@@ -27,7 +49,7 @@ def kernel(function: Callable[..., object], **options: object) -> Compiled:
 
 def inline(function: Callable[..., object]) -> Compiled:
     """A step of a kernel, merged into its callers. It may not allocate or return an array."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function)
+    return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)
 
 
 def operation(function: Callable[..., object]) -> Compiled:
@@ -42,7 +64,7 @@ def large_operation(function: Callable[..., object]) -> Compiled:
 
 def inline_source(function: Callable[..., object]) -> Compiled:
     """A large step that is compiled only as part of its caller, and so not twice."""
-    return numba.njit(inline="always", **OPTIONS)(function)
+    return _jit(function, inline="always", **OPTIONS)
 
 
 # `constant(4)` is a constant to the optimizer. A bare 4 would also be a type of its own to numba,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import pickle
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from llvmlite import ir
+from numba import config
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
@@ -36,6 +38,38 @@ Save = Callable[[str, bytes], None]
 def options_of(dispatcher: Compiled) -> dict[str, Any]:
     """The options that a user gave to `numba.njit`."""
     return dict(getattr(dispatcher, "targetoptions", {"nopython": True}))
+
+
+@contextlib.contextmanager
+def jit_enabled() -> Iterator[None]:
+    """Set NUMBA_DISABLE_JIT aside, for what the block decorates."""
+    before, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = before
+
+
+def enable_jit_while_compiling() -> None:
+    """Numba decorates more functions as it compiles one, and those must be compiled too."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        compiling = 0  # The threads, and their nested calls, that hold the compiler or wait for it.
+        lock = threading.Lock()
+
+        def on_start(self, _: object) -> None:
+            self.count(1)
+
+        def on_end(self, _: object) -> None:
+            self.count(-1)
+
+        def count(self, change: int) -> None:
+            with self.lock:
+                self.compiling += change
+                config.DISABLE_JIT = not self.compiling
+
+    event.register("numba:compiler_lock", Listener())
 
 
 def set_cache(dispatcher: Compiled, load: Load, save: Save) -> None:

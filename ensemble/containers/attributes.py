@@ -9,8 +9,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import overload, register_jitable
+from numba import typeof, types
+from numba.extending import (
+    models,
+    overload,
+    overload_method,
+    register_jitable,
+    register_model,
+    typeof_impl,
+)
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
@@ -28,7 +35,9 @@ class NoAttribute(LookupError):
 
 
 class CompiledAttributes(NamedTuple):
-    entries: NDArray[np.int64]  # For each attribute: its name's key, and its `given_count`.
+    entries: NDArray[
+        np.int64
+    ]  # For each attribute: its name's key, and how many values are `given`.
     rows: Floats  # (attribute, vertex)
 
     @classmethod
@@ -45,11 +54,25 @@ class CompiledAttributes(NamedTuple):
         attributes.rows.flags.writeable = False
         return attributes
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and _row_of(self, name) >= 0
+
+    def __getitem__(self, name: str) -> Floats:  # type: ignore[override]
+        """For a rule that runs as plain Python."""
+        if name not in self:
+            raise NoAttribute(name)
+        return self.rows[_row_of(self, name)]
+
+    def given(self, name: str) -> int:
+        """How many of the first vertices have this attribute's value from the starting graph."""
+        row = _row_of(self, name)
+        return int(self.entries[row, _GIVEN]) if row >= 0 else 0
+
     def reset(self, given: Mapping[str, NDArray[np.generic]]) -> None:
         """Make all values 0, but for those that are given for the first vertices."""
         self.rows.fill(0.0)
         for name, values in given.items():
-            row = self.entries[:, _KEY].tolist().index(_key(name))
+            row = _row_of(self, name)
             self.entries[row, _GIVEN] = len(values)
             self.rows[row, : len(values)] = values
 
@@ -72,20 +95,22 @@ def _find(attributes: CompiledAttributes, key: int) -> int:
 
 def _row_of(attributes: CompiledAttributes, name: str) -> int:
     """Which row has this name, or -1."""
-    return int(_find(attributes, _key(name)))
+    return int(_find.py_func(attributes, _key(name)))
 
 
-@register_jitable
-def given_count(attributes: CompiledAttributes, name: str) -> int:
-    """How many of the first vertices have their value of this attribute from the starting graph."""
-    row = _row_of(attributes, name)
-    return int(attributes.entries[row, _GIVEN]) if row >= 0 else 0
+class _AttributesType(types.NamedTuple):
+    pass
 
+
+register_model(_AttributesType)(models.TupleModel)
+typeof_impl.register(CompiledAttributes)(
+    lambda value, _: _AttributesType([typeof(array) for array in value], CompiledAttributes)
+)
 
 # Numba calls the functions below with the types of the arguments, and compiles what they return.
 
 _Compiled = Callable[[CompiledAttributes, str], object] | None
-_overload_options = {
+_OPTIONS = {
     "jit_options": {**OPTIONS, "forceinline": True},
     "strict": False,
     "prefer_literal": True,
@@ -94,10 +119,10 @@ _overload_options = {
 
 def _is_lookup(attributes: types.Type, name: types.Type) -> bool:
     is_text = isinstance(name, types.StringLiteral | types.UnicodeType)
-    return is_text and getattr(attributes, "instance_class", None) is CompiledAttributes
+    return is_text and isinstance(attributes, _AttributesType)
 
 
-@overload(_row_of, **_overload_options)
+@overload(_row_of, **_OPTIONS)
 def _compile_row_of(attributes: types.Type, name: types.Type) -> _Compiled:
     if isinstance(name, types.StringLiteral):
         key = _key(name.literal_value)
@@ -105,14 +130,19 @@ def _compile_row_of(attributes: types.Type, name: types.Type) -> _Compiled:
     return lambda attributes, name: _find(attributes, _key(name))
 
 
-@overload(operator.contains, **_overload_options)
+@overload(operator.contains, **_OPTIONS)
 def _compile_contains(attributes: types.Type, name: types.Type) -> _Compiled:
     if not _is_lookup(attributes, name):
         return None
     return lambda attributes, name: _row_of(attributes, name) >= 0
 
 
-@overload(operator.getitem, **_overload_options)
+@overload_method(_AttributesType, "given", **_OPTIONS)
+def _compile_given(self: types.Type, name: types.Type) -> _Compiled:
+    return CompiledAttributes.given if _is_lookup(self, name) else None
+
+
+@overload(operator.getitem, **_OPTIONS)
 def _compile_getitem(attributes: types.Type, name: types.Type) -> _Compiled:
     if not _is_lookup(attributes, name):
         return None

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from ensemble.compiling.handles import Handle, borrowed, handle_type, method, write_into
 from ensemble.compiling.jit import INLINE_OPTIONS, inline, kernel
 from ensemble.containers import graph, graph_draws
-from ensemble.containers.attributes import CompiledAttributes
 from ensemble.containers.graph import IN, OUT, Arrays
 from ensemble.containers.graph import arrays_at as _arrays
 from ensemble.randomness.stream import check_interrupt
@@ -72,16 +71,11 @@ def _count(name: str, entry: int) -> None:
     _property(name, read)
 
 
-def _attributes(g: Graph) -> CompiledAttributes:
-    entries, rows = _arrays(g).attributes
-    return CompiledAttributes(borrowed(entries), borrowed(rows))
-
-
 _count("N", graph.N)
 _count("m", graph.M)
 _count("vertex_count", graph.ALIVE)
 _count("edge_count", graph.EDGES)
-_property("attributes", _attributes)
+_property("attributes", lambda g: borrowed(_arrays(g).attributes))
 
 
 def _method(function: Callable[..., object], allocates: bool = False) -> None:

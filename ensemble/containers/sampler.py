@@ -52,7 +52,8 @@ class Sampler:
     """
 
     def __init__(self, size: int) -> None:
-        self._memory, self._stream = levels.allocate(int(size)), Stream()
+        self._memory = levels.allocate(int(size))
+        self._stream = Stream()
 
     def set(self, i: int, weight: float) -> None:
         """Give index i a weight, from 0 to 1e280."""
@@ -60,6 +61,8 @@ class Sampler:
 
     def draw(self, rng: np.random.Generator) -> int:
         """An index. The weights stay as they are."""
+        if isinstance(rng, Stream):  # That of a rule which is run with compiled=False.
+            return int(levels.draw_index(self._memory.ctypes.data, rng))
         self._stream.words[:STATE_WORDS] = rng.bit_generator.random_raw(STATE_WORDS)
         return int(levels.draw_index(self._memory.ctypes.data, self._stream))
 

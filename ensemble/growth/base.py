@@ -9,10 +9,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.compiling.jit import IS_DISABLED
 from ensemble.containers.attributes import NoAttribute
 from ensemble.containers.graph import Misuse
 from ensemble.errors import RunError, brief, suggestion
 from ensemble.growth.printing import Printing
+from ensemble.growth.uncompiled import Uncompiled, plain_rule
 from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
@@ -29,6 +31,10 @@ _TRIAL_VERTICES = 500
 _repeatable: set[object] = set()  # The compiled functions that this process has tried twice.
 
 
+class RuleError(RunError):
+    """A user's compiled rule has failed, and running it as plain Python would show how."""
+
+
 class Grower:
     """Grows one realization after another, in the same memory.
 
@@ -37,6 +43,7 @@ class Grower:
     """
 
     used_rng = True
+    shows_traceback = False  # A rule's own error is then raised as it is, for a debugger.
 
     def __init__(
         self, code: Payload, point: Point, seed: int, observables: Collection[Observable] = ()
@@ -48,6 +55,8 @@ class Grower:
         self.calls = PythonCalls()
         self.notices: set[str] = set()
         self.printing = Printing(not self.model.built_in and _prints(self.model.function))
+        wants_python = IS_DISABLED or isinstance(code, Uncompiled) or self.model.kind == "python"
+        self.is_compiled = self.model.built_in or not wants_python
         self._observables = observables
         self.set_values(point)
 
@@ -110,7 +119,11 @@ class Grower:
             what = f"cannot go on: {error}"
         if isinstance(error, NoAttribute):
             what = _undeclared(error.args[0], model.attributes)
-        return RunError(f"the model '{model.name}' {what}{place}")
+        return self.failure(f"{what}{place}")
+
+    def failure(self, what: str) -> RunError:
+        can_be_debugged = self.is_compiled and not self.model.built_in
+        return (RuleError if can_be_debugged else RunError)(f"the model '{self.model.name}' {what}")
 
 
 def _undeclared(name: str, declared: tuple[str, ...]) -> str:
@@ -123,7 +136,9 @@ def _undeclared(name: str, declared: tuple[str, ...]) -> str:
 @functools.cache
 def _prints(function: Rule) -> bool:
     """Whether it or a helper calls `print`. Nothing is held back from one that calls a debugger."""
-    helpers = Fingerprint(function).functions
+    helpers = [function]
+    with contextlib.suppress(Exception):  # An uncompiled rule may use what has no fingerprint.
+        helpers = list(Fingerprint(function).functions)
     names = {name for one in helpers for code in codes_in(one.__code__) for name in code.co_names}
     return "print" in names and not names & {"breakpoint", "set_trace"}
 
@@ -143,7 +158,8 @@ class CompiledGrower(Grower):
     is_stand_in = False  # It grows again what another has grown, while that waits.
 
     def prepare(self) -> None:
-        self._rule = self._compile(self.model)
+        model = self.model
+        self._rule = self._compile(model) if self.is_compiled else plain_rule(model.function)
 
     def _compile(self, model: Model) -> Rule:
         try:
@@ -166,6 +182,8 @@ class CompiledGrower(Grower):
         except RunError:
             raise
         except Exception as error:
+            if self.shows_traceback:
+                raise
             raise self.explained(error, index) from None
         self.check_repeatable(index)
         return grown
@@ -181,7 +199,7 @@ class CompiledGrower(Grower):
         """Compiled code leaves no traceback, so a copy that notes its lines is run to the fault."""
         if self.rng.interrupted:
             raise Interrupted from None
-        if not (self.model.built_in or isinstance(error, MemoryError)):
+        if self.is_compiled and not (self.model.built_in or isinstance(error, MemoryError)):
             self.printing.silence()
             with contextlib.suppress(Exception):
                 copy = replace(self.model, function=noting_lines(self.model.function))
@@ -193,7 +211,7 @@ class CompiledGrower(Grower):
         at its code cannot, such as an array that is read before it is filled.
         """
         function = self.model.function
-        if self.model.built_in or function in _repeatable:
+        if self.model.built_in or self.shows_traceback or function in _repeatable:
             return
         N = min(self.point.N, self.model.start_size(self.point.m) + _TRIAL_VERTICES)
         trial = self.stand_in(self.code, self.point._replace(N=N), self.seed)

@@ -15,6 +15,8 @@ from ensemble.errors import RunError
 from ensemble.growth.base import CompiledGrower, Rule, bits_of
 from ensemble.growth.graph_history import GraphHistory
 from ensemble.growth.graph_room import GraphRoom
+from ensemble.growth.printing import Printing
+from ensemble.models.interface import Model
 from ensemble.models.start import Start
 from ensemble.network.network import Network
 from ensemble.randomness.stream import Stream
@@ -32,7 +34,9 @@ class GraphGrower(CompiledGrower):
         model, point = self.model, self.point
         self._start = model.start or Start.complete(model.start_size(point.m))
         self._room = GraphRoom(model, point, self._observables, self.rng, not self.is_stand_in)
-        self._watcher = _Watcher(self.model.name, point.N)
+        if not self.is_compiled:
+            self._room.make_ample()
+        self._watcher = _Watcher(model, point.N, self.printing)
         _compile_graph_steps()
 
     def release(self) -> None:
@@ -59,7 +63,7 @@ class GraphGrower(CompiledGrower):
         """Once births pass N, the length of the attributes' arrays depends on earlier realizations.
         So once in a process, see that the rule makes the same network with longer ones.
         """
-        if self.model.function in _indifferent:
+        if self.shows_traceback or self.model.function in _indifferent:
             return grown
         before = bits_of(grown)
         self._room.add_one_vertex()
@@ -83,7 +87,7 @@ class GraphGrower(CompiledGrower):
         counts = g.arrays.counts
         if self.model.attributes:
             g.arrays.attributes.reset(start.network.attributes)
-        self._watcher.attach(g, self.model.attributes)
+        self._watcher.attach(g)
         try:
             graph.begin(g.address, start.N, start.edges, start.weights)
             self._call(rule, g, index)
@@ -108,11 +112,12 @@ class _Watcher:
     A size that was shown is not shown again when the realization starts anew in more room.
     """
 
-    def __init__(self, name: str, N: int) -> None:
-        self._name = name
+    def __init__(self, model: Model, N: int, printing: Printing) -> None:
+        self._model = model
+        self._printing = printing
         self._most = max(_MOST_TIMES_N * N, _MOST_FOR_ANY_N)
         self._failure: BaseException | None = None
-        self.watch(iter(()), print)
+        self.watch(iter(()), lambda past: None)
 
     def watch(self, sizes: Iterator[int], show: Callable[[Network], None]) -> None:
         self._sizes = sizes
@@ -122,8 +127,8 @@ class _Watcher:
     def _take_next_size(self) -> None:
         self._size = min(next(self._sizes, self._most), self._most)
 
-    def attach(self, g: Graph, attributes: tuple[str, ...]) -> None:
-        self._callback = CALLBACK(lambda: self._stops(g, attributes))
+    def attach(self, g: Graph) -> None:
+        self._callback = CALLBACK(lambda: self._stops(g))
         g.arrays.counts[graph.WATCHER] = ctypes.c_void_p.from_buffer(self._callback).value
         g.arrays.counts[graph.WATCHED] = self._size
 
@@ -133,17 +138,18 @@ class _Watcher:
         failure, self._failure = self._failure, None
         return failure
 
-    def _stops(self, g: Graph, attributes: tuple[str, ...]) -> bool:
+    def _stops(self, g: Graph) -> bool:
         try:
             if self._size == self._most:
                 raise RunError(
-                    f"the model '{self._name}' has {self._most:,} living vertices, far more than "
-                    "N, and adds more; let it end, as with `while g.vertex_count < g.N`"
+                    f"the model '{self._model.name}' has {self._most:,} living vertices, far more "
+                    "than N, and adds more; let it end, as with `while g.vertex_count < g.N`"
                 )
             if g.arrays.counts[graph.LACKING]:  # The rule has caught that error, and gone astray.
                 return True
-            self._show(_network_in(g, attributes, is_final=False))
-            self._take_next_size()
+            with self._printing.pause():
+                self._show(_network_in(g, self._model.attributes, is_final=False))
+                self._take_next_size()
             g.arrays.counts[graph.WATCHED] = self._size
         except BaseException as error:  # It could not pass through the compiled code.
             self._failure = error

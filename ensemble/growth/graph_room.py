@@ -19,6 +19,7 @@ from ensemble.resources import machine, needs
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 8.0
 _MOST_EXCESS = 32  # The room for edges, over those of the last realization.
+_AMPLE = 10_000
 _MOST_POOL = 2**32 - 1
 
 # The memory that this process's graphs have taken beyond what was planned for them.
@@ -106,6 +107,12 @@ class GraphRoom:
             if self._graph is not None:
                 _extra.pop(self._graph, None)
         self._graph = None
+
+    def make_ample(self) -> None:
+        """A new start for lack of room would confuse whoever steps through a rule."""
+        indices = frozenset([graph.LOOKUP, graph.LISTS, graph.LIVING])
+        vertices = self._room.vertices + (0 if self._model.attributes else _AMPLE)
+        self._room = Room(vertices, self._room.edges + _AMPLE, indices, pool_per_edge=8)
 
     def add_one_vertex(self) -> None:
         self.release()

@@ -7,8 +7,11 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 
+from ensemble.compiling.jit import IS_DISABLED
 from ensemble.errors import InputError, RunError, brief
-from ensemble.growth.growers import Grower, grower_for
+from ensemble.growth.base import Grower, RuleError
+from ensemble.growth.growers import grower_for
+from ensemble.growth.uncompiled import Uncompiled
 from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.plugins.shipping import Payload
@@ -30,7 +33,22 @@ def naming(grower: Grower, index: int) -> Iterator[None]:
     try:
         yield
     except RunError as error:
-        raise type(error)(f"{grower.label}, realization {index}: {error}") from None
+        message = f"{grower.label}, realization {index}: {error}"
+        if isinstance(error, RuleError):
+            call = _call_of(grower, index)
+            raise RunError(f"{message}\nTo repeat it as plain Python: {call}") from None
+        raise type(error)(message) from None
+
+
+def _call_of(grower: Grower, index: int) -> str:
+    model, point = grower.model, grower.point
+    values = {"N": point.N, **({"m": point.m} if point.m else {}), **model.named(point.parameters)}
+    arguments = [f"{name}={value!r}" for name, value in values.items()]
+    if model.start:  # Only a shape can be had from its name.
+        name = model.start.name
+        arguments.append(f"start={name!r}" if ":" in name else f"start={{{name!r}: the_graph}}")
+    arguments += [f"seed={grower.seed}", f"realization={index}", "compiled=False"]
+    return f"ensemble.grow({model.rule_name}, {', '.join(arguments)})"
 
 
 def grow(
@@ -41,6 +59,7 @@ def grow(
     seed: int | None = None,
     realization: int = 0,
     start: object = None,
+    compiled: bool | None = None,
     **parameter: object,
 ) -> Network:
     """Grow one network: the very one that a sweep with this seed grows under this index.
@@ -59,6 +78,9 @@ def grow(
         The index, from 0.
     start : str, path or network, optional
         The starting graph: "complete:10", "star:20", "ring:20", or anything that `measure` takes.
+    compiled : bool, optional
+        If False, a model of your own runs as plain Python with the same draws, so that `print`,
+        a debugger and tracebacks work. That is the default under NUMBA_DISABLE_JIT=1.
     **parameter
         The model's parameters, under their own names.
 
@@ -75,6 +97,11 @@ def grow(
     >>> ensemble.grow("deletion", N=1000, m=3, r=0.5, start="ring:20").model
     'deletion+ring:20'
     """
+    if isinstance(model, Model) and "compiled" in model.parameters and compiled is not None:
+        parameter["compiled"] = compiled
+        compiled = None
+    if compiled not in (None, True, False):
+        raise InputError(f"compiled must be True or False, not {brief(compiled)}")
     found, point = resolve_point(model, N, m, parameter, start)
     check_size(found, point, 1)
     if (needed := memory_needed(found, point)) > _SURELY_FITS:
@@ -82,14 +109,19 @@ def grow(
     seed = new_seed() if seed is None else checked_seed(seed)
     if (index := integer(realization, "realization", least=0)) >= 2**53:
         raise InputError(f"realization must be below 2**53, not {brief(realization)}")
-    grower = grower_for(Payload.of(found), point, seed)
+    is_debugged = not found.built_in and (IS_DISABLED or compiled not in (None, True))
+    is_uncompiled = is_debugged and found.kind != "python"
+    grower = grower_for(
+        Uncompiled.holding(found) if is_uncompiled else Payload.of(found), point, seed
+    )
+    grower.shows_traceback = is_debugged
     with naming(grower, index):
         grower.prepare()
         try:
-            if found.kind == "python" or not found.interruptible:
-                network = grower.grow(index)
-            else:
+            if grower.is_compiled and found.interruptible:
                 network = _grow_on_a_thread(grower, index)
+            else:
+                network = grower.grow(index)
         finally:
             grower.release()
     for notice in grower.notices:

@@ -32,30 +32,42 @@ class Printing:
 
     @contextlib.contextmanager
     def run(self) -> Iterator[None]:
-        if not self._active:
-            yield
-            return
-        thread = threading.get_ident()
+        """One run of the rule. If it is inside another model's, that one's count decides."""
         self._written = 0
-        with _lock:
-            outer = _running.get(thread)  # One model may grow another.
-            if sys.stdout and not isinstance(sys.stdout, _Output):
-                sys.stdout = cast(TextIO, _Output(sys.stdout))
-            _running[thread] = outer or self
-        try:
+        is_ours = self._active and threading.get_ident() not in _running
+        with _filtering(self) if is_ours else contextlib.nullcontext():
             yield
-        finally:
-            with _lock:
-                if not outer:
-                    del _running[thread]
-                if not _running and isinstance(sys.stdout, _Output):
-                    sys.stdout = sys.stdout.stream
+
+    def pause(self) -> contextlib.AbstractContextManager[None]:
+        """Leave `sys.stdout` alone while the run waits."""
+        return _filtering(None) if self._active else contextlib.nullcontext()
 
     def news_in(self, text: str) -> str:
         known = int(min(self._shown - self._written, len(text)))
         self._written += len(text)
         self._shown = max(self._shown, self._written)
         return text[known:]
+
+
+@contextlib.contextmanager
+def _filtering(printing: Printing | None) -> Iterator[None]:
+    before = _running.get(threading.get_ident())
+    _set_filter(printing)
+    try:
+        yield
+    finally:
+        _set_filter(before)
+
+
+def _set_filter(printing: Printing | None) -> None:
+    with _lock:
+        _running.pop(threading.get_ident(), None)
+        if printing:
+            _running[threading.get_ident()] = printing
+        if isinstance(sys.stdout, _Output):
+            sys.stdout = sys.stdout if _running else sys.stdout.stream
+        elif sys.stdout and _running:
+            sys.stdout = cast(TextIO, _Output(sys.stdout))
 
 
 class _Output:

@@ -25,6 +25,8 @@ class PythonGrower(Grower):
     used_rng = False
 
     def _grow(self, index: int, snapshots: Collection[int]) -> Network:
+        if self.shows_traceback:  # A second call would stop in the debugger again.
+            return self._call(index)
         grown = self.calls.call(self.code, index, lambda: self._call(index), arrays_of)
         if self.code.generators - {IGRAPH} and not self.used_rng:
             raise RunError(
@@ -40,6 +42,8 @@ class PythonGrower(Grower):
             with self.printing.run():
                 result = self.model.function(self.point.N, *self.arguments, rng)
         except Exception as error:
+            if self.shows_traceback:
+                raise
             raise self.crash(error) from None
         self.printing.silence()
         self.used_rng |= _position(rng) != before
@@ -52,14 +56,14 @@ class PythonGrower(Grower):
             ) from None
 
     def _read(self, result: object) -> Network:
-        from ensemble.readers.request import Request  # The readers take a while to import.
-        from ensemble.settings.given_start import read_network
+        from ensemble.readers.networks import read_network  # The readers take a while to import.
+        from ensemble.readers.request import Request
 
         if isinstance(result, Network):
             return Network(result.N, result.arcs, directed=True, attributes=result.attributes)
         model = self.model
         weight = None if model.weighted else False
-        request = Request(weight, directed=True)
+        request = Request(weight, directed=True, attributes=model.attributes, advise=False)
         read = read_network(result, request)
         if read.N < self.point.N and request.source in ("the array", "the table"):
             self.notices.add(_FEWER_VERTICES)

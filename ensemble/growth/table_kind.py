@@ -47,8 +47,7 @@ class TableGrower(CompiledGrower):
         return Network(table.N, table, attributes=attributes, history=TableHistory(self.code))
 
     def broken_rule(self, fault: int, vertex: int) -> RunError:
-        name = self.model.name
-        return RunError(f"the model '{name}' broke a rule: vertex {vertex} {FAULTS[fault]}")
+        return self.failure(f"broke a rule: vertex {vertex} {FAULTS[fault]}")
 
 
 @dataclass(frozen=True)

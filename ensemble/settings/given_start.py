@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ensemble.errors import InputError, brief, suggestion, within
 from ensemble.models.start import MOST_EDGES, Start, declared_attributes
 from ensemble.network.network import Network
-from ensemble.readers import sources
+from ensemble.readers.networks import read_network
 from ensemble.readers.request import Request
 from ensemble.settings.values import is_several
 
@@ -26,11 +26,6 @@ _PACKINGS = re.compile(r"(\.tar)?\.(gz|bz2|xz|zip)$", re.IGNORECASE)
 _MISSPELT_SHAPE = re.compile(r"\s*(complete|star|ring)[\s_(-]*(\d*)\)?\s*", re.IGNORECASE)
 _OPTION = re.compile(r"\b(weight|repeats|columns|header|names|decimal)=")
 _FORMS = 'give a shape such as "star:20", a file, a network, or a list of these'
-
-
-def read_network(given: object, request: Request) -> Network:
-    read = sources.read_network(given, request)
-    return Network(read.N, (read.ends, read.weights), directed=read.directed)
 
 
 def listed_starts(given: Any) -> list[object]:
@@ -58,6 +53,7 @@ def read_start(
             ((name, given),) = given.items()
             name = _checked_name(name)
         request = Request(None if weighted else False, directed=directed)
+        request.attributes = None if attributes else ()
         own_name, network = _read(given, request, folder)
         ends, weights = network.arcs
         values = declared_attributes(network, attributes)

@@ -50,9 +50,14 @@ def draws(g, rng, v, a, count):
     return out
 
 
-def empty(directed, edges=400):
+@numba.njit
+def directed_draws(g, rng, v, count):
+    return [(g.random_successor(v, rng), g.random_predecessor(v, rng)) for _ in range(count)]
+
+
+def empty(directed, indices=ALL_INDICES):
     rng = Stream(interruptible=True).begin(bytes(16), 0)
-    g = Graph(new_arrays(2000, edges, 20_000, ALL_INDICES, True, rng))
+    g = Graph(new_arrays(2000, 400, 20_000, indices, True, rng))
     g.arrays.counts[graph.DIRECTED] = directed
     graph.begin(g.address, 2, np.empty((0, 2), np.int32), np.empty(0))
     return g, rng
@@ -115,9 +120,58 @@ def test_every_operation_agrees_with_networkx(directed):
     assert sorted(map(tuple, g.arrays.ends[: mirror.size()])) == sorted(renumbered.edges)
 
 
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_stamps_find_the_newest_vertex_s_edges_as_others_come_and_go(directed):
+    g, _ = empty(directed, frozenset([graph.STAMPS, graph.LISTS, graph.LIVING]))
+    chance, living, edges = np.random.default_rng(1), [0, 1], set()
+    for _ in range(40):
+        new = change(g, ADD_VERTEX, 0, 0, 0.0)
+        for step in range(40):
+            u, v = chance.permutation([new, chance.choice(living)]).tolist()
+            edge = (u, v) if directed else (max(u, v), min(u, v))
+            what = ADD_EDGE if chance.random() < 0.7 else REMOVE_EDGE
+            assert change(g, what, u, v, 0.0) == ((edge in edges) == (what == REMOVE_EDGE))
+            edges = edges | {edge} if what == ADD_EDGE else edges - {edge}
+            if step == 20 and len(living) > 12:
+                change(g, REMOVE_VERTEX, gone := living.pop(chance.integers(12)), 0, 0.0)
+                edges = {edge for edge in edges if gone not in edge}
+        living.append(new)
+
+
+def star(weights):
+    g, _ = empty(False)
+    for weight in weights:
+        leaf = change(g, ADD_VERTEX, 0, 0, 0.0)
+        change(g, ADD_EDGE, leaf, 0, 0.0)
+        change(g, SET_WEIGHT, leaf, 0, weight)
+    return g
+
+
+def test_a_strength_is_the_sum_of_its_weights_however_far_they_fall():
+    weights = np.array([1.1, 0.7, 1.3])
+    g = star(weights)
+    for _ in range(2000):
+        weights *= 0.9
+        for leaf, weight in enumerate(weights, 2):
+            change(g, SET_WEIGHT, leaf, 0, weight)
+        assert look(g, 0, 1)[1] == pytest.approx(weights.sum(), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("heavy", [[1e20], [1e308, 1e308]])
+def test_a_strength_recovers_when_heavy_edges_go(heavy):
+    g = star([0.3, *heavy])
+    for leaf in range(3, 3 + len(heavy)):
+        change(g, REMOVE_EDGE, leaf, 0, 0.0)
+    assert look(g, 0, 1)[1] == 0.3
+
+
+def test_a_new_edge_may_be_far_lighter_than_the_1_that_it_begins_with():
+    assert look(star([1e-30, 2e-30]), 0, 1)[1] == 1e-30 + 2e-30
+
+
 @pytest.mark.parametrize("excess", [2.5, 0, -3.5, "all but the hub"])
 def test_the_draws_have_their_laws(excess):
-    """False alarms: 4e-5."""
+    """False alarms: 6e-5."""
     *_, (g, rng, mirror) = shuffled(False, 1500)
     vertices, k = np.array(list(mirror.degree)).T
     hub = int(vertices[k.argmax()])
@@ -135,3 +189,6 @@ def test_the_draws_have_their_laws(excess):
     assert_law(uniform, vertices, np.ones(len(k)))
     assert_law(neighbor, list(nx.all_neighbors(mirror, hub)), np.ones(k.max()))
     assert_law(by_degree, vertices, np.maximum(k + a, 0))
+    successor, predecessor = np.array(directed_draws(g, rng, hub, 5000)).T
+    assert_law(successor, list(mirror.successors(hub)), np.ones(mirror.out_degree(hub)))
+    assert_law(predecessor, list(mirror.predecessors(hub)), np.ones(mirror.in_degree(hub)))

@@ -10,7 +10,7 @@ import pytest
 
 import ensemble
 from ensemble import InputError, RunError
-from ensemble.containers.attributes import CompiledAttributes, NoAttribute, given_count
+from ensemble.containers.attributes import CompiledAttributes, NoAttribute
 from ensemble.settings.given_start import read_start
 from ensemble.settings.sweep import load_sweep
 from tests.support import assert_same_bits, run, small
@@ -87,7 +87,7 @@ def test_an_undeclared_attribute_is_named_with_its_line(fault, words):
 def test_compiled_code_finds_a_name_that_is_written_out_or_passed():
     @numba.njit
     def look(attributes, name):
-        found = "b" in attributes, "text" in attributes, given_count(attributes, "b")
+        found = "b" in attributes, "text" in attributes, attributes.given("b")
         return found, attributes["b"][1], attributes[name].sum()
 
     arrays = {"a": np.array([1, 2]), "text": np.array(["x", "y"], object), "b": np.array([4.0, 8])}

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import signal
+import warnings
 from pathlib import Path
 
 import igraph
@@ -296,6 +297,9 @@ def faulty(g, fault, rng):
     elif fault == 5:
         for _ in range(g.N):
             g.add_vertex()
+    elif fault == 6:
+        while True:
+            g.add_edge(g.add_vertex(), 0)
 
 
 @pytest.mark.parametrize(
@@ -306,6 +310,7 @@ def faulty(g, fault, rng):
         (3, "no weight left"),
         (4, "weighted=True"),
         (5, "ended with 12 vertices"),
+        (6, "has 1,000,000 living vertices, far more than N"),
     ],
 )
 def test_a_misused_graph_is_named(fault, words):
@@ -321,6 +326,46 @@ def test_a_python_model_that_returns_no_network(result):
 
     with pytest.raises(RunError, match="the model 'nothing' returned no network"):
         ensemble.grow(nothing, N=10, m=1)
+
+
+@ensemble.model(kind="python", parameters=("case",), weighted=True)
+def careless(N, m, case, rng):
+    pairs = rng.integers(N, size=(N // 2, 2))
+    bad_weight = nx.Graph([(0, 1, {"weight": -1})])
+    return [pairs, igraph.Graph(N, pairs), np.full((N, N), np.nan), bad_weight][int(case)]
+
+
+def test_a_list_of_edges_that_loses_isolated_vertices_is_warned_of():
+    cure = r"careless.*names fewer than N vertices.*igraph\.Graph\(N, edges\)"
+    with pytest.warns(UserWarning, match=cure):
+        assert ensemble.grow(careless, N=200, m=1, case=0).N < 200
+    with pytest.warns(UserWarning, match=cure):
+        run(small(realizations=2, models=[{"model": careless, "m": 1, "case": 0}]))
+    with warnings.catch_warnings(action="error"):
+        assert ensemble.grow(careless, N=200, m=1, case=1).N == 200
+
+
+@pytest.mark.parametrize(("case", "words"), [(2, "NaN"), (3, "-1 is not a positive number")])
+def test_a_python_model_s_bad_numbers_are_refused_without_an_option_of_measure(case, words):
+    with pytest.raises(RunError, match=words) as caught:
+        ensemble.grow(careless, N=6, m=1, case=case)
+    assert "weight=" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("model", "values", "words"),
+    [
+        (
+            "local_events",
+            {"m": 2, "p": 1 - 1e-9, "q": 0},
+            r"2e\+09 for each vertex.*change p or q$",
+        ),
+        ("deletion", {"m": 2, "r": 1 - 1e-9}, r"1e\+10 vertices.*change r or a$"),
+    ],
+)
+def test_a_small_network_that_takes_too_many_steps_is_not_told_to_lower_n(model, values, words):
+    with pytest.raises(InputError, match=words):
+        ensemble.grow(model, N=10, **values)
 
 
 def test_a_graph_that_outgrows_memory_stops_with_its_size_and_finished_work_stays(monkeypatch):

@@ -1,0 +1,124 @@
+"""Debugging a rule: as plain Python it makes the same network, and it prints each line once."""
+
+import os
+import subprocess
+import sys
+import traceback
+
+import numba
+import numpy as np
+import pytest
+
+import ensemble
+from ensemble import RunError
+from tests.growth.test_attributes import lucky, mortal
+from tests.growth.test_kinds import faulty
+
+SEEN = []
+
+
+@numba.njit
+def ratio(a, b):
+    return a / b
+
+
+@ensemble.model(kind="graph", weighted=True)
+def talkative(g, rng):
+    sampler, order = ensemble.Sampler(g.N), [0, 1, 2]
+    rng.shuffle(order)
+    for v in order:
+        sampler.set(v, v + 1.0)
+    while g.vertex_count < g.N:
+        print("step", g.vertex_count)
+        target, new = sampler.draw(rng), g.add_vertex()
+        g.add_edge(new, target)
+        g.add_edge(target, g.preferential(rng, a=1))  # The graph starts anew to get its lookup.
+        g.set_weight(new, target, ratio(1.0 + rng.integers(1, high=9), g.degree(target)))
+        sampler.set(new, rng.random())
+
+
+def assert_same(one, other):
+    assert np.array_equal(one.edges, other.edges)
+    assert np.array_equal(one.weights, other.weights)
+    assert str(one.attributes) == str(other.attributes)
+
+
+@pytest.mark.parametrize(("model", "values"), [(lucky, {}), (mortal, {"r": 0.5})])
+def test_both_compiled_kinds_make_the_same_network_as_plain_python(model, values):
+    options = {"N": 40, "m": 1, "seed": 3, "realization": 2, **values}
+    assert_same(ensemble.grow(model, **options), ensemble.grow(model, compiled=False, **options))
+
+
+def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys):
+    output, grown = sys.stdout, []
+    for compiled in (True, False):
+        grown.append(ensemble.grow(talkative, N=30, m=2, seed=1, compiled=compiled))
+        grown[-1].at(10)
+        assert capsys.readouterr().out.splitlines() == [f"step {n}" for n in range(3, 30)]
+    assert_same(*grown)
+    assert sys.stdout is output
+
+
+def test_a_python_model_prints_once(capsys):
+    @ensemble.model(kind="python")
+    def pair(N, m, rng):
+        print("called")
+        return [(0, 1)]
+
+    ensemble.grow(pair, N=2, m=1)
+    assert capsys.readouterr().out == "called\n"
+
+
+def test_plain_python_sees_its_module_and_leaves_a_traceback_into_its_helpers():
+    @ensemble.model
+    def noting(net, rng):
+        SEEN.append({"any": object()})
+        ratio(1, 0)
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        ensemble.grow(noting, N=5, m=1, compiled=False)
+    assert [frame.name for frame in traceback.extract_tb(caught.tb)][-2:] == ["noting", "ratio"]
+    assert len(SEEN) == 1
+
+
+def test_an_error_ends_with_the_call_that_repeats_it():
+    with pytest.raises(RunError) as caught:
+        ensemble.grow(faulty, N=10, fault=2, seed=5, realization=3, start="ring:4")
+    call = str(caught.value).rpartition("\nTo repeat it as plain Python: ")[2]
+    assert call.endswith("start='ring:4', seed=5, realization=3, compiled=False)")
+    with pytest.raises(Exception, match="there is no vertex 7") as repeated:
+        eval(call, {"ensemble": ensemble, "faulty": faulty})
+    assert "g.degree(7)" in [frame.line for frame in traceback.extract_tb(repeated.tb)]
+
+
+def test_a_parameter_may_still_be_called_compiled():
+    @ensemble.model(kind="python", parameters=("compiled",))
+    def path(N, m, compiled, rng):
+        return [(v, v + 1) for v in range(N - 1)]
+
+    assert ensemble.grow(path, N=3, m=1, compiled=0).parameters == {"compiled": 0}
+
+
+PROGRAM = """
+import ensemble
+
+@ensemble.model(attributes=("eta", "hits"))
+def lucky(net, rng):
+    object()  # Numba could not compile this.
+    for t in range(net.m + 1, net.N):
+        net.targets[t, 0] = rng.integers(t)
+
+print(ensemble.grow(lucky, N=40, m=1, seed=3).edges.tolist())
+print(ensemble.grow("deletion", N=9, m=1, r=0.5, seed=3).edges.tolist())
+sweep = {"seed": 3, "N": 40, "realizations": 1, "models": [{"model": lucky, "m": 1}]}
+print(ensemble.run(sweep, workers=1, progress=False).k_max.item())
+"""
+
+
+def test_numba_s_own_switch_gives_the_same_draws():
+    variables = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", PROGRAM], env=variables, text=True)
+    own = ensemble.grow(lucky, N=40, m=1, seed=3)
+    built_in = ensemble.grow("deletion", N=9, m=1, r=0.5, seed=3)
+    expected = own.edges.tolist(), built_in.edges.tolist(), float(own.degree.max())
+    assert printed.splitlines() == list(map(str, expected))
