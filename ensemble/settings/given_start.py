@@ -80,7 +80,7 @@ def _read(given: object, request: Request, folder: Path) -> tuple[str, Network]:
         raise InputError(_FORMS)
     if isinstance(given, Mapping):
         start = _from_json(given)
-        return start.name, start.network
+        return start.name, _network(start.network, request)
     if isinstance(given, str):
         if shape := re.fullmatch(r"\s*(\w\w+)\s*:([^/\\]*)", given):
             start = _shape(shape[1].lower(), shape[2].strip())
@@ -151,6 +151,8 @@ def _check_size(N: int, edges: int) -> None:
 
 
 def _from_json(table: Mapping[str, Any]) -> Start:
+    """Kernels trust a start, so a sweep's copy of one is checked like any other input."""
+
     def unpacked(text: str, dtype: str) -> NDArray[Any]:
         data = zlib.decompressobj().decompress(base64.b64decode(text), 8 * MOST_EDGES + 8)
         return np.frombuffer(data, dtype).astype(dtype[1:])
@@ -161,7 +163,13 @@ def _from_json(table: Mapping[str, Any]) -> Start:
         weights = unpacked(table["weights"], "<f8")
         values = {key: unpacked(text, "<f8") for key, text in table.get("attributes", {}).items()}
         start = Start(str(table["name"]), Network(N, (edges, weights), attributes=values))
-        fits = len(edges) == len(weights) and all(len(column) == N for column in values.values())
-        if fits and np.all((edges >= 0) & (edges < N)) and start.digest == table["digest"]:
+        sound = [
+            np.all((edges >= 0) & (edges < N)),
+            np.all(edges[:, 0] != edges[:, 1]),
+            len(np.unique(edges, axis=0)) == len(edges) == len(weights),
+            np.all((weights > 0) & (weights < np.inf)),
+            all(len(column) == N for column in values.values()),
+        ]
+        if all(sound) and start.digest == table["digest"]:
             return start
     raise InputError(_FORMS)

@@ -15,7 +15,9 @@ import xarray as xr
 
 import ensemble
 from ensemble import InputError, RunError
+from ensemble.models.start import Start
 from ensemble.resources import machine, needs
+from ensemble.settings.given_start import read_start
 from tests.reference import measures
 from tests.support import (
     ROOT,
@@ -210,6 +212,16 @@ def test_a_start_takes_the_name_that_it_is_given():
     assert np.array_equal(from_file.edges, named.edges)
 
 
+def test_a_start_that_was_kept_for_another_model_is_read_as_this_one_takes_it():
+    arrows = nx.DiGraph([(0, 1), (1, 0), (1, 2), (0, 3)])
+    nx.set_edge_attributes(arrows, 2.0, "weight")
+    kept = read_start({"arrows": arrows}, weighted=True, directed=True).to_json()
+    assert read_start(kept, False).to_json() == read_start({"arrows": arrows}, False).to_json()
+    for edges in ([[1, 1]], [[1, 0], [1, 0]], [[2, 0]]):
+        with pytest.raises(InputError, match="give a shape"):
+            read_start(Start.of("bad", 2, np.array(edges)).to_json())
+
+
 def test_a_start_that_needs_an_option_is_refused_with_the_header_that_would_do():
     rows = "1 2 0.5\n2 3 2\n3 1 1.5\n3 4 2\n"
     Path("w.txt").write_text(rows)
@@ -345,7 +357,7 @@ def test_a_list_of_edges_that_loses_isolated_vertices_is_warned_of():
         assert ensemble.grow(careless, N=200, m=1, case=1).N == 200
 
 
-@pytest.mark.parametrize(("case", "words"), [(2, "NaN"), (3, "-1 is not a positive number")])
+@pytest.mark.parametrize(("case", "words"), [(2, "the array: "), (3, "-1 is not a positive number")])
 def test_a_python_model_s_bad_numbers_are_refused_without_an_option_of_measure(case, words):
     with pytest.raises(RunError, match=words) as caught:
         ensemble.grow(careless, N=6, m=1, case=case)
