@@ -57,9 +57,9 @@ class Table:
         return " and ".join(f"column {column + 1}{names.get(column, '')}" for column in columns)
 
     def columns_like(self, pattern: re.Pattern[str]) -> list[int]:
-        """The columns whose first cells all have this form."""
+        """The columns in which most of the first cells have this form."""
         columns = enumerate(zip(*self.rows, strict=False))
-        return [column for column, cells in columns if all(map(pattern.fullmatch, cells))]
+        return [column for column, cells in columns if 2 * _count(pattern, cells) > len(cells)]
 
     def look(self, column: int) -> str | None:
         """What a column looks like, if not like the ends. A sorted list's first one rises too."""
@@ -72,6 +72,10 @@ class Table:
         if len(keys) > 2 and (distinct == 1 or (kind == "text" and distinct**2 <= len(keys))):
             return "a constant or a category"
         return _RISING if rises else None
+
+
+def _count(pattern: re.Pattern[str], cells: Sequence[str]) -> int:
+    return sum(pattern.fullmatch(cell) is not None for cell in cells)
 
 
 def kinds_of(rows: list[list[str]]) -> list[str]:
@@ -128,10 +132,10 @@ def _time_columns(table: Table, request: Request) -> tuple[int, ...]:
     if request.time is False:
         return ()
     chosen = [_index(table, column, request) for column in request.time_columns]
-    days = table.columns_like(_DAY)
+    days = table.columns_like(_DAY) or matching(table.names, "date|day")
     clocks = table.columns_like(_CLOCK)
     in_parts = [matching(table.names, part) for part in ("year", "month", "day")]
-    if len(days) == len(clocks) == 1:
+    if len(days) == len(clocks) == 1 and days != clocks:
         whole = days + clocks
     else:
         whole = [found[0] for found in takewhile(lambda found: len(found) == 1, in_parts)]

@@ -203,7 +203,7 @@ def adjacency_matrix(
     if len(frame) < 2 or frame.shape[1] != len(frame):
         return None
     try:
-        cells = frame.to_numpy(object, na_value=np.nan)
+        cells = frame.to_numpy(object, na_value=np.nan, copy=True)
         values = np.where(cells == "", 0, cells).astype(np.float64)
     except (TypeError, ValueError):
         return None

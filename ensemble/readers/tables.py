@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
@@ -26,6 +27,7 @@ from ensemble.readers.weights import doubt_in, numbers_in
 
 GAP = re.compile(rf"|-|NA|<NA>|N/A|n/a|NaN|nan|NULL|null|None|{FAILED_FORMULA}")
 _CODE = re.compile(r"0\d.*|\d+[eE]\d+|\d{19,}")  # Such as 007 or 12e34: digits, but no quantity.
+_ONE_COLUMN = "\0"  # A separator that no text has.
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _COMMENT = re.compile(r"[#%]+(\s+|$)")
 
@@ -61,9 +63,10 @@ def read_sheet(path: Path, request: Request, likely: str = "") -> Sheet:
 
 def sheet_of(text: Text, request: Request) -> Sheet:
     content = text.whole(Limit(request).text_bytes).decode(errors=LEGACY)
+    content = unicodedata.normalize("NFC", content)
     content = re.sub(r'\A"?sep=."?(?=\n)', "", content)  # A hint for Excel.
     top = "\n".join(content.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
-    separator = max([*SEPARATORS, "\0"], key=lambda mark: _merit(top, mark))
+    separator = max([*SEPARATORS, _ONE_COLUMN], key=lambda mark: _merit(top, mark))
     rows, comments = _rows(content, separator, request)
     header = _header(rows, comments)
     if header is None:
@@ -75,6 +78,15 @@ def sheet_of(text: Text, request: Request) -> Sheet:
     rows = [row for row in rows if row.line > header.line]
     if not rows:
         raise request.error(f"there are no rows below the header {header}")
+    is_wordy = [not any(map(is_number, row.cells)) and row.filled > 1 for row in rows[:SAMPLE_ROWS]]
+    if (
+        is_wordy[0]
+        and sum(is_wordy) == 1 < len(rows)
+        and not any(map(GAP.fullmatch, rows[0].cells))
+    ):
+        raise request.error(
+            f"both {header} and {rows[0]} look like a header; keep one", header.line
+        )
     return Sheet(_frame(header, rows, request), separator)
 
 
@@ -112,7 +124,8 @@ def _merit(top: str, separator: str) -> float:
     if header is None:
         return -1
     if len(header.cells) == 1:
-        return 0.5 if separator == "\0" else 0  # No text has this mark, so it gives one column.
+        is_one_word = not re.search("[\t;,|]", header.cells[0])
+        return 0.5 if separator == _ONE_COLUMN and is_one_word else -2
     below = [row for row in rows if row.line > header.line]
     has_numbers = any(is_number(cell) for row in below for cell in row.cells)
     if separator == BLANKS and header.line > rows[0].line and not has_numbers:

@@ -1,6 +1,7 @@
 """What is known of the vertices beside their edges: attributes, and the sides that they lie on."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
@@ -18,6 +19,7 @@ from ensemble.readers.tables import GAP, Sheet, read_sheet, typed
 
 TABLE_NAME = "node|vertex|vertices"
 SIDES = ("bipartite", "type")  # The attributes by which networkx and igraph mark the sides.
+_NO_LABEL = re.compile(rf"{GAP.pattern}|(Grand )?(Total|TOTAL):?")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -79,7 +81,7 @@ def with_sheet(edges: Edges, sheet: Sheet, request: Request) -> Edges:
         words = rest[name].str.lower()
         if words.isin([*_TRUTH, ""]).all():
             rest[name] = words.map(_TRUTH)
-    gaps = labels[labels.map(GAP.fullmatch).notna() & (labels != "")]
+    gaps = labels[labels.map(_NO_LABEL.fullmatch).notna() & (labels != "")]
     if len(gaps) and not request.names:
         hint = f"mend the line, or pass {request.option('names', True)} if it is a name"
         fault = f"{shown(gaps.iloc[0])} does not look like a vertex; {hint}"

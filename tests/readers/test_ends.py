@@ -11,14 +11,15 @@ import pandas as pd
 import pytest
 
 from ensemble import InputError
+from ensemble.readers.networks import read_network
 from ensemble.readers.request import Request
-from ensemble.readers.sources import read_network
 
+RING = [(u, u - step) for u in range(3, 26) for step in (1, 2)]
 KITE = "1 2\n2 3\n3 1\n3 4\n"
 
 
 def degrees(edges):
-    return sorted(np.bincount(edges.ends.ravel(), minlength=edges.N).tolist())
+    return sorted(np.bincount(edges.edges.ravel(), minlength=edges.N).tolist())
 
 
 def degrees_of(pairs):
@@ -142,6 +143,20 @@ def test_a_plainly_better_pair_is_taken_with_a_notice(read, text):
     assert "so the ends are taken from" in notices[0]
 
 
+def test_addresses_are_names(read):
+    text = "".join(f"{16 * 10**8 + u} 192.0.2.{u} 192.0.2.{v}\n" for u, v in RING)
+    for options in ({}, {"weight": False}, {"time": 1}):
+        assert degrees(read(text, **options)[0]) == degrees_of(RING)
+    assert degrees(read("a,b\n10.0.0.1,10.0.0.2\n10.0.0.2,10.0.0.3\n")[0]) == [1, 1, 2]
+
+
+def test_a_matrix_as_r_writes_it(read, tmp_path):
+    matrix = nx.to_numpy_array(nx.wheel_graph(6), dtype=int)
+    text = pd.DataFrame(matrix, range(1, 7), [f"V{i}" for i in range(1, 7)]).to_csv(quoting=2)
+    assert degrees(read(text)[0]) == [3, 3, 3, 3, 3, 5]
+    assert degrees(read_network(pd.read_csv(tmp_path / "edges"), Request())) == [3, 3, 3, 3, 3, 5]
+
+
 def test_a_weight_among_the_ends_is_questioned_but_columns_are_obeyed(read):
     contacts = "20 1 2\n20 2 3\n40 3 1\n60 3 4\n"
     with pytest.raises(InputError, match=r"'20 1 2', '20 2 3'.*\n.*columns=\(2, 3\)"):
@@ -168,7 +183,8 @@ def test_the_top_of_a_long_sorted_list_is_no_reason_for_doubt(read):
     rows = np.column_stack([np.arange(4000) // 40, rng.integers(100, 20000, (4000, 2))])
     rows[::100, 1] = rng.integers(100, size=40)
     text = "".join(f"{u} {v} {w}\n" for u, v, w in rows)
-    assert "ends in column 1 and column 2" in read(text, weight=3, repeats="sum")[0].read_as
+    edges, _ = read(text, weight=3, repeats="sum")
+    assert degrees(edges) == degrees_of(rows[rows[:, 0] != rows[:, 1], :2])
 
 
 def test_names_in_a_comment_and_uneven_rows(read):
@@ -201,7 +217,8 @@ def test_names_in_a_comment_and_uneven_rows(read):
 )
 def test_a_line_of_counts_is_no_edge(read, text, options):
     edges, notices = read(text, **options)
-    assert (degrees(edges), edges.loops_dropped) == ([1, 2, 2, 3], 0)
+    assert degrees(edges) == [1, 2, 2, 3]
+    assert not any("loop" in notice for notice in notices)
     assert "counts the vertices and edges" in notices[0]
 
 
@@ -221,7 +238,7 @@ def test_counts_that_could_be_an_edge_get_a_question(read):
     tree = "4 3\n1 2\n2 3\n2 4\n"
     with pytest.raises(InputError, match="line 1: '4 3' may be an edge, or count"):
         read(tree)
-    assert [len(read(tree, header=header)[0].ends) for header in (True, False)] == [3, 4]
+    assert [len(read(tree, header=header)[0].edges) for header in (True, False)] == [3, 4]
 
 
 @pytest.mark.parametrize("top", ["source,target\n", ""])

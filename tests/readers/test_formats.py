@@ -9,14 +9,16 @@ import igraph
 import networkx as nx
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
+from scipy import sparse
 
 from ensemble import InputError
 from ensemble.readers import edges as limits
 from ensemble.readers import unpacking
+from ensemble.readers.networks import read_network
 from ensemble.readers.request import Request
-from ensemble.readers.sources import read_network
 
 KITE = {(0, 1), (1, 2), (0, 2), (2, 3)}
 WEIGHTS = {(0, 1): 0.5, (1, 2): 2, (0, 2): 1, (2, 3): 3}
@@ -30,13 +32,14 @@ def read(tmp_path):
         (path := tmp_path / "data").write_bytes(
             content.encode() if isinstance(content, str) else content
         )
-        return read_network(path / inside, Request(**options))
+        read.report = Request(**options)
+        return read_network(path / inside, read.report)
 
     return read
 
 
 def pairs_of(edges):
-    return [tuple(pair if edges.directed else sorted(pair)) for pair in edges.ends.tolist()]
+    return [tuple(pair if edges.directed else sorted(pair)) for pair in edges.edges.tolist()]
 
 
 def weights_of(edges):
@@ -86,8 +89,8 @@ def test_what_libraries_write(tmp_path, writer, directed):
         graph = random_graph(seed, directed)
         WRITERS[writer](graph, path := tmp_path / "data")
         names_direction = writer not in ("networkx adjacency list", "networkx multiline")
-        edges = read_network(path, Request(directed=directed or names_direction))
-        assert (edges.N, edges.directed, edges.repeats_dropped) == (30, directed, 0)
+        edges = read_network(path, request := Request(directed=directed or names_direction))
+        assert (edges.N, edges.directed, request.repeats_dropped) == (30, directed, 0)
         assert set(pairs_of(edges)) == set(graph.edges)
         if writer != "networkx adjacency list":
             assert weights_of(edges) == nx.get_edge_attributes(graph, "weight")
@@ -200,8 +203,9 @@ def test_what_programs_write(read, case):
 
 def test_a_regular_adjacency_list_is_no_weighted_edge_list(read):
     ring = "".join(f"{v} {(v + 1) % 9} {(v - 1) % 9}\n" for v in range(9))
-    assert len(read(ring + "9 10 11\n10 9 11\n11 9 10\n", weight=False).ends) == 12
-    assert read("4 4\n2 4\n1 3\n2 4\n1 3\n").read_as.startswith("as METIS")
+    assert len(read(ring + "9 10 11\n10 9 11\n11 9 10\n", weight=False).edges) == 12
+    read("4 4\n2 4\n1 3\n2 4\n1 3\n")
+    assert read.report.read_as.startswith("as METIS")
 
 
 def test_long_files_are_known_by_their_top(read, monkeypatch):
@@ -218,7 +222,7 @@ def test_a_line_may_be_long_where_the_format_needs_it(read):
     assert len(star) == read("\n".join(nx.generate_adjlist(star))).N
     small = nx.star_graph(3000)
     for lines in (nx.generate_gml(small), nx.generate_graphml(small)):
-        assert len(read(" ".join(lines)).ends) == 3000
+        assert len(read(" ".join(lines)).edges) == 3000
 
 
 def test_an_edge_list_with_short_comments_is_no_lgl(read):
@@ -228,7 +232,8 @@ def test_an_edge_list_with_short_comments_is_no_lgl(read):
 def test_an_edge_among_arcs_goes_both_ways(read):
     text = "*Vertices 3\n*Arcs\n1 2\n*Edges\n2 3\n"
     assert set(pairs_of(read(text, directed=True))) == {(0, 1), (1, 2), (2, 1)}
-    assert read(text).repeats_dropped == 0
+    read(text)
+    assert read.report.repeats_dropped == 0
 
 
 def test_two_sides_stay_apart(read):
@@ -236,15 +241,57 @@ def test_two_sides_stay_apart(read):
     for text in (rectangle, "*Vertices 5 2\n*Matrix\n1 0 1\n1 0 0\n"):
         edges = read(text)
         assert (edges.N, set(pairs_of(edges))) == (5, {(0, 2), (0, 4), (1, 2)})
+        assert edges.sides.tolist() == [False, False, True, True, True]
 
 
-def test_other_attributes_as_weights_and_times(read):
+def test_a_remark_in_pajek_is_skipped(read):
+    assert set(pairs_of(read(PAJEK.replace("*Vertices", "*Date 2020-01-31\n*Vertices", 1)))) == KITE
+
+
+def test_another_attribute_as_the_weights(read):
     valued = GML.replace("weight", "value")
-    assert "weight='value'" in read(valued).read_as
+    assert read(valued).weights is None
+    assert "weight='value'" in read.report.read_as
     assert weights_of(read(valued, weight="Value")) == WEIGHTS
-    edges = read(GEXF, time="start")
-    times = dict(zip(pairs_of(edges), edges.times, strict=True))
-    assert times == {(0, 2): 0, (0, 1): 1, (1, 2): 2, (2, 3): 2}
+
+
+def graphml(keys, data):
+    edges = (
+        f'<edge source="{u}" target="{v}">{data.format(w)}</edge>' for (u, v), w in WEIGHTS.items()
+    )
+    return f"<graphml>{keys}<graph>{''.join(edges)}</graph></graphml>"
+
+
+def test_a_key_that_is_for_nothing_in_particular_is_for_edges_too(read):
+    text = graphml('<key id="d0" attr.name="weight"/>', '<data key="d0">{}</data>')
+    assert weights_of(read(text)) == weights_of(read(text, weight="weight")) == WEIGHTS
+
+
+def test_letter_case_matters_only_where_it_tells_two_attributes_apart(read):
+    keys = '<key id="a" for="edge" attr.name="weight"/><key id="b" for="edge" attr.name="Weight"/>'
+    text = graphml(keys, '<data key="a">{}</data><data key="b">7</data>')
+    assert weights_of(read(text)) == weights_of(read(text, weight="weight")) == WEIGHTS
+    assert set(read(text, weight="Weight").weights) == {7}
+    with pytest.raises(InputError, match="'weight' and 'Weight'; name the one"):
+        read(text, weight="WEIGHT")
+    graph = nx.Graph([(1, 2, {"Weight": 2}), (2, 3, {"Weight": 3})])
+    for given in (graph, igraph.Graph.from_networkx(graph)):
+        assert read_network(given, Request()).weights.sum() == 5
+
+
+def test_weights_that_change_over_time_are_repeats(read):
+    value = '<attvalue for="weight" value="{}" start="{}"/>'
+    edges = "".join(
+        f'<edge source="{u}" target="{v}" weight="9"><attvalues>'
+        f"{value.format(w, 1)}{value.format(0.25, 2)}</attvalues></edge>"
+        for (u, v), w in WEIGHTS.items()
+    )
+    declared = '<attributes class="edge"><attribute id="weight" title="Weight"/></attributes>'
+    text = f"<gexf><graph>{declared}<edges>{edges}</edges></graph></gexf>"
+    with pytest.raises(InputError, match=r"another weight(.|\n)*repeats="):
+        read(text)
+    assert weights_of(read(text, repeats="max")) == WEIGHTS
+    assert read(text, repeats="sum").weights.sum() == 7.5
 
 
 ENTITY = '<?xml version="1.0"?>\n<!DOCTYPE graphml [<!ENTITY x {}>]>\n<graphml>&x;</graphml>'
@@ -275,6 +322,7 @@ REFUSALS = {
     "graph\n{\n a -- b\n}": "DOT",
     "nodedef>name VARCHAR\na\nb\n": "GDF",
     "DL N=4\nformat = edgelist1\n": "UCINET",
+    b"PAR1\x15\x04\0\0": "Parquet file; load it with pandas.read_parquet",
     b"\x28\xb5\x2f\xfd\0\0": "Zstandard",
 }
 
@@ -283,6 +331,26 @@ REFUSALS = {
 def test_what_is_faulty_or_foreign_is_named(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("save", "advice", "load"),
+    [
+        (lambda f, a: sparse.save_npz(f, sparse.csr_array(a)), "sparse.load_npz", sparse.load_npz),
+        (np.save, "numpy.load", np.load),
+        (np.savez, "numpy.load, and give an array", lambda path: np.load(path)["arr_0"]),
+        (lambda f, a: pd.to_pickle(pd.DataFrame(a), f), "pandas.read_pickle", pd.read_pickle),
+        (lambda f, a: scipy.io.savemat(f, {"A": a}), "loadmat", lambda f: scipy.io.loadmat(f)["A"]),
+        (lambda f, a: pd.DataFrame(a).add_prefix("V").to_stata(f, write_index=False, version=118),
+         "pandas.read_stata", pd.read_stata),
+    ],
+)  # fmt: skip
+def test_the_advice_on_a_foreign_format_leads_to_the_network(tmp_path, save, advice, load):
+    with (path := tmp_path / "data").open("wb") as file:
+        save(file, nx.to_numpy_array(nx.Graph(sorted(KITE))))
+    with pytest.raises(InputError, match=advice):
+        read_network(path, Request())
+    assert set(pairs_of(read_network(load(str(path)), Request()))) == KITE
 
 
 def zipped(files):
@@ -332,6 +400,38 @@ ARCHIVES = {
 def test_the_network_is_found_in_an_archive(read, case):
     edges = read(ARCHIVES[case]())
     assert (edges.N, set(pairs_of(edges))) == (4, KITE)
+
+
+NODES = [["Id", "Age"], *([v, 20 + v] for v in range(6))]
+NODES_CSV = "".join(f"{name},{age}\n" for name, age in NODES)
+
+
+def test_a_table_of_vertices_beside_the_edges_is_read(read):
+    others = {"dogs_nodes.csv": "Id\n9\n", "dogs_edges.csv": "8 9\n"}
+    for content, inside in [
+        (zipped({"nodes.csv": NODES_CSV, "edges.csv": LIST}), ""),
+        (tarred({"x/Vertices.txt": NODES_CSV, "x/Links.txt": LIST}), ""),
+        (zipped({"cats_nodes.csv": NODES_CSV, "cats_edges.csv": LIST, **others}), "cats_edges.csv"),
+        (workbook(Nodes=NODES, Edges=[["Source", "Target"], *KITE]), ""),
+    ]:
+        edges = read(content, inside)
+        assert (edges.N, set(pairs_of(edges)), read.report.notices) == (6, KITE, [])
+        assert edges.attributes["Age"].tolist() == [20, 21, 22, 23, 24, 25]
+
+
+def test_what_else_a_file_holds_is_named(read, tmp_path):
+    for content, name in [
+        (zipped({"people.csv": NODES_CSV, "edges.csv": LIST, "README": "Notes"}), "people.csv"),
+        (workbook(People=NODES, Edges=[["Source", "Target"], *KITE]), "People"),
+    ]:
+        assert read(content).N == 4
+        (notice,) = read.report.notices
+        assert f"left out '{name}'" in notice and "README" not in notice
+        assert read(content, vertices=tmp_path / "data" / name).N == 6
+    assert read(zipped({"nodes.csv": NODES_CSV + "1,9\n", "edges.csv": LIST})).N == 4
+    assert "left out 'nodes.csv': the label '1' stands twice" in read.report.notices[0]
+    read("from,to,kind\na,b,x\n")
+    assert "leaving out column 3 ('kind')" in read.report.read_as
 
 
 def test_a_sheet_has_weights_and_row_numbers(read):

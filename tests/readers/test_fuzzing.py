@@ -16,8 +16,8 @@ import pytest
 from ensemble import InputError
 from ensemble.measurement.measuring import measured
 from ensemble.readers import cells
-from ensemble.readers.edges import simplified
 from ensemble.readers.files import read_file
+from ensemble.readers.networks import read_network
 from ensemble.readers.request import Request
 from tests.readers.test_formats import PLAIN, SHEET, WEIGHTED, workbook
 
@@ -50,7 +50,8 @@ OPTIONS = {
     "names": [True],
     "decimal": [",", "."],
     "directed": [True],
-    "time": [True, 1, 3, "start"],
+    "time": [True, 1, 3, "start", (3, 4)],
+    "time_format": ["%m/%d/%y", "number"],
 }
 
 
@@ -100,14 +101,14 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
         options = {name: rng.choice(OPTIONS[name]) for name in OPTIONS if rng.random() < 0.12}
         request = Request(**options)
         try:
-            graph = simplified(read_file(path, request), request)
+            graph = read_network(path, request)
         except InputError as error:
             message = str(error).removeprefix(str(path))
             assert message[0] in ",:" and message.count("\n") < 2 and len(message) < 900, data
             message.encode()
             outcomes.add("refused")
         else:
-            assert ((graph.ends >= 0) & (graph.ends < graph.N)).all(), data
+            assert ((graph.edges >= 0) & (graph.edges < graph.N)).all(), data
             assert graph.weights is None or (graph.weights > 0).all(), data
             in_range = graph.weights is None or (abs(np.log10(graph.weights)) < 150).all()
             if graph.N and in_range and not {"time", "directed"} & options.keys():
@@ -115,6 +116,31 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
                 assert one.vertices.sum() == graph.N, data
             outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_table_of_vertices_or_column_of_times_is_read_or_refused(tmp_path):
+    rng = random.Random(0)
+    tables = [b'id;age;town\n0;1,5;"A; B"\n1;;x\n7;2;y\n', b"# id age\n0 3\n1 4\n2 5\n"]
+    times = [
+        b"4/15/04 2:56 PM",
+        b"2020-01-01T09:00+01:00",
+        b"Jan-14",
+        b"3 Feb 1960 8:00 CET",
+        b"2.1",
+    ]
+    outcomes = set()
+    for _ in range(50):
+        (path := tmp_path / "table").write_bytes(mutated(rng.choice(tables), rng))
+        time = rng.choice(times)
+        rows = [(0, 1, mutated(time, rng).decode("latin-1")), (1, 2, time.decode())]
+        for request in (Request(False, vertices=path), Request(False, time=3)):
+            try:
+                outcomes.add(len(read_network(rows, request).edges))
+            except InputError as error:
+                assert len(str(error)) < 900
+                outcomes.add("refused")
+    assert outcomes == {2, "refused"}
 
 
 def test_a_damaged_workbook_gives_a_graph_or_an_error(tmp_path):
