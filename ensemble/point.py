@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 MOST_PARAMETERS = 6
+MOST_ROWS = 10**7  # The realizations of a point that are kept one by one.
 
 
 def parameter_dimensions(count: int) -> list[str]:
@@ -50,7 +51,7 @@ class Point(_Point):
 
     __slots__ = ()
 
-    def _replace(self, **changes):  # type: ignore[no-untyped-def]
+    def _replace(self, **changes: Any) -> "Point":
         if "model" in changes:
             changes["rule"], changes["start"] = rule_and_start(changes.pop("model"))
         return super()._replace(**changes)

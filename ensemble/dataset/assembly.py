@@ -3,31 +3,35 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ensemble.dataset.estimates import Estimates, estimate_record, samples_of
-from ensemble.dataset.fields import REALIZATION, Bins, Field, fields_of, sample_fields
-from ensemble.dataset.grid import Grid
-from ensemble.dataset.xarray_internals import lazy_array, plain_dataset
+from ensemble.dataset.fields import Bins, Field
+from ensemble.dataset.grid import Grid, Values
+from ensemble.dataset.xarray_internals import Key, lazy_array, plain_dataset
 from ensemble.observables.variables import SAMPLES, Variable
 from ensemble.point import Point
-from ensemble.store.record import Part, Record
+from ensemble.store.parts import Part
+from ensemble.store.record import Record
 
 _EAGER_BYTES = 256 * 2**20
+
+Estimator = Callable[[Point], Estimates]
 
 
 class _SparseArray:
     """A field that fills only the cells that are asked for: the whole grid may not fit."""
 
-    def __init__(self, grid: Grid, field: Field, estimates: Callable[[Point], Estimates]) -> None:
-        self.grid, self.field, self.estimates = grid, field, estimates
-        self.shape, self.dtype = grid.shape + grid.bins.shape(field), field.dtype
+    def __init__(self, grid: Grid, field: Field, estimates: Estimator) -> None:
+        self.grid = grid
+        self.field = field
+        self.estimates = estimates
+        self.shape = grid.shape + grid.bins.shape(field)
+        self.dtype = field.dtype
 
-    def select(self, key: tuple[Any, ...]) -> Any:
+    def select(self, key: Key) -> Values:
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         wanted = [np.unique(indices) for indices in picked[: len(self.grid.shape)]]
         places = [{int(index): i for i, index in enumerate(axis)} for axis in wanted]
@@ -42,19 +46,23 @@ class _SparseArray:
         for cell in itertools.product(*places) if few else cells:
             spot = tuple(place.get(index) for place, index in zip(places, cell, strict=True))
             if cell in cells and None not in spot:
-                row = self.grid.bins.row(self.field, self.estimates(cells[cell]))
-                out[spot] = row if whole_rows or not np.ndim(row) else row[np.ix_(*tail)]
+                row = self.grid.row(self.field, cell, self.estimates(cells[cell]))
+                if row is not None:
+                    out[spot] = row if whole_rows else np.asarray(row)[np.ix_(*tail)]
         for axis, (unique, indices) in enumerate(zip(wanted, picked, strict=False)):
             if not np.array_equal(unique, np.atleast_1d(indices)):
                 out = out.take(np.searchsorted(unique, indices), axis)
         return out.reshape([len(indices) for indices in picked if np.ndim(indices)])
 
 
-def lazy_dataset(grid: Grid, estimates: Callable[[Point], Estimates]) -> xr.Dataset:
-    """The dataset, whose points are estimated when they are read."""
+def lazy_dataset(grid: Grid, estimates: Estimator, scalars: Estimator | None = None) -> xr.Dataset:
+    """The dataset, whose points are estimated when they are read.
+
+    `scalars` may give the variables of the point, if that is quicker.
+    """
     variables = {}
     for field in grid.fields:
-        array = _SparseArray(grid, field, estimates)
+        array = _SparseArray(grid, field, estimates if field.dimensions else scalars or estimates)
         variables[field.name] = xr.Variable(
             grid.dimensions + field.dimensions,
             lazy_array(array.shape, array.dtype, array.select),
@@ -71,22 +79,15 @@ def single_dataset(
     parts: dict[str, Part],
     variables: Mapping[str, Variable],
     bins_per_decade: float | None,
-    attributes: Mapping[str, Any],
+    attributes: Mapping[str, object],
 ) -> xr.Dataset:
     """The dataset of one point, without its dimensions. Any samples are called NAME_samples."""
     record = Record(Point("", 0, (0.0,), 0), 0.0, parts)
-    fields, estimates = fields_of(variables), estimate_record(record, variables, bins_per_decade)
-    samples = samples_of(record, variables)
-    for field in sample_fields(variables):
-        if field.name in samples:
-            fields.append(replace(field, name=f"{field.name}_{SAMPLES}"))
-            estimates[fields[-1].name] = samples[field.name]
-    stored = {REALIZATION: record.done.stop}
-    for sums in (part.sums for part in record.parts.values()):
-        stored |= {axis: max(stored.get(axis, 0), sums.bins(axis)) for axis in sums.columns}
-    has_k_0 = any(part.sums.has_k_0() for part in record.parts.values())
-    bins, data = Bins(fields, stored, has_k_0, bins_per_decade), {}
-    for field in fields:
+    estimates = estimate_record(record, variables, bins_per_decade)
+    estimates |= {f"{name}_{SAMPLES}": x for name, x in samples_of(record, variables).items()}
+    bins = Bins.of_record(variables, record, bins_per_decade)
+    data = {}
+    for field in bins.fields:
         values = np.full(bins.shape(field), bins.row(field, estimates), field.dtype)
         data[field.name] = field.dimensions, values, field.attributes
     return plain_dataset(data, bins.coordinates, dict(attributes))

@@ -1,19 +1,20 @@
 """Every use of xarray's private names. `tests/test_internals.py` fails when one of them changes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.indexes import PandasIndex
 
-# Takes an integer, a slice or an array of indices for each dimension.
-Select = Callable[[tuple[Any, ...]], Any]
+Key = tuple[int | slice | NDArray[np.intp], ...]  # What is selected along each dimension.
+Select = Callable[[Key], NDArray[np.generic]]
 Described = tuple[Any, Any, Any]  # A variable's dimensions, values and attributes.
 
 
-def lazy_array(shape: tuple[int, ...], dtype: np.dtype[Any], select: Select) -> Any:
+def lazy_array(shape: tuple[int, ...], dtype: np.dtype[np.generic], select: Select) -> object:
     """Data for a variable that are made when they are read; or at once, if xarray has changed."""
     try:
         from xarray.core.indexing import CopyOnWriteArray, LazilyIndexedArray, MemoryCachedArray
@@ -24,15 +25,17 @@ def lazy_array(shape: tuple[int, ...], dtype: np.dtype[Any], select: Select) -> 
 
 
 def plain_dataset(
-    data: Mapping[str, Described], coordinates: Mapping[str, Described], attributes: dict[str, Any]
+    data: Mapping[str, Described],
+    coordinates: Mapping[str, Described],
+    attributes: dict[str, object],
 ) -> xr.Dataset:
     """`xr.Dataset` for numpy arrays of numbers that are known to line up.
 
     It skips xarray's aligning and merging, which take longer than growing a small network does.
     """
     try:
-        variables: dict[Any, Any] = {}
-        indexes: dict[Any, Any] = {}
+        variables: dict[Hashable, xr.Variable] = {}
+        indexes: dict[Hashable, xr.Index] = {}
         for name, described in {**data, **coordinates}.items():
             variables[name] = xr.Variable(*described, fastpath=True)
             if variables[name].dims == (name,):
@@ -46,7 +49,7 @@ def plain_dataset(
 
 
 class _Array(BackendArray):
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], select: Select) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[np.generic], select: Select) -> None:
         self.shape, self.dtype, self._select = shape, dtype, select
 
     def __getitem__(self, key: Any) -> Any:
@@ -54,5 +57,5 @@ class _Array(BackendArray):
 
         return explicit_indexing_adapter(key, self.shape, IndexingSupport.OUTER, self._select)
 
-    def __deepcopy__(self, memo: Any) -> "_Array":
+    def __deepcopy__(self, memo: object) -> "_Array":
         return self

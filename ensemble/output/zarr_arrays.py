@@ -1,38 +1,43 @@
 """Making the Zarr arrays from the ledger, for readers that have only xarray.
 
-The chunks are compressed and written here, as Zarr's own writer would visit every chunk of a sparse
-grid. They are not gathered into shards, since xarray cannot save a selection from those.
+The chunks are compressed and written here. Zarr's own `array.blocks` does not sync what it writes,
+so a crash could leave a finished array with empty chunks. It also takes 30 times as long over a
+small chunk, and 3 times over a large one. The chunks are not gathered into shards, since xarray
+cannot save a selection from those.
 """
 
 import itertools
 import json
 import math
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 from numcodecs import Zstd
 from zarr.codecs import BytesCodec, ZstdCodec
+from zarr.core.buffer import Buffer
 
 from ensemble.dataset.assembly import is_small, lazy_dataset
-from ensemble.dataset.estimates import Estimates, estimate_record
-from ensemble.dataset.grid import Cell, Grid
-from ensemble.dataset.opening import Memo, OpenedStore
-from ensemble.observables.variables import PAIR
+from ensemble.dataset.estimates import Estimates
+from ensemble.dataset.grid import Cell, Grid, View, on_the_grid, points_of
+from ensemble.dataset.opening import Memo, OpenedStore, estimates_in, loaded_if_small
 from ensemble.point import Point
 from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
+from ensemble.store.manifest import Manifest
 from ensemble.store.record import Header
 
 STAGING = f".arrays{TEMPORARY}"
 _METADATA = "zarr.json"
+_ROOT = ""
 _ZSTD_LEVEL = 1
 _CHUNK_VALUES = 2**19  # As a rule, at most.
 _FLAT_KEYS = {"name": "default", "separator": "."}  # No folder for each index.
+
+_Estimator = Callable[[Grid, Point], Estimates]
 
 
 class _Abandoned(Exception):
@@ -42,51 +47,85 @@ class _Abandoned(Exception):
 def publish(store: Path, give_up: Callable[[], bool] = lambda: False) -> bool:
     """Rebuild the arrays, unless `give_up` says so on the way. The caller holds the lock."""
     ledger = Ledger(store)
-    headers, variables = ledger.headers(), ledger.manifest.variables
-    grid = Grid(ledger.manifest, headers)
-    room = _room(headers.values())
+    variables = ledger.manifest.variables
+    headers = ledger.headers()
 
-    def estimates(point: Point) -> Estimates:
+    def estimates(grid: Grid, point: Point) -> Estimates:
         if give_up():
             raise _Abandoned
         packed = ledger.record(point)
         # During a run, a point may have outgrown the bins since the grid was laid out.
-        if not packed or (_room([packed.header]) > room).any():
+        if not packed or (packed.header != headers[point] and not grid.holds(packed.header)):
             raise _Abandoned
-        return estimate_record(packed.unpack(), variables)
+        return estimates_in(grid.view, packed, variables)
 
     try:
-        _write_arrays(store, grid, estimates)
+        _write_groups(store, ledger.manifest, headers, estimates)
     except _Abandoned:
         return False
     return True
 
 
-def publish_and_open(store: Path) -> xr.Dataset:
-    """`publish` and then `ensemble.open`, with each point of a small store estimated only once."""
-    opened = OpenedStore(store)
-    estimates = Memo(opened.estimates)
-    dataset = lazy_dataset(opened.grid, estimates)
-    _write_arrays(store, opened.grid, estimates if is_small(dataset) else opened.estimates)
-    return dataset.load() if is_small(dataset) else dataset
+def publish_and_open(store: Path, temporary: bool = False) -> xr.Dataset:
+    """`publish` and then `ensemble.open`, with each point of a small store estimated only once.
+
+    A `temporary` store gets no arrays, and its dataset outlives it.
+    """
+    opened = OpenedStore(store, temporary=temporary)
+    if temporary:
+        return loaded_if_small(opened.dataset())
+    variables = opened.manifest.variables
+    memo = Memo(opened.estimates)
+    dataset = lazy_dataset(opened.grid, memo)
+    shared = {*opened.grid.cells.values()} if is_small(dataset) else set()
+
+    def estimates(grid: Grid, point: Point) -> Estimates:
+        if point in shared and not grid.view.snapshots:
+            return memo(point)
+        return estimates_in(grid.view, opened.packed(point), variables)
+
+    _write_groups(store, opened.manifest, opened.headers, estimates)
+    return dataset.load() if is_small(dataset) else opened.dataset()
 
 
-def _write_arrays(store: Path, grid: Grid, estimates: Callable[[Point], Estimates]) -> None:
-    staging, chunk = store / LEDGER / STAGING, _chunk_shape(grid)
+def _groups(manifest: Manifest, headers: Mapping[Point, Header]) -> dict[str, Grid]:
+    """What the root and each group hold. A group gives way to a user's variable of its name."""
+    groups = {}
+    points = points_of(manifest, headers, View())
+    if gridded := on_the_grid(manifest, points):
+        groups[_ROOT] = Grid.of(manifest, headers, View())
+    taken = {name.lower() for root in groups.values() for name in _arrays_of(root)}
+    names = {name: f"_{name}" if name in taken else name for name in ("points", "snapshots")}
+    only_gridded = {*gridded} - {*manifest.listed}
+    if listed := [point for point in points if point not in only_gridded]:
+        groups[names["points"]] = Grid(manifest, headers, listed, View(), flat=True)
+    view = View(snapshots=True)
+    if with_past := points_of(manifest, headers, view):
+        flat = not {*with_past} <= {*gridded}
+        groups[names["snapshots"]] = Grid(manifest, headers, with_past, view, flat)
+    return groups
+
+
+def _arrays_of(grid: Grid) -> list[str]:
+    return [*grid.coordinates, *(field.name for field in grid.fields)]
+
+
+def _write_groups(
+    store: Path, manifest: Manifest, headers: Mapping[Point, Header], estimates: _Estimator
+) -> None:
+    staging = store / LEDGER / STAGING
+    groups = _groups(manifest, headers)
+    chunks = {name: _chunk_shape(grid) for name, grid in groups.items()}
     shutil.rmtree(staging, ignore_errors=True)
     try:
         with writing_to(store):
-            _write_metadata(staging, grid, chunk)
-            _write_data(staging, grid, chunk, estimates)
-            _install(staging, store, grid)
+            _write_metadata(staging, groups, chunks)
+            for name, grid in groups.items():
+                _write_data(staging / name, grid, chunks[name], estimates)
+            at_the_root = _arrays_of(groups[_ROOT]) if _ROOT in groups else []
+            _install(staging, store, [*at_the_root, *filter(None, groups)])
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-
-
-def _room(headers: Iterable[Header]) -> Any:
-    """What these points need of the bins."""
-    needs = [(header.bins("k"), header.bins(PAIR), header.has_k_0) for header in headers]
-    return np.max([(0, 0, 0), *needs], axis=0)
 
 
 def _chunk_shape(grid: Grid) -> Cell:
@@ -114,18 +153,33 @@ def _chunk_shape(grid: Grid) -> Cell:
     return min(sorted({fitted(shape, limit) for shape in shapes for limit in limits}), key=cost)
 
 
-def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:
+def _write_metadata(folder: Path, groups: Mapping[str, Grid], chunks: Mapping[str, Cell]) -> None:
     # In memory first: zarr would make a temporary file, and a trip to its thread, for each key.
-    content: dict[str, Any] = {}
+    content: dict[str, Buffer] = {}
     memory = zarr.storage.MemoryStore(content)
-    group = zarr.create_group(memory, attributes=grid.attributes, zarr_format=3)
+    attributes = next(iter(groups.values())).attributes
+    root = zarr.create_group(memory, attributes=dict(attributes), zarr_format=3)
+    for name, grid in groups.items():
+        group = root.create_group(name, attributes=dict(grid.attributes)) if name else root
+        _create_arrays(group, grid, chunks[name])
+    files = {key: buffer.to_bytes() for key, buffer in content.items()}
+    prefixes = ["", *(f"{name}/" for name in groups if name)]
+    files |= {prefix + _METADATA: _consolidated(files, prefix) for prefix in prefixes}
+    for key, data in files.items():
+        (folder / key).parent.mkdir(parents=True, exist_ok=True)
+        (folder / key).write_bytes(data)
+    for prefix in prefixes:
+        sync(folder / prefix / _METADATA)
+
+
+def _create_arrays(group: zarr.Group, grid: Grid, chunk: Cell) -> None:
     for name, (dimension, values, attributes) in grid.coordinates.items():
         array = group.create_array(
             name,
             shape=values.shape,
             chunks=values.shape,
             dtype=str if values.dtype == object else values.dtype,
-            dimension_names=[dimension],
+            dimension_names=[str(dimension)],
             attributes=dict(attributes),
             chunk_key_encoding=_FLAT_KEYS,  # type: ignore[arg-type]
         )
@@ -145,39 +199,34 @@ def _write_metadata(folder: Path, grid: Grid, chunk: Cell) -> None:
             attributes={**field.attributes, "coordinates": " ".join(beside)},
             chunk_key_encoding=_FLAT_KEYS,  # type: ignore[arg-type]
         )
-    files = {key: buffer.to_bytes() for key, buffer in content.items()}
-    files[_METADATA] = _consolidated(files)
-    for key, data in files.items():
-        (folder / key).parent.mkdir(parents=True, exist_ok=True)
-        (folder / key).write_bytes(data)
-    sync(folder / _METADATA)
 
 
-def _consolidated(files: dict[str, bytes]) -> bytes:
-    """The group's metadata with a copy of each array's, so that xarray need read only one file.
+def _consolidated(files: Mapping[str, bytes], prefix: str) -> bytes:
+    """A group's metadata with a copy of each member's, so that xarray need read only one file.
 
     `zarr.consolidate_metadata` does the same, but with a warning. That cannot be silenced here,
     since the filters of warnings are shared with other threads, which may be changing them.
     """
-    arrays = {
-        key.removesuffix(f"/{_METADATA}"): json.loads(data)
+    members = {
+        key.removeprefix(prefix).removesuffix(f"/{_METADATA}"): json.loads(data)
         for key, data in sorted(files.items())
-        if key.endswith(f"/{_METADATA}")
+        if key.startswith(prefix) and key.removeprefix(prefix).endswith(f"/{_METADATA}")
     }
-    copies = {"kind": "inline", "must_understand": False, "metadata": arrays}
-    return json.dumps({**json.loads(files[_METADATA]), "consolidated_metadata": copies}).encode()
+    copies = {"kind": "inline", "must_understand": False, "metadata": members}
+    own = json.loads(files[prefix + _METADATA])
+    return json.dumps({**own, "consolidated_metadata": copies}).encode()
 
 
-def _write_data(
-    folder: Path, grid: Grid, chunk: Cell, estimates: Callable[[Point], Estimates]
-) -> None:
-    chunks: dict[Cell, dict[Cell, Point]] = {}
-    for cell, point in grid.cells.items():
+def _write_data(folder: Path, grid: Grid, chunk: Cell, estimates: _Estimator) -> None:
+    chunks: dict[Cell, dict[Cell, Cell]] = {}
+    for cell in grid.cells:
         index, place = zip(*map(divmod, cell, chunk), strict=True)
-        chunks.setdefault(index, {})[place] = point
-    for index, points in chunks.items():
+        chunks.setdefault(index, {})[place] = cell
+    for index, cells in chunks.items():
         # Only one chunk's estimates are held at a time, however many points there are.
-        _write_chunk(folder, grid, chunk, index, {at: estimates(p) for at, p in points.items()})
+        of_point = Memo(lambda point: estimates(grid, point))
+        found = {place: grid.at(cell, of_point(grid.cells[cell])) for place, cell in cells.items()}
+        _write_chunk(folder, grid, chunk, index, found)
 
 
 def _write_chunk(
@@ -193,7 +242,7 @@ def _write_chunk(
             sync(folder / field.name / key)
 
 
-def _install(staging: Path, store: Path, grid: Grid) -> None:
+def _install(staging: Path, store: Path, names: list[str]) -> None:
     """Swap the arrays in. A reader must never meet data under the wrong coordinates.
 
     So the store is no Zarr group while they move: a crash here leaves one that plain xarray
@@ -201,7 +250,7 @@ def _install(staging: Path, store: Path, grid: Grid) -> None:
     """
     retrying(lambda: (store / _METADATA).unlink(missing_ok=True))
     sync(store)
-    for name in [*grid.coordinates, *(field.name for field in grid.fields)]:
+    for name in names:
         if (store / name).exists():
             _move(store / name, staging / f".old-{name}")
         _move(staging / name, store / name)

@@ -3,18 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.catalog import built_in_models, find_model
 from ensemble.models.interface import Model
-from ensemble.point import Point, rule_and_start
+from ensemble.point import Point, Prior, rule_and_start
+from ensemble.settings.priors import is_prior, read_prior
 from ensemble.settings.values import integer, real
 
 
 def with_defaults(
-    model: Model, given: Mapping[str, Any], others: Sequence[str] = ()
-) -> dict[str, Any]:
+    model: Model, given: Mapping[str, object], others: Sequence[str] = ()
+) -> dict[str, object]:
     """What is given for each of the model's parameters. A typo may have meant one of `others`."""
     names = model.parameters
     for name in given:
@@ -43,7 +43,7 @@ def checked_m(model: Model, m: object) -> int:
     return 0
 
 
-def with_start(model: Model, given: Any, folder: Path = Path()) -> Model:
+def with_start(model: Model, given: object, folder: Path = Path()) -> Model:
     """The model, growing from this starting graph. None stands for the usual one."""
     if given is None:
         return model
@@ -58,35 +58,46 @@ def with_start(model: Model, given: Any, folder: Path = Path()) -> Model:
             f'A model with kind="graph" takes one, and so do {", ".join(sorted(able))}'
         )
     directed = model.directed and model.kind == "graph"
-    return replace(model, start=read_start(given, model.weighted, directed, folder))
+    start = read_start(given, model.weighted, directed, folder, model.attributes)
+    return replace(model, start=start)
 
 
 def takes_start(model: Model) -> bool:
     return model.kind == "graph" or model.traits.check_start is not None
 
 
-def make_point(model: Model, m: int, values: Sequence[float], N: int) -> Point:
+def make_point(
+    model: Model, m: int, values: Sequence[float], N: int, priors: tuple[Prior, ...] = ()
+) -> Point:
+    """With priors, it is the draws that must suit the model."""
     start = model.start.name if model.start else ""
-    point = Point(model.rule_name, m, tuple(values) or (0.0,), N, start)
+    point = Point(model.rule_name, m, tuple(values) or (0.0,), N, start, priors)
     if model.start_size(m) > N:
         if model.start or not m:
             size = model.start_size(m)
             raise InputError(f"N = {N} must be at least {size}: it counts the starting graph too")
         raise InputError(f"N = {N} must be larger than m = {m}: growth starts from m + 1 vertices")
+    if priors:
+        return point
     if not model.allows(m, point.parameters):
-        named = [f"{name} = {x:.12g}" for name, x in zip(model.parameters, values, strict=True)]
+        typed = zip(model.parameters, model.types, values, strict=True)
+        named = [f"{name} = {type_.text(value)}" for name, type_, value in typed]
         given = " and ".join([f"m = {m}", *named] if m else named)
         raise InputError(f"{model.rule_name} needs {model.requires or 'other values'}, but {given}")
     check = model.traits.check_start
     if model.start and check and (why := check(model.start, m, *point.parameters)):
-        raise InputError(
-            f"{point.label(model.parameters)} cannot begin on its starting graph: {why}"
-        )
+        label = point.label(model.parameters, model.types)
+        raise InputError(f"{label} cannot begin on its starting graph: {why}")
     return point
 
 
 def resolve_point(
-    model: object, N: object, m: object, parameters: Mapping[str, object], start: Any = None
+    model: object,
+    N: object,
+    m: object,
+    parameters: Mapping[str, object],
+    start: object = None,
+    with_priors: bool = False,
 ) -> tuple[Model, Point]:
     """The model and the point that a function's arguments name."""
     if isinstance(model, str):  # A dataset names the starting graph with the model.
@@ -95,6 +106,13 @@ def resolve_point(
     found = find_model(model)
     if "start" in found.parameters and start is not None:
         parameters, start = {**parameters, "start": start}, None
-    values = found.numbers(with_defaults(found, parameters))
+    given = with_defaults(found, parameters)
+    priors = {
+        name: read_prior(found, name, value)
+        for name, value in given.items()
+        if with_priors and isinstance(value, Mapping) and is_prior(value)
+    }
+    values = found.numbers(given | dict.fromkeys(priors, 0))
     found = with_start(found, start)
-    return found, make_point(found, checked_m(found, m), values, integer(N, "N"))
+    point = make_point(found, checked_m(found, m), values, integer(N, "N"), tuple(priors.values()))
+    return found, point

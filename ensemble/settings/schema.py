@@ -18,9 +18,10 @@ from pydantic import (
 )
 
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.readers.text import MAX_BYTES, read_text
+from ensemble.readers.text import read_text
 from ensemble.settings.values import integer, real
 
+_MOST_COPY_BYTES = 2**30  # More than a sweep can have whose manifest fits in a store.
 # tomllib takes quadratic time over a key with many dots.
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){100}""")
 _TOML_HINTS = [
@@ -35,9 +36,9 @@ _TOML_HINTS = [
 def read_table(path: Path) -> dict[str, Any]:
     """The content of a TOML file, or of the JSON copy that `submit` makes of one."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
-        # A copy may hold starting graphs, and so be larger than any file that a person writes.
-        is_large_copy = path.suffix == ".json" and MAX_BYTES < path.stat().st_size < 64 * MAX_BYTES
-        if is_large_copy and isinstance(copy := json.loads(path.read_bytes()), dict):
+        # A copy holds starting graphs and points, so it may be larger than what a person writes.
+        is_copy = path.suffix == ".json" and path.stat().st_size < _MOST_COPY_BYTES
+        if is_copy and isinstance(copy := json.loads(path.read_bytes()), dict):
             return copy
     # No-break spaces come with text pasted from a web page.
     text = re.sub(r"(?m)^[^\"'\n]+", lambda bare: bare[0].replace("\xa0", " "), read_text(path))
@@ -66,7 +67,7 @@ def _syntax_error(message: str, text: str) -> str:
     return f"not valid TOML: {message}: {line!r}; {hint}"
 
 
-def listed(value: Any) -> list[Any]:
+def listed(value: object) -> list[Any]:
     """A list as it is, and anything else as a list of one."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple) else [value]
@@ -104,7 +105,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, table: Any) -> Any:
+    def _check_keys(cls, table: object) -> object:
         if not isinstance(table, Mapping):
             return table
         known = [field.alias or name for name, field in cls.model_fields.items()]
@@ -122,7 +123,7 @@ class Section(BaseModel):
             raise InputError(_describe(error.errors()[0])) from None
 
 
-def _describe(error: Any) -> str:
+def _describe(error: Mapping[str, Any]) -> str:
     keys = [part for part in error["loc"] if isinstance(part, str)]
     if error["type"] == "value_error":
         message = str(error["ctx"]["error"])

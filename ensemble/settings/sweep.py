@@ -1,105 +1,107 @@
 """The sweep file: which points to run, and how many realizations of each."""
 
-import itertools
-import math
 import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
 from ensemble.errors import InputError, brief, within
-from ensemble.models.catalog import RESERVED, built_in_models, find_model
+from ensemble.models.catalog import RESERVED, built_in_models
 from ensemble.models.interface import Model
-from ensemble.observables.declaration import Observable
-from ensemble.observables.own import OwnObservable
-from ensemble.observables.variables import PAIR, VARIABLES
+from ensemble.observables.declaration import Observable, variables_of
+from ensemble.observables.groups.assumptions import direction_notices
 from ensemble.plugins.loading import load_plugin
-from ensemble.point import Point
+from ensemble.plugins.past import why_unknown
+from ensemble.point import MOST_ROWS, Point
 from ensemble.readers.text import read_text
 from ensemble.resources.needs import check_size
-from ensemble.settings.model_values import checked_m, make_point, with_defaults, with_start
-from ensemble.settings.observe import choose_observables, hint_for_variable
-from ensemble.settings.schema import Count, Listed, Real, Section, fold_keys, listed, read_table
-from ensemble.settings.until import Until
-from ensemble.settings.values import checked_seed, integer, real
+from ensemble.settings.block import (
+    MAX_POINTS,
+    TOO_MANY,
+    Block,
+    Surroundings,
+    read_blocks,
+    read_snapshots,
+)
+from ensemble.settings.observe import choose_observables
+from ensemble.settings.priors import Examples, examples_of
+from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_table
+from ensemble.settings.until import Until, checked_until
+from ensemble.settings.values import checked_seed
 
-MAX_POINTS = 100_000
-_TOO_MANY = f"the sweep has over {MAX_POINTS:,} points; split it into several stores"
-
-
-class _Range(Section):
-    from_: Real = Field(alias="from")
-    to: Real
-    count: Count
-    scale: Annotated[Literal["linear", "log"], BeforeValidator(lambda s: str(s).lower())] = "linear"
-
-    def values(self) -> list[float]:
-        if self.count > MAX_POINTS:
-            raise InputError(_TOO_MANY)
-        if self.count == 1 and self.from_ != self.to:
-            raise InputError("count must be at least 2 to reach from one end to the other")
-        steps = [Fraction(i, max(self.count - 1, 1)) for i in range(self.count)]
-        if self.scale == "linear":  # In exact decimals, so that a range through 0 meets it.
-            first, last = Fraction(repr(self.from_)), Fraction(repr(self.to))
-            values = [float(first + (last - first) * step) for step in steps]
-        elif min(self.from_, self.to) > 0 or max(self.from_, self.to) < 0:
-            sizes = (abs(self.from_) ** float(1 - x) * abs(self.to) ** float(x) for x in steps)
-            values = [math.copysign(size, self.to) for size in sizes]
-        else:
-            raise InputError("a log range cannot reach or cross 0; move from or to")
-        return [float(f"{value:.12g}") for value in values]
-
-
-class _Block(Section):
-    model_config = ConfigDict(extra="allow")
-    model: Any
-    m: Any = None
-    N: Any = None
-    realizations: Count | None = None
+_MOST_RECORDED_ROWS = 1000
+_Named = TypeVar("_Named", Model, Observable)
 
 
 class _File(Section):
     seed: Annotated[int, BeforeValidator(checked_seed)] | None = None
     realizations: Count | None = None
-    N: Any = None
-    plugins: Annotated[list[Any], Listed] = Field(default_factory=list)
-    observe: Annotated[list[Any], Listed] = Field(default_factory=list)
+    N: object = None
+    snapshots: object = None
+    plugins: Annotated[list[object], Listed] = Field(default_factory=list)
+    observe: Annotated[list[object], Listed] = Field(default_factory=list)
     until: Until | None = None
-    models: Annotated[list[Any], Listed]
+    models: Annotated[list[object], Listed]
 
 
 @dataclass
 class Sweep:
-    """A checked sweep, expanded into points."""
+    """A checked sweep: a flat list of points, and what is wanted at each."""
 
     name: str
     seed: int | None
     until: Until | None
     counts: dict[Point, int] = field(default_factory=dict)
+    listed: dict[Point, None] = field(default_factory=dict)  # Or with priors. An ordered set.
+    on_grid: set[Point] = field(default_factory=set)
+    snapshots: dict[Point, tuple[int, ...]] = field(default_factory=dict)
+    with_rows: set[Point] = field(default_factory=set)  # Fixed ones, to compare with priors.
+    examples: dict[object, Examples] = field(default_factory=dict)  # By family, of its priors.
     models: dict[str, Model] = field(default_factory=dict)
     observables: dict[str, Observable] = field(default_factory=dict)
     samples: bool = False
+    blocks: list[Block] = field(default_factory=list)
+    default_snapshots: tuple[int, ...] = ()
     plugin_copies: list[dict[str, Any]] = field(default_factory=list)  # Each path and source.
-    start_copies: dict[int, list[Any]] = field(default_factory=dict)  # By block, from 0.
     table: dict[str, Any] = field(default_factory=dict)  # As it was written, for JSON.
 
     def label(self, point: Point) -> str:
-        return point.label(self.models[point.model].parameters)
+        model = self.models[point.model]
+        return point.label(model.parameters, model.types)
 
-    def frozen(self, seed: int) -> dict[str, Any]:
-        """A table for JSON that gives this sweep again without any other file."""
-        blocks = [dict(block) for block in listed(self.table["models"])]
-        for number, starts in self.start_copies.items():
-            blocks[number] = {**fold_keys(blocks[number], ["start"]), "start": starts}
-        return {**self.table, "seed": seed, "plugins": self.plugin_copies, "models": blocks}
+    def typical(self, point: Point) -> list[Point]:
+        """Points without priors whose mean cost is this one's."""
+        examples = self.examples.get(point.family)
+        return list(map(point.with_values, examples.typical)) if examples else [point]
+
+    def extreme(self, point: Point) -> list[Point]:
+        """Points without priors, the costliest of which bounds this one's realizations."""
+        examples = self.examples.get(point.family)
+        ends = map(point.with_values, examples.extreme) if examples else ()
+        return [*ends, *self.typical(point)]
+
+    def frozen(self, seed: int) -> dict[str, object]:
+        """A table for JSON that gives this sweep again without any other file.
+
+        It is made from what was read, and not from what was written, so that it cannot be read
+        in another way.
+        """
+        groups = [name for name, one in self.observables.items() if not one.implied_by]
+        return {
+            "seed": seed,
+            "snapshots": list(self.default_snapshots),
+            "plugins": self.plugin_copies,
+            "observe": groups + ["samples"] * self.samples,
+            "until": self.until and self.until.model_dump(),
+            "models": [block.to_json() for block in self.blocks],
+        }
 
 
-def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
+def load_sweep(source: str | os.PathLike[str] | Mapping[str, object]) -> Sweep:
     """Read and check a sweep, from a file or from a dict of the same keys."""
     if isinstance(source, Mapping):
         table, name, folder = source, "sweep", Path()
@@ -114,34 +116,57 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     else:
         raise InputError(f"a sweep is a file's path or a dict, not {brief(source)}")
     with within(name):
-        _refuse_keys_of_a_block(table)
-        file = _File.parse(table)
-        sweep = Sweep(name, file.seed, file.until)
-        own = _load_plugins(sweep, file.plugins, folder)
-        sweep.observables, sweep.samples = choose_observables(file.observe, sweep.observables)
-        if not file.models:
-            raise InputError("models is empty; add a [[models]] block")
-        expanded = 0
-        for number in range(1, len(file.models) + 1):
-            with within(f"[[models]] block {number}"):
-                expanded += _add_block(sweep, number - 1, file, own, folder)
-            if len(sweep.counts) > MAX_POINTS or expanded > 3 * MAX_POINTS:
-                raise InputError(_TOO_MANY)
-        if file.until:
-            with within("[until]"):
-                sweep.until = _checked_until(file.until, sweep)
-    sweep.table = _plain(_with_start_names(fold_keys(table, list(_File.model_fields)), sweep))
+        return _read_sweep(table, name, folder)
+
+
+def _read_sweep(table: Mapping[str, object], name: str, folder: Path) -> Sweep:
+    _refuse_keys_of_a_block(table)
+    file = _File.parse(table)
+    sweep = Sweep(name, file.seed, file.until)
+    own = _load_plugins(sweep, file.plugins, folder)
+    sweep.observables, sweep.samples = choose_observables(file.observe, sweep.observables)
+    if file.snapshots is not None:
+        sweep.default_snapshots = read_snapshots(file.snapshots)
+    if not file.models:
+        raise InputError("models is empty; add a [[models]] block")
+    defaults = {"N": file.N, "realizations": file.realizations}
+    around = Surroundings(defaults, list(_File.model_fields), own, folder)
+    recorded = []
+    named = 0
+    for number, written in enumerate(file.models, 1):
+        with within(f"[[models]] block {number}"):
+            blocks = read_blocks(written, around)
+            if (count := sum(block.size for block in blocks)) > MAX_POINTS:
+                raise InputError(TOO_MANY)
+            for block in blocks:
+                _add_block(sweep, block)
+        recorded.append(_recorded(written, blocks))
+        named += count
+        if len(sweep.counts) > MAX_POINTS or named > 3 * MAX_POINTS:
+            raise InputError(TOO_MANY)
+    for rule in sorted({model.rule_name for model in sweep.models.values() if model.directed}):
+        for notice in direction_notices(sweep.observables):
+            warnings.warn(f"{rule}: {notice}", stacklevel=1)
+    if not sweep.examples:
+        sweep.with_rows.clear()
+    if file.until:
+        with within("[until]"):
+            variables = variables_of(sweep.observables.values())
+            weighted = any(model.weighted for model in sweep.models.values())
+            sweep.until = checked_until(file.until, variables, sweep.counts, weighted)
+    written = {**fold_keys(table, list(_File.model_fields)), "models": recorded}
+    sweep.table = {key: _plain(value) for key, value in written.items()}
     return sweep
 
 
-def _refuse_keys_of_a_block(table: Mapping[str, Any]) -> None:
-    keys = ["model", "m", "start"]
+def _refuse_keys_of_a_block(table: Mapping[str, object]) -> None:
+    keys = ["model", "m", "start", "points"]
     for key in fold_keys(table, keys):
         if key in keys:
             raise InputError(f"{key} belongs to a block; move it below a line [[models]]")
 
 
-def _load_plugins(sweep: Sweep, entries: list[Any], folder: Path) -> dict[str, Model]:
+def _load_plugins(sweep: Sweep, entries: list[object], folder: Path) -> dict[str, Model]:
     own: dict[str, Model] = {}
     for entry in entries:
         items = [entry]
@@ -160,11 +185,14 @@ def _load_plugins(sweep: Sweep, entries: list[Any], folder: Path) -> dict[str, M
                     f"plugins: {brief(item)} is neither a file's path nor a function marked "
                     "@ensemble.model or @ensemble.observable"
                 )
-            _add_named(item, own if isinstance(item, Model) else sweep.observables)
+            if isinstance(item, Model):
+                _add_named(item, own)
+            else:
+                _add_named(item, sweep.observables)
     return own
 
 
-def _add_named(item: Model | Observable, known: dict[str, Any]) -> None:
+def _add_named(item: _Named, known: dict[str, _Named]) -> None:
     others = list(known.values())
     if isinstance(item, Model):
         others += [built_in_models()[name] for name in RESERVED]
@@ -175,135 +203,75 @@ def _add_named(item: Model | Observable, known: dict[str, Any]) -> None:
     known.setdefault(item.name, item)
 
 
-def _is_same(one: Any, other: Any) -> bool:
-    if not (getattr(one, "start", None) and getattr(other, "start", None)):
-        return one is other
-    return one.function is other.function and one.start.digest == other.start.digest
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, Model) and isinstance(other, Model) and one.start and other.start:
+        return one.function is other.function and one.start.digest == other.start.digest
+    return one is other
 
 
-def _add_block(sweep: Sweep, number: int, file: _File, own: dict[str, Model], folder: Path) -> int:
-    """Add a block's points to the sweep, and return how many it names."""
-    block = _Block.parse(file.models[number])
-    count = block.realizations or file.realizations
-    given_N = file.N if block.N is None else block.N
-    for key, value in (("realizations", count), ("N", given_N)):
-        if value is None:
-            raise InputError(f"{key} is missing; give it here, or above the first block")
-    assert count is not None
-    sizes, named = _sizes(given_N), 0
-    most = max(count, file.until.max_realizations if file.until else 0)
-    for rule in {find_model(name, own): None for name in _values(block.model, "model")}:
-        links = sorted({checked_m(rule, m) for m in _values(block.m, "m")})
-        values, starts = _parameters_and_starts(rule, block.model_extra or {})
-        models = [with_start(rule, start, folder) for start in starts]
-        if any(model.start for model in models):
-            sweep.start_copies[number] = [m.start and m.start.to_json() for m in models]
-        named += len(models) * len(links) * math.prod(map(len, values)) * len(sizes)
-        if named > MAX_POINTS:
-            raise InputError(_TOO_MANY)
-        for model in models:
-            _add_named(model, sweep.models)
-            for m, *parameters, N in itertools.product(links, *values, sizes):
-                point = make_point(model, m, parameters, N)
-                check_size(model, point, most)
-                sweep.counts[point] = max(count, sweep.counts.get(point, 0))
-    return named
+def _add_block(sweep: Sweep, block: Block) -> None:
+    sweep.blocks.append(block)
+    snapshots = sweep.default_snapshots if block.snapshots is None else block.snapshots
+    for model in block.models:
+        _add_named(model, sweep.models)
+        if snapshots and (why := why_unknown(model)):
+            raise InputError(f"snapshots: {why}. To go without, give this block snapshots = []")
+    is_one_hypothesis = block.is_one_hypothesis
+    for model, point, count in block.points():
+        sweep.counts[point] = max(count, sweep.counts.get(point, 0))
+        most = max(sweep.counts[point], sweep.until.max_realizations if sweep.until else 0)
+        if point.priors:
+            _add_examples(sweep, model, point, most)
+        else:
+            check_size(model, point, most)
+            if most > MOST_ROWS:
+                sweep.with_rows.discard(point)
+            elif is_one_hypothesis:
+                sweep.with_rows.add(point)
+        if block.rows or point.priors:
+            sweep.listed[point] = None
+        else:
+            sweep.on_grid.add(point)
+        if snapshots:
+            earlier = sweep.snapshots.get(point)
+            sweep.snapshots[point] = tuple(sorted({*earlier, *snapshots})) if earlier else snapshots
 
 
-def _sizes(given: Any) -> list[int]:
-    values = _values(given, "N")
-    if isinstance(given, Mapping):  # A log range cannot be expected to fall on whole numbers.
-        values = [round(N) for N in values]
-    try:
-        return sorted({integer(N, "N") for N in values})
-    except InputError as error:
-        if len(values) < 3 or "whole number" not in str(error):
-            raise
-        first, last = (real(values[end], "N") for end in (0, -1))
+def _add_examples(sweep: Sweep, model: Model, point: Point, realizations: int) -> None:
+    if realizations > MOST_ROWS:
         raise InputError(
-            f"{error}; a range rounds its sizes: N = {{ from = {first:g}, to = {last:g}, "
-            f'count = {len(values)}, scale = "log" }}, or in Python a dict of these keys'
-        ) from None
+            f"a block with a prior keeps every realization, so it may have at most {MOST_ROWS:,}"
+        )
+    examples = examples_of(model, point, realizations)
+    sweep.examples.setdefault(point.family, Examples(examples.typical, [])).extreme.extend(
+        examples.extreme
+    )
+    for extreme in sweep.extreme(point):
+        try:
+            check_size(model, extreme, realizations)
+        except InputError as error:
+            raise InputError(f"within its prior, {error}, or narrow the prior") from None
 
 
-def _parameters_and_starts(model: Model, extra: dict[str, Any]) -> tuple[list[Any], list[Any]]:
-    """The values of each parameter, and the starting graphs, of which None is the usual one."""
-    given = fold_keys(extra, ["start", *_File.model_fields, *model.parameters])
-    for key in given.keys() & _File.model_fields.keys() - {*model.parameters}:
-        raise InputError(f"{key} belongs to the whole sweep; move it above the first block")
-    start: Any = None if "start" in model.parameters else given.pop("start", None)
-    values = []
-    for key, value in with_defaults(model, given, (*_Block.model_fields, "start")).items():
-        values.append(sorted({real(one, key) for one in _values(value, key)}))
-        _warn_of_rounding(key, values[-1])
-    if start is None:
-        return values, [None]
-    from ensemble.settings.given_start import listed_starts  # The readers take a while to import.
-
-    return values, listed_starts(start)
-
-
-def _warn_of_rounding(key: str, values: list[float]) -> None:
-    largest = max(map(abs, values))
-    for value in values:
-        is_lost_zero = 1e-18 * largest < abs(value) < 1e-14 * largest and len(repr(value)) > 15
-        meant = 0.0 if is_lost_zero else float(f"{value:.12g}")
-        if meant != value and meant == float(f"{meant:.6g}"):
-            warnings.warn(
-                f"{key} = {value!r} is kept as it is. It looks like {meant:g} with a rounding "
-                f"error, as np.arange and np.linspace make them: selecting {meant:g} will miss it, "
-                f"and a later {meant:g} is another point. To avoid that, use np.round(values, 10) "
-                'or a range, {"from": ..., "to": ..., "count": ...}',
-                stacklevel=1,
-            )
-            return
+def _recorded(written: object, blocks: list[Block]) -> object:
+    """A block for the store's history. The store keeps starting graphs and points themselves."""
+    assert isinstance(written, Mapping)
+    block = blocks[-1]
+    changes: dict[str, object] = {}
+    if any(model.start for model in block.models):
+        changes["start"] = [model.start and model.start.name for model in block.models]
+    if block.rows:
+        is_short = len(block.rows) <= _MOST_RECORDED_ROWS
+        changes["points"] = block.to_json()["points"] if is_short else f"{len(block.rows)} points"
+    table = fold_keys(written, list(changes))
+    for key, change in changes.items():
+        given = listed(table[key])
+        if not all(isinstance(one, str | os.PathLike) for one in given):
+            table[key] = change
+    return table
 
 
-def _values(given: Any, key: str) -> list[Any]:
-    """The values of a key that holds one, a list, or a range."""
-    if isinstance(given, Mapping):
-        with within(key):
-            return _Range.parse(given).values()
-    values = list(given[: MAX_POINTS + 1]) if isinstance(given, range) else listed(given)
-    if not values:
-        raise InputError(f"{key} is an empty list; give at least one value")
-    return values
-
-
-def _checked_until(until: Until, sweep: Sweep) -> Until:
-    own_last = sorted(sweep.observables.values(), key=lambda one: isinstance(one, OwnObservable))
-    known = VARIABLES | {v.name: v for observable in own_last for v in observable.variables}
-    usable = {name.lower(): variable for name, variable in known.items() if variable.axis != "s"}
-    variable = usable.get(until.variable.strip().lower())
-    if variable is None:
-        hint = hint_for_variable(until.variable, [variable.name for variable in usable.values()])
-        raise InputError(f"variable {brief(until.variable)} is not observed, or is along s; {hint}")
-    if variable.weighted and not any(model.weighted for model in sweep.models.values()):
-        raise InputError(f"variable {variable.name} needs a weighted model; choose another")
-    if until.relative_error <= 0:
-        raise InputError("relative_error must be above 0, such as 0.01 for 1%")
-    if variable.axis in ("k", PAIR):
-        least = max(1, variable.least_k, *(point.m for point in sweep.counts))
-        if until.k_max is None or until.k_max < least:
-            raise InputError(f"k_max must be given, and at least {least}, the lowest degree")
-    if until.max_realizations < (most := max(sweep.counts.values())):
-        raise InputError(f"max_realizations must be at least realizations, {most}")
-    return until.model_copy(update={"variable": variable.name})
-
-
-def _with_start_names(table: dict[str, Any], sweep: Sweep) -> dict[str, Any]:
-    """A starting graph in memory is recorded by its name. The store keeps the graph itself."""
-    if not sweep.start_copies:
-        return table
-    blocks = listed(table["models"])
-    for number, starts in sweep.start_copies.items():
-        block = fold_keys(blocks[number], ["start"])
-        if not all(isinstance(start, str | os.PathLike) for start in listed(block["start"])):
-            blocks[number] = {**block, "start": [start and start["name"] for start in starts]}
-    return {**table, "models": blocks}
-
-
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Model | Observable):

@@ -1,27 +1,17 @@
 """Checking single values that a user has given."""
 
-import math
 import numbers
 from typing import Any
 
 import numpy as np
 
 from ensemble.errors import InputError, brief
+from ensemble.models.parameters import FLOAT
 
 
 def real(value: object, key: str) -> float:
     """A finite float; -0.0 becomes 0.0."""
-    try:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
-            raise ValueError
-        number = float(value)
-    except OverflowError:
-        number = math.inf
-    except ValueError:
-        raise InputError(f"{key} must be a number, not {brief(value)}") from None
-    if not math.isfinite(number):
-        raise InputError(f"{key} must be a finite number, not {brief(value)}")
-    return number + 0.0
+    return FLOAT.to_number(value, key)
 
 
 def integer(value: object, key: str, least: int = 1) -> int:
@@ -49,7 +39,7 @@ def checked_bins(bins_per_decade: float | None) -> float | None:
     return number
 
 
-def is_several(given: Any) -> bool:
+def is_several(given: object) -> bool:
     """Whether a value is a list of networks, and not one network as a list of its edges."""
 
     def is_edge(item: Any) -> bool:

@@ -5,25 +5,27 @@ point's realizations. It had no mean degree, which follows from the point. A sto
 of this format until a run adds to their points.
 """
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from ensemble.observables.sums import FRACTION_BITS, GROUPS, Sums
+from ensemble.observables.axes import DEGREE
+from ensemble.observables.sums import FRACTION_BITS, GROUPS, Sums, Table
 from ensemble.observables.variables import BASIC, Variable
 from ensemble.point import Point, Ranges
 
+Json = dict[str, Any]
 
-def manifest(table: dict[str, Any]) -> dict[str, Any]:
+
+def manifest(table: Json) -> Json:
     observables = {}
     for name, entry in table["observables"].items():
-        variable = Variable(name, "k", entry["long_name"], over=f"{name}/count", part=name)
-        observables[name] = {**entry, "variables": [asdict(variable)]}
+        variable = Variable(name, DEGREE, entry["long_name"], over=f"{name}/count", part=name)
+        observables[name] = {**entry, "variables": [variable.to_json()]}
     return {**table, "observables": observables, "observed": list(observables)}
 
 
-def _columns(table: dict[str, Any]) -> dict[str, dict[str, tuple[str, ...]]]:
+def _columns(table: Json) -> dict[str, dict[str, tuple[str, ...]]]:
     """The columns of each part, by axis."""
     old = {axis: tuple(layout["columns"]) for axis, layout in table["layout"].items()}
     own = [name.removesuffix("/count") for name in old["k"] if name.endswith("/count")]
@@ -32,7 +34,7 @@ def _columns(table: dict[str, Any]) -> dict[str, dict[str, tuple[str, ...]]]:
     return {BASIC: basic, **{name: {"k": (f"{name}/count", name)} for name in own}}
 
 
-def header(table: dict[str, Any]) -> dict[str, Any]:
+def header(table: Json) -> Json:
     parts = {}
     for name, columns in _columns(table).items():
         layout = {a: {**table["layout"][a], "columns": list(columns[a])} for a in columns}
@@ -40,7 +42,7 @@ def header(table: dict[str, Any]) -> dict[str, Any]:
     return {**table, "parts": parts, "has_k_0": False, "used_rng": True}
 
 
-def sums(table: dict[str, Any], data: bytes) -> dict[str, Sums]:
+def sums(table: Json, data: bytes) -> dict[str, Sums]:
     old, parts, first = Sums.unpack(table["layout"], data), {}, 0
     for name, columns in _columns(table).items():
         tables = {"k": old.tables["k"][:, :, first : first + len(columns["k"])]}
@@ -52,7 +54,7 @@ def sums(table: dict[str, Any], data: bytes) -> dict[str, Sums]:
     return parts
 
 
-def _mean_degrees(table: dict[str, Any]) -> Any:
+def _mean_degrees(table: Json) -> Table:
     """The column that the kernels would have filled."""
     model, m, parameter, N = table["point"]
     each = int(2 * Point(model, m, (parameter,), N).edges / N * 2**FRACTION_BITS)

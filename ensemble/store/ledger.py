@@ -1,24 +1,33 @@
 """Reading a store's ledger. It needs no lock, since each file is replaced in one step."""
 
-import itertools
+import contextlib
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, TypeVar
 
 from ensemble.errors import InputError
-from ensemble.point import Point
+from ensemble.point import Point, Ranges
 from ensemble.store.files import TEMPORARY, retrying
 from ensemble.store.manifest import FORMAT_VERSION, Manifest
-from ensemble.store.record import MAX_BYTES, SUFFIX, Header, Packed, file_name
+from ensemble.store.parts import Part, by_block
+from ensemble.store.record import (
+    MOST_TEXT_BYTES,
+    SUFFIX,
+    Header,
+    Packed,
+    block_name,
+    file_name,
+    read_at_most,
+)
 
 LEDGER = "ledger"
 MANIFEST = "manifest.json"
 LOCK = "lock"
-_PIECE_BYTES = 2**18
 _DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
+_Result = TypeVar("_Result")
 
 
 def is_store(path: Path) -> bool:
@@ -50,13 +59,18 @@ def existing(path: Path) -> "Ledger | None":
 
 
 class Ledger:
-    """The ledger of a store's folder, or of a zipped one."""
+    """The ledger of a store's folder, or of a zipped one.
+
+    A file holds the records of one or more points, and is named after the first. A point never
+    moves to another file.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"a store is given by its path, not as a {type(path).__name__}")
         self.path = Path(path).expanduser()
-        self._root: Any = self.path
+        self._absolute = self.path.absolute()  # A lazy dataset reads later, from any folder.
+        self._root: Path | zipfile.Path = self._absolute
         try:
             if self.path.is_file() and zipfile.is_zipfile(self.path):
                 self._root = _checked_zip(self.path)
@@ -71,35 +85,94 @@ class Ledger:
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error})") from None
         self.manifest = self._read_manifest()
+        self._places: dict[Point, tuple[str, int]] = {}  # The file, and where in it it last was.
+        self._has_seen_all = False
 
-    def headers(self) -> dict[Point, Header]:
-        """What is done, without reading the sums."""
-        found = (self._read(name, with_sums=False) for name in self._names)
-        return {packed.header.point: packed.header for packed in found}
+    def __reduce__(self) -> tuple[type["Ledger"], tuple[Path]]:
+        return Ledger, (self._absolute,)  # An open archive cannot be pickled.
 
-    def records(self) -> Iterator[Packed]:
-        return (self._read(name, with_sums=True) for name in self._names)
+    def headers(self, checked: bool = False) -> dict[Point, Header]:
+        """What is done. The sums are read only if they are to be `checked` for damage."""
+        return {packed.header.point: packed.header for packed in self.records(checked)}
+
+    def records(self, with_sums: bool = True) -> Iterator[Packed]:
+        for name in self._names:
+            yield from self.read_file(name, with_sums)
+        self._has_seen_all = True
+
+    def file_of(self, point: Point) -> str | None:
+        """The name of the file that holds a point, if one does."""
+        if point not in self._places and not self._has_seen_all:
+            if (self._root / LEDGER / file_name(point)).is_file():
+                return file_name(point)
+            self.headers()
+        return self._places[point][0] if point in self._places else None
+
+    def note_written(self, point: Point, name: str) -> None:
+        """For the writer, who adds files after they were listed."""
+        self._places[point] = name, 0
 
     def record(self, point: Point) -> Packed | None:
-        name = file_name(point)
-        return self._read(name, with_sums=True) if (self._root / LEDGER / name).is_file() else None
+        if not (name := self.file_of(point)):
+            return None
 
-    def _read(self, name: str, with_sums: bool) -> Packed:
+        def at_its_last_place(file: IO[bytes]) -> Packed:
+            file.seek(self._places[point][1])
+            return Packed.read(file)
+
+        with contextlib.suppress(*_DAMAGE):  # The records before it may have grown since.
+            packed = self._reading(f"{LEDGER}/{name}", at_its_last_place)
+            if packed.header.point == point:
+                self._check(packed.header)
+                return packed
+        return next((one for one in self.read_file(name) if one.header.point == point), None)
+
+    def read_file(self, name: str, with_sums: bool = True) -> list[Packed]:
+        def read(file: IO[bytes]) -> dict[int, Packed]:
+            by_offset = {0: Packed.read(file, with_sums)}
+            while file.peek(1):  # type: ignore[attr-defined]
+                offset = file.tell()
+                by_offset[offset] = Packed.read(file, with_sums)
+            return by_offset
+
         try:
-            content = self._bytes(f"{LEDGER}/{name}", first_line=not with_sums)
-            packed = (
-                Packed.from_bytes(content) if with_sums else Packed(Header.from_line(content), b"")
-            )
-            self._check(name, packed.header)
+            found = self._reading(f"{LEDGER}/{name}", read)
+            if name != file_name(found[0].header.point):
+                raise ValueError("it belongs to another point")
+            for offset, packed in found.items():
+                self._check(packed.header)
+                other, _ = self._places.get(packed.header.point, (name, 0))
+                if other != name:
+                    raise ValueError(f"{other} holds one of its points too")
+                self._places[packed.header.point] = name, offset
         except _DAMAGE as error:
-            hint = "restore that file, or delete it and run the sweep to compute its point again"
+            hint = "restore that file, or delete it and run the sweep to compute its points again"
             raise self._damaged(name, error, hint) from None
-        return packed
+        return list(found.values())
 
-    def _check(self, name: str, header: Header) -> None:
+    def rows(self, point: Point, part: str, ranges: Ranges) -> Iterator[Part]:
+        """The rows of these realizations, which the point's record must have, block by block."""
+        for number, wanted in by_block(ranges).items():
+            name = block_name(point, part, number)
+            try:
+                if not (self._root / LEDGER / name).is_file():
+                    raise ValueError("it is missing")
+                packed = self._reading(f"{LEDGER}/{name}", Packed.read)
+                self._check(packed.header)
+                if packed.header.point != point or wanted - packed.header.done_in(part):
+                    raise ValueError("it holds other realizations")
+            except _DAMAGE as error:
+                hint = (
+                    f"restore that file, or delete {LEDGER}/{self.file_of(point)} and run the "
+                    "sweep to compute its points again"
+                )
+                raise self._damaged(name, error, hint) from None
+            yield packed.unpack().parts[part].rows_within(wanted)
+
+    def _check(self, header: Header) -> None:
         manifest, point = self.manifest, header.point
-        if name != file_name(point) or header.seed != manifest.seed:
-            raise ValueError("it belongs to another point or seed")
+        if header.seed != manifest.seed:
+            raise ValueError("it belongs to another seed")
         for name, part in header.parts.items():
             stored = {axis: tuple(table.get("columns", ())) for axis, table in part.layout.items()}
             try:
@@ -111,7 +184,7 @@ class Ledger:
 
     def _read_manifest(self) -> Manifest:
         try:
-            table = json.loads(self._bytes(f"{LEDGER}/{MANIFEST}"))
+            table = self._json(f"{LEDGER}/{MANIFEST}")
             for version in (_dig(table, "format_version"), self._published_version()):
                 if isinstance(version, int) and version > FORMAT_VERSION:
                     raise InputError(
@@ -124,20 +197,20 @@ class Ledger:
         except _DAMAGE as error:
             raise self._damaged(MANIFEST, error, "restore it from a copy") from None
 
-    def _published_version(self) -> Any:
+    def _published_version(self) -> object:
         try:
-            return _dig(json.loads(self._bytes("zarr.json")), "attributes", "format_version")
+            return _dig(self._json("zarr.json"), "attributes", "format_version")
         except _DAMAGE:  # The arrays are made from the ledger, and the next run repairs them.
             return None
 
-    def _bytes(self, name: str, first_line: bool = False) -> bytes:
-        def read() -> bytes:
+    def _json(self, name: str) -> object:
+        """What is cut off at the limit fails as JSON."""
+        return json.loads(self._reading(name, lambda file: read_at_most(file, MOST_TEXT_BYTES)))
+
+    def _reading(self, name: str, action: Callable[[IO[bytes]], _Result]) -> _Result:
+        def read() -> _Result:
             with (self._root / name).open("rb") as file:
-                # What is cut off at the limit then fails its check.
-                if first_line:
-                    return bytes(file.readline(MAX_BYTES))
-                pieces = iter(lambda: file.read(_PIECE_BYTES), b"")  # `read` allocates its limit.
-                return b"".join(itertools.islice(pieces, MAX_BYTES // _PIECE_BYTES))
+                return action(file)
 
         try:
             return retrying(read)
@@ -162,7 +235,7 @@ def _checked_zip(path: Path) -> zipfile.Path:
     return zipfile.Path(archive)
 
 
-def _dig(table: Any, *keys: str) -> Any:
+def _dig(table: object, *keys: str) -> object:
     for key in keys:
         table = table.get(key) if isinstance(table, dict) else None
     return table

@@ -1,17 +1,17 @@
 """What a store is made of: its seed, the code that may add to it, and its history."""
 
 import json
-import math
 import platform
 import zlib
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, TypeAdapter
 
-from ensemble.errors import InputError
+from ensemble.errors import InputError, format_bytes
+from ensemble.models.parameters import FLOAT, ParameterType
 from ensemble.observables.variables import (
     BASIC,
     MOST_SAMPLES,
@@ -20,61 +20,86 @@ from ensemble.observables.variables import (
     Variable,
     check_names,
     columns,
+    merged,
     sample_columns,
     samples_part,
 )
-from ensemble.point import MOST_PARAMETERS, Point, Ranges
+from ensemble.point import Point, Ranges
 from ensemble.settings.until import Until
 from ensemble.store import format_1
-from ensemble.store.record import Header, StoredPoint
+from ensemble.store.parts import DRAWN, PROFILE, ROWS, PartName, rows_part
+from ensemble.store.record import MOST_TEXT_BYTES, Header, StoredPoint, point_to_json
 from ensemble.version import __version__
 
-FORMAT_VERSION = 2
-MAX_CELLS = 10**9
+FORMAT_VERSION = 3
 
 Pairs = list[tuple[int, int]]
+PointSet = Annotated[
+    frozenset[StoredPoint], PlainSerializer(lambda points: list(map(point_to_json, sorted(points))))
+]
+# In JSON, a list of pairs.
+SizesByPoint = Annotated[
+    dict[StoredPoint, tuple[int, ...]],
+    BeforeValidator(lambda given: given if isinstance(given, dict) else dict(_PAIRS(given))),
+    PlainSerializer(lambda sizes: [(point_to_json(point), sizes[point]) for point in sizes]),
+]
+_PAIRS = TypeAdapter(list[tuple[StoredPoint, tuple[int, ...]]]).validate_python
 
 
 class CodeEntry(BaseModel):
     """What tells one version of a model or of an observable from another."""
 
     fingerprint: str  # Empty for what is built in.
-    deep_fingerprint: str = ""  # It also sees into objects. Format 1 had none.
+    # Each of these sees edits that those before it miss. They came with formats 2 and 3.
+    deep_fingerprint: str = ""
+    whole_fingerprint: str = ""
+    revision: int = 1
 
-    def agrees_with(self, other: "CodeEntry") -> bool:
-        ignored = {"long_name", "deep_fingerprint", "variables"}
-        deep = {self.deep_fingerprint, other.deep_fingerprint} - {""}
-        return (
-            self.model_dump(exclude=ignored) == other.model_dump(exclude=ignored) and len(deep) < 2
-        )
+    def agrees_with(self, other: Self) -> bool:
+        if self.whole_fingerprint and other.whole_fingerprint:
+            finest = {self.whole_fingerprint, other.whole_fingerprint}
+        else:
+            finest = {self.deep_fingerprint, other.deep_fingerprint} - {""}
+        is_same = (self.fingerprint, self.revision) == (other.fingerprint, other.revision)
+        return is_same and len(finest) < 2
 
 
 class ModelEntry(CodeEntry):
     parameter: str
     other_parameters: list[str] = []
+    declared_types: list[ParameterType] = []  # Empty if all parameters are floats.
     weighted: bool
+    directed: bool = False  # Formats 1 and 2 have neither this nor the kind.
+    kind: str = ""
     revision: int
     start: dict[str, Any] | None = None  # The starting graph, if one was given.
+    valid_fingerprint: str | None = None  # `valid` decides the draws, if the model has a prior.
 
     @property
     def parameters(self) -> tuple[str, ...]:
         return (self.parameter, *self.other_parameters) if self.parameter else ()
 
-    def agrees_with(self, other: Any) -> bool:
-        """Equal graphs may have been compressed differently."""
-        starts = [(entry.start or {}).get("digest") for entry in (self, other)]
-        alike = other.model_copy(update={"start": self.start})
-        return starts[0] == starts[1] and super().agrees_with(alike)
+    @property
+    def types(self) -> tuple[ParameterType, ...]:
+        return tuple(self.declared_types) or (FLOAT,) * len(self.parameters)
+
+    @property
+    def start_digest(self) -> str | None:
+        """Equal graphs may have been compressed differently, but have one digest."""
+        return (self.start or {}).get("digest")
+
+    def agrees_with(self, other: Self) -> bool:
+        ours, theirs = ((e.parameters, e.types, e.weighted, e.start_digest) for e in (self, other))
+        return ours == theirs and super().agrees_with(other)
 
 
 class ObservableEntry(CodeEntry):
     long_name: str
-    revision: int = 1
     variables: list[Variable]
 
-    def agrees_with(self, other: Any) -> bool:
-        axes = [[(v.name, v.axis, v.values) for v in entry.variables] for entry in (self, other)]
-        return axes[0] == axes[1] and super().agrees_with(other)
+    def agrees_with(self, other: Self) -> bool:
+        ours, theirs = ([(v.name, v.axis) for v in entry.variables] for entry in (self, other))
+        return ours == theirs and super().agrees_with(other)
 
 
 class Event(BaseModel):
@@ -95,22 +120,27 @@ class Manifest(BaseModel):
 
     model_config = ConfigDict(allow_inf_nan=False)
 
-    format_version: Literal[1, 2] = 2  # As it was read. It is always written in the latest.
+    format_version: Literal[1, 2, 3] = 3  # As it was read. It is always written in the latest.
     seed: int
     models: dict[str, ModelEntry]
     observables: dict[str, ObservableEntry]
     sweeps: list[dict[str, Any]] = Field(default_factory=list)
     history: list[Event] = Field(default_factory=list)
+    # The points that were listed or have priors, in order, and those that a grid has named too.
+    listed: list[StoredPoint] = Field(default_factory=list)
+    also_on_grid: PointSet = frozenset()
     # What the latest sweep asks for.
     targets: list[tuple[StoredPoint, Pairs]] = Field(default_factory=list)
     observed: list[str] = Field(default_factory=list)
     samples: bool = False
+    snapshots: SizesByPoint = Field(default_factory=dict)
+    with_rows: PointSet = frozenset()
     until: Until | None = None
     # For a shard: the whole sweep's targets.
     share_of: list[tuple[StoredPoint, Pairs]] | None = None
 
     @classmethod
-    def from_json(cls, table: Any) -> "Manifest":
+    def from_json(cls, table: object) -> "Manifest":
         """Raises a ValueError if the table is damaged."""
         if not isinstance(table, dict) or table.pop("crc32", None) != _checksum(table):
             raise ValueError("it fails its checksum")
@@ -127,42 +157,75 @@ class Manifest(BaseModel):
     @property
     def variables(self) -> dict[str, Variable]:
         """The basic ones, those of built-in groups, and users' own, which win a shared name."""
-        entries = sorted(self.observables.items(), key=lambda x: (bool(x[1].fingerprint), x[0]))
-        return VARIABLES | {v.name: v for _, entry in entries for v in entry.variables}
+        entries = [self.observables[name] for name in sorted(self.observables)]
+        built_in = [v for entry in entries if not entry.fingerprint for v in entry.variables]
+        return merged(built_in, [v for e in entries if e.fingerprint for v in e.variables])
 
-    @property
-    def parts(self) -> dict[str, int | None]:
+    def grid_points(self, held: Iterable[Point]) -> set[Point]:
+        """Those of the points that are held or wanted which lie on the grid."""
+        return {*held, *self.wanted} - {*self.listed} | self.also_on_grid
+
+    def parts(self, point: Point) -> dict[str, int | None]:
         """Those that the latest sweep fills, each with the most realizations that it takes."""
-        parts: dict[str, int | None] = dict.fromkeys([BASIC, *self.observed])
-        sampled = [name for name in parts if self.samples and sample_columns(self._declared(name))]
-        return parts | {samples_part(name): MOST_SAMPLES for name in sampled}
+        sources = [BASIC, *self.observed]
+        names = list(sources)
+        for size in self.snapshots.get(point, ()):
+            if size < point.N:
+                names += [str(PartName(source, snapshot=size)) for source in sources]
+        has_rows = point.priors or point in self.with_rows
+        if not (has_rows or self.samples):
+            return dict.fromkeys(names)
+        of_point = [source for source in sources if sample_columns(self.declared(source))]
+        if has_rows:
+            names += map(rows_part, [*of_point, PROFILE, *([DRAWN] if point.priors else [])])
+        sampled = of_point if self.samples and not point.priors else []
+        return dict.fromkeys(names) | {samples_part(source): MOST_SAMPLES for source in sampled}
 
-    def _declared(self, name: str) -> Iterable[Variable]:
-        return VARIABLES.values() if name == BASIC else self.observables[name].variables
+    def declared(self, source: str) -> Collection[Variable]:
+        return VARIABLES.values() if source == BASIC else self.observables[source].variables
 
     def finished(self, headers: Iterable[Header]) -> Ranges:
         """The realizations of one point that need no more work, in one store or among several."""
         headers = list(headers)
+        if not headers:
+            return Ranges()
         begun = Ranges(pair for header in headers for pair in header.done)
-        return begun - Ranges(p for gap in self.lacking(headers, begun).values() for p in gap)
+        gaps = self.lacking(headers[0].point, headers, begun)
+        return begun - Ranges(pair for gap in gaps.values() for pair in gap)
 
-    def lacking(self, headers: Collection[Header], wanted: Ranges) -> dict[str, Ranges]:
+    def lacking(
+        self, point: Point, headers: Collection[Header], wanted: Ranges
+    ) -> dict[str, Ranges]:
         """For each part that the latest sweep fills, the wanted realizations that none holds."""
         gaps = {}
-        for part, most in self.parts.items():
+        for part, most in self.parts(point).items():
             done = Ranges(pair for header in headers for pair in header.done_in(part))
             gaps[part] = (wanted if most is None else wanted & Ranges.first(most)) - done
         return gaps
 
     def columns(self, point: Point, part: str) -> dict[str, tuple[str, ...]]:
-        """Raises a KeyError if the model or the part is unknown."""
-        name = part.removesuffix(f"/{SAMPLES}")
-        if name != part:
-            return sample_columns(self._declared(name))
-        return columns(self._declared(name), self.models[point.model].weighted)
+        """Those of a part's sums. Raises a KeyError if the model or the part is unknown."""
+        source, kind, _ = PartName.parse(part)
+        weighted = self.models[point.model].weighted
+        if kind == ROWS:
+            return {}
+        if kind == SAMPLES:
+            return sample_columns(self.declared(source))
+        return columns(self.declared(source), weighted)
 
     def label(self, point: Point) -> str:
-        return point.label(self.models[point.model].parameters)
+        entry = self.models[point.model]
+        return point.label(entry.parameters, entry.types)
+
+    def check_readable(self) -> None:
+        """Refuse a store that no dataset could hold, or whose manifest could not be read back."""
+        count = max((len(entry.parameters) for entry in self.models.values()), default=1)
+        check_names(self.variables, count)
+        if (size := len(self.to_json())) > MOST_TEXT_BYTES:
+            raise InputError(
+                f"its starting graphs and its points would take {format_bytes(size)} to describe, "
+                f"over the limit of {format_bytes(MOST_TEXT_BYTES)}; use several stores"
+            )
 
     def followed_by(self, new: "Manifest", held: Iterable[Header], source: str) -> "Manifest":
         """The manifest once `new` adds to this store, which holds the results with these headers.
@@ -174,6 +237,7 @@ class Manifest(BaseModel):
                 f"its seed is {self.seed}, and that of {source} is {new.seed}. A store holds one "
                 "seed, so that its numbers can be made again; use that seed, or another store"
             )
+        held = list(held)
         models, observables = with_results(held)
         for name in sorted(models & new.models.keys()):
             _check_same(f"the model '{name}'", self.models[name], new.models[name], source)
@@ -181,9 +245,17 @@ class Manifest(BaseModel):
             what = f"the observable '{name}'"
             _check_same(what, self.observables[name], new.observables[name], source)
         kept = {name: entry for name, entry in self.observables.items() if name in observables}
+        entries = {**self.models, **new.models}
+        for name in {header.point.model for header in held if header.point.priors}:
+            entries[name] = _with_valid_of(self.models[name], entries[name], name, source)
+        points = dict.fromkeys(header.point for header in held)
+        listed = dict.fromkeys([*new.listed, *(point for point in self.listed if point in points)])
+        on_grid = self.grid_points(points) & points.keys() | new.grid_points(())
         return new.model_copy(
             update={
-                "models": {**self.models, **new.models},
+                "models": entries,
+                "listed": list(listed),
+                "also_on_grid": frozenset(on_grid & listed.keys()),
                 "observables": {**kept, **new.observables},
                 "sweeps": self.sweeps + [s for s in new.sweeps if s not in self.sweeps],
                 "history": self.history + [e for e in new.history if e not in self.history],
@@ -208,37 +280,34 @@ def with_results(headers: Iterable[Header]) -> tuple[set[str], set[str]]:
     for header in headers:
         models.add(header.point.model)
         parts.update(header.parts)
-    return models, {part.removesuffix(f"/{SAMPLES}") for part in parts}
+    return models, {PartName.parse(part).source for part in parts}
 
 
-def _check_same(what: str, old: Any, new: Any, source: str) -> None:
+def _check_same(what: str, old: CodeEntry, new: CodeEntry, source: str) -> None:
     if old.agrees_with(new):
         return
     if old.revision != new.revision:
         change = f"revision {old.revision} of {what}, and {source} has revision {new.revision}"
-    elif getattr(old, "start", None) != getattr(new, "start", None):
+    elif getattr(old, "start_digest", None) != getattr(new, "start_digest", None):
         change = f"another starting graph for {what} than {source} has"
     else:
         change = f"other code for {what} than {source} has"
     raise InputError(f"it holds results of {change}; go back to that, or use a new store")
 
 
-def _brief(entry: CodeEntry) -> dict[str, Any]:
-    return entry.model_dump(exclude_defaults=True, exclude={"variables"})
-
-
-def _checksum(table: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(table, sort_keys=True).encode())
-
-
-def check_grid(manifest: Manifest, points: Iterable[Point]) -> None:
-    """Refuse a store that no dataset could hold."""
-    count = max((len(entry.parameters) for entry in manifest.models.values()), default=1)
-    check_names(manifest.variables, count)
-    places = [point.place(MOST_PARAMETERS) for point in points]
-    cells = math.prod(len(set(values)) for values in zip(*places, strict=True))
-    if cells > MAX_CELLS:
+def _with_valid_of(old: ModelEntry, new: ModelEntry, name: str, source: str) -> ModelEntry:
+    """The new entry of a model whose draws the store holds."""
+    if new.valid_fingerprint not in (None, old.valid_fingerprint):
         raise InputError(
-            f"the models, m, parameters and N would span a grid of {cells:.1e} cells, over the "
-            f"limit of {MAX_CELLS:.0e}; use several stores"
+            f"it holds draws of the model '{name}' that another `valid` accepted than {source} "
+            "has; go back to that, or use a new store"
         )
+    return new.model_copy(update={"valid_fingerprint": old.valid_fingerprint})
+
+
+def _brief(entry: CodeEntry) -> dict[str, Any]:
+    return entry.model_dump(exclude_defaults=True, exclude={"variables", "kind"})
+
+
+def _checksum(table: dict[str, object]) -> int:
+    return zlib.crc32(json.dumps(table, sort_keys=True).encode())

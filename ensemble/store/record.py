@@ -1,23 +1,36 @@
-"""A point's entry in the ledger, and its file.
+"""A point's entry in the ledger, and its bytes.
 
-The file is one line, then the packed sums of each part. The line is a CRC-32 in hex, a space, and
+These are one line, and then the packed sums of each part. The line is a CRC-32 in hex, a space, and
 the JSON header that it checks. The header holds the CRC-32 of the sums.
 """
 
+import functools
+import io
 import json
 import zlib
-from dataclasses import dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass, replace
+from typing import IO, Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
+import numpy as np
+from numcodecs import Blosc
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+)
 
 from ensemble.observables.sums import GROUPS, Sums
-from ensemble.observables.variables import BASIC
+from ensemble.observables.variables import BASIC, samples_part
 from ensemble.point import Point, Prior, Ranges, rule_and_start
 from ensemble.store import format_1
+from ensemble.store.parts import ROWS, Part, PartName, is_rows, row_type
 
 SUFFIX = ".sums"
-MAX_BYTES = 256 * 2**20
+MOST_TEXT_BYTES = 256 * 2**20  # Of the manifest, and of a header.
+_PIECE_BYTES = 2**22
 
 
 def _point_from_json(stored: object) -> Point:
@@ -34,7 +47,7 @@ def _point_from_json(stored: object) -> Point:
     return Point(rule, int(m), tuple(values), int(N), start, tuple(priors))
 
 
-def _point_to_json(point: Point) -> list[object]:
+def point_to_json(point: Point) -> list[object]:
     values: list[object] = list(point.parameters)
     for prior in point.priors:
         values[prior.place] = {prior.law: prior.numbers}
@@ -44,25 +57,12 @@ def _point_to_json(point: Point) -> list[object]:
 _JSON_POINT = TypeAdapter[list[Any]](list[str | int | float | dict[str, tuple[float, float]]])
 # In JSON a point is [model, m, first parameter, N], followed by any other parameters. One that
 # is drawn is written as in a sweep.
-StoredPoint = Annotated[Point, PlainValidator(_point_from_json), PlainSerializer(_point_to_json)]
+StoredPoint = Annotated[Point, PlainValidator(_point_from_json), PlainSerializer(point_to_json)]
 
 
 def groups_of(done: Ranges) -> list[int]:
     """The groups that hold one of these realizations."""
     return [group for group in range(GROUPS) if done.strided(group, GROUPS)]
-
-
-@dataclass(frozen=True)
-class Part:
-    """The realizations in which something has been measured, and its sums."""
-
-    done: Ranges
-    sums: Sums
-
-    def __add__(self, other: "Part") -> "Part":
-        if self.done & other.done:
-            raise AssertionError(f"realizations {self.done & other.done} would be counted twice")
-        return Part(self.done | other.done, self.sums + other.sums)
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,7 @@ class Record:
     seconds: float
     parts: dict[str, Part]
     used_rng: bool = True  # False if a Python model never drew from its `rng`.
+    notices: frozenset[str] = frozenset()  # What the user should be told of the model.
 
     @property
     def done(self) -> Ranges:
@@ -84,35 +85,52 @@ class Record:
         """Those of the basic variables."""
         return self.parts[BASIC].sums
 
+    def at(self, snapshot: int | None) -> "Record":
+        """The results on the snapshot of this size, or for None on the final networks."""
+        named = {PartName.parse(name): part for name, part in self.parts.items()}
+        parts = {str(n._replace(snapshot=None)): named[n] for n in named if n.snapshot == snapshot}
+        return replace(self, parts=parts)
+
     def __add__(self, other: "Record") -> "Record":
         assert self.point == other.point
         parts = dict(self.parts)
         for name, part in other.parts.items():
             parts[name] = parts[name] + part if name in parts else part
-        seconds, used_rng = self.seconds + other.seconds, self.used_rng or other.used_rng
-        return Record(self.point, seconds, parts, used_rng)
+        seconds = self.seconds + other.seconds
+        used_rng = self.used_rng or other.used_rng
+        return Record(self.point, seconds, parts, used_rng, self.notices | other.notices)
 
     def pack(self, seed: int) -> "Packed":
-        described, data = {}, b""
+        described = {}
+        frames = []
         for name, part in sorted(self.parts.items()):
-            layout, packed = part.sums.pack()
-            described[name] = PartHeader(ranges=list(part.done), layout=layout, size=len(packed))
-            data += packed
+            layout, frame = part.sums.pack()
+            if part.rows is not None:
+                columns = np.ascontiguousarray(part.rows.T, row_type(name))
+                frame = Blosc("lz4", 5, Blosc.SHUFFLE).encode(columns)
+            described[name] = PartHeader(ranges=list(part.done), layout=layout, size=len(frame))
+            frames.append(frame)
+        data = b"".join(frames)
         header = Header(
             point=self.point,
             seed=seed,
             seconds=self.seconds,
             parts=described,
-            has_k_0=any(part.sums.has_k_0() for part in self.parts.values()),
             used_rng=self.used_rng,
+            notices=tuple(sorted(self.notices)),
             crc32=zlib.crc32(data),
         )
         return Packed(header, data)
 
 
+# Most points have the same layouts. A copy for each would be most of a large store's memory.
+_shared = functools.lru_cache(4096)(json.loads)
+_Tables = dict[str, Any]  # A `Layout`, which pydantic cannot check before Python 3.12.
+
+
 class PartHeader(BaseModel):
     ranges: list[tuple[int, int]]
-    layout: dict[str, dict[str, Any]]
+    layout: Annotated[_Tables, AfterValidator(lambda table: _shared(json.dumps(table)))]
     size: int  # In bytes.
 
 
@@ -123,8 +141,9 @@ class Header(BaseModel):
     seed: int
     seconds: float
     parts: dict[str, PartHeader]
-    has_k_0: bool
+    has_k_0: bool = False  # Formats 1 and 2 have this in place of a table's first bin.
     used_rng: bool
+    notices: tuple[str, ...] = ()
     crc32: int
 
     @property
@@ -135,23 +154,18 @@ class Header(BaseModel):
     def done_in(self, part: str) -> Ranges:
         return Ranges(self.parts[part].ranges if part in self.parts else ())
 
-    def bins(self, axis: str) -> int:
-        """The most that any part has on this axis."""
+    @property
+    def has_samples(self) -> bool:
+        return samples_part(BASIC) in self.parts
+
+    def bins(self, axis: str) -> int:  # TRANSITION
         tables = (part.layout[axis] for part in self.parts.values() if axis in part.layout)
         return max((int(table["bins"]) for table in tables), default=0)
 
-    @classmethod
-    def from_line(cls, line: bytes) -> "Header":
-        """Raises a ValueError if the line is damaged."""
-        table = _checked_json(line)
-        return cls.model_validate(format_1.header(table) if "parts" not in table else table)
-
-
-def _checked_json(line: bytes) -> Any:
-    checksum, _, text = line.rstrip(b"\n").partition(b" ")
-    if checksum != b"%08x" % zlib.crc32(text):
-        raise ValueError("its header fails the checksum")
-    return json.loads(text)
+    @property
+    def snapshots(self) -> list[int]:
+        """The sizes of those that have results."""
+        return sorted({size for name in self.parts if (size := PartName.parse(name).snapshot)})
 
 
 @dataclass(frozen=True)
@@ -163,28 +177,64 @@ class Packed:
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Packed":
-        """Raises a ValueError if the content is damaged."""
-        line, _, data = content.partition(b"\n")
-        header = Header.from_line(line)
+        return cls.read(io.BytesIO(content))
+
+    @classmethod
+    def read(cls, file: IO[bytes], with_data: bool = True) -> "Packed":
+        """The next record of a file. Raises a ValueError if it is damaged."""
+        checksum, _, text = file.readline(MOST_TEXT_BYTES).rstrip(b"\n").partition(b" ")
+        if checksum != b"%08x" % zlib.crc32(text):
+            raise ValueError("its header fails the checksum")
+        table = json.loads(text)
+        is_format_1 = "parts" not in table
+        header = Header.model_validate(format_1.header(table) if is_format_1 else table)
+        size = sum(part.size for part in header.parts.values())
+        if not (with_data or is_format_1):
+            file.seek(size, io.SEEK_CUR)
+            return cls(header, b"")
+        data = read_at_most(file, MOST_TEXT_BYTES if is_format_1 else size)
         if header.crc32 != zlib.crc32(data):
             raise ValueError("its sums fail the checksum")
-        if "parts" in (table := _checked_json(line)):
+        if not (is_format_1 and with_data):
             return cls(header, data)
-        sums = format_1.sums(table, data)
-        parts = {name: Part(header.done, part) for name, part in sums.items()}
+        parts = {name: Part(header.done, sums) for name, sums in format_1.sums(table, data).items()}
         return Record(header.point, header.seconds, parts).pack(header.seed)
 
     def to_bytes(self) -> bytes:
-        text = json.dumps(self.header.model_dump()).encode()
+        text = json.dumps(self.header.model_dump(exclude_defaults=True)).encode()
         return b"%08x %b\n%b" % (zlib.crc32(text), text, self.data)
 
     def unpack(self) -> Record:
-        header, parts, offset = self.header, {}, 0
+        header = self.header
+        parts = {}
+        frames = io.BytesIO(self.data)
         for name, part in header.parts.items():
-            sums = Sums.unpack(part.layout, self.data[offset : offset + part.size])
-            parts[name], offset = Part(Ranges(part.ranges), sums), offset + part.size
-        return Record(header.point, header.seconds, parts, header.used_rng)
+            done = Ranges(part.ranges)
+            frame = frames.read(part.size)
+            if frame and is_rows(name):
+                columns = np.frombuffer(Blosc().decode(frame), row_type(name))
+                parts[name] = Part.of_rows(done, columns.reshape(-1, len(done)).T)
+            else:
+                parts[name] = Part(done, Sums.unpack(part.layout, frame))
+        notices = frozenset(header.notices)
+        return Record(header.point, header.seconds, parts, header.used_rng, notices)
+
+
+def read_at_most(file: IO[bytes], size: int) -> bytes:
+    """In pieces, since `read` allocates all that it is asked for."""
+    pieces = []
+    while size > 0 and (piece := file.read(min(size, _PIECE_BYTES))):
+        pieces.append(piece)
+        size -= len(piece)
+    return b"".join(pieces)
 
 
 def file_name(point: Point) -> str:
+    """The name of the file that begins with this point's record."""
     return point.digest("").hex() + SUFFIX
+
+
+def block_name(point: Point, part: str, number: int) -> str:
+    """The name of the file that holds one block of a part's rows."""
+    source = PartName.parse(part).source.replace(" ", "-")
+    return f"{point.digest('').hex()}.{source}.{number}.{ROWS}"

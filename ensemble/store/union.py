@@ -10,7 +10,8 @@ from ensemble.observables.sums import GROUPS
 from ensemble.point import Point, Ranges
 from ensemble.store.ledger import Ledger, existing
 from ensemble.store.manifest import Event, Manifest, with_results
-from ensemble.store.record import Header, Part, Record
+from ensemble.store.parts import Part, is_rows
+from ensemble.store.record import Header, Record
 from ensemble.store.writer import Writer, extended
 
 Holder = tuple[Ledger, Header]
@@ -23,7 +24,7 @@ def merge_locked(sources: Sequence[Path], target: Path) -> None:
     writer = Writer(target, manifest)
     for point, held in holders.items():
         if any(ledger.path != target for ledger, _ in held):
-            writer.put(point, _pooled(manifest, point, [ledger for ledger, _ in held]))
+            writer.put(point, _pooled(writer, point, [ledger for ledger, _ in held]))
     writer.save()
 
 
@@ -35,6 +36,8 @@ def survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point,
     manifest, until = ledgers[0].manifest, ledgers[0].manifest.until
     holders: dict[Point, list[Holder]] = {}
     wanted: dict[Point, Ranges] = {}
+    snapshots: dict[Point, tuple[int, ...]] = {}
+    on_grid: set[Point] = set()
     for ledger in ledgers:
         headers = [packed.header for packed in ledger.records()]
         ours = [header for held in holders.values() for _, header in held]
@@ -44,15 +47,24 @@ def survey(sources: Sequence[Path], target: Path) -> tuple[Manifest, dict[Point,
             holders.setdefault(header.point, []).append((ledger, header))
         for point, pairs in ledger.manifest.share_of or ledger.manifest.targets:
             wanted[point] = wanted.get(point, Ranges()) | Ranges(pairs)
+        for point, sizes in ledger.manifest.snapshots.items():
+            snapshots[point] = tuple(sorted({*sizes, *snapshots.get(point, ())}))
+        on_grid |= ledger.manifest.grid_points(header.point for header in headers)
         until = until if until == ledger.manifest.until else None
     for point, held in holders.items():
         for part in {name for _, header in held for name in header.parts}:
-            _choose(manifest, point, [(one.path, header.done_in(part)) for one, header in held])
+            if not is_rows(part):
+                _choose(manifest, point, [(one.path, header.done_in(part)) for one, header in held])
+    listed = dict.fromkeys(point for ledger in ledgers for point in ledger.manifest.listed)
     observed = {name for ledger in ledgers for name in ledger.manifest.observed}
     update = {
         "targets": [(point, list(ranges)) for point, ranges in sorted(wanted.items())],
         "observed": sorted(name for name in manifest.observables if name in observed),
         "samples": any(ledger.manifest.samples for ledger in ledgers),
+        "snapshots": snapshots,
+        "with_rows": frozenset(point for ledger in ledgers for point in ledger.manifest.with_rows),
+        "listed": list(listed),
+        "also_on_grid": frozenset(on_grid & listed.keys()),
         "until": until,
         "share_of": None,
         "history": [*manifest.history, Event.now()],
@@ -106,24 +118,28 @@ def _partition(sets: list[Ranges]) -> list[int] | None:
     return None
 
 
-def _pooled(manifest: Manifest, point: Point, ledgers: list[Ledger]) -> Record:
+def _pooled(writer: Writer, point: Point, ledgers: list[Ledger]) -> Record:
+    """A point's pooled record. Its rows are written on the way."""
     # Chosen again from these very files: a source may be running, and have grown since.
-    found = {one.path: packed.unpack() for one in ledgers if (packed := one.record(point))}
-    parts, shares = {}, dict.fromkeys(found, 0.0)
+    found = {one: packed.unpack() for one in ledgers if (packed := one.record(point))}
+    parts = {}
+    shares = dict.fromkeys(found, 0.0)  # How much of each one's time went into what is taken.
     for name in sorted({name for record in found.values() for name in record.parts}):
-        held = [
-            (path, record.parts[name]) for path, record in found.items() if name in record.parts
-        ]
-        choice = _choose(manifest, point, [(path, part.done) for path, part in held])
-        done, sums = Ranges(), None
-        for i, (path, part) in enumerate(held):
-            done |= part.done
+        held = {one: record.parts[name] for one, record in found.items() if name in record.parts}
+        done = Ranges(pair for part in held.values() for pair in part.done)
+        if is_rows(name):
+            writer.copy_rows(point, name, {one: part.done for one, part in held.items()})
+            parts[name] = Part.of_rows(done)
+            continue
+        choice = _choose(writer.manifest, point, [(one.path, held[one].done) for one in held])
+        sums = None
+        for i, (ledger, part) in enumerate(held.items()):
             groups = np.array([i in chosen for chosen in choice])
             if groups.any():
                 taken = sum(len(part.done.strided(g, GROUPS)) for g in range(GROUPS) if groups[g])
-                shares[path] = max(shares[path], taken / len(part.done))
+                shares[ledger] = max(shares[ledger], taken / len(part.done))
                 sums = part.sums.only(groups) if sums is None else sums + part.sums.only(groups)
         assert sums is not None
         parts[name] = Part(done, sums)
-    seconds = sum(record.seconds * shares[path] for path, record in found.items())
+    seconds = sum(record.seconds * shares[ledger] for ledger, record in found.items())
     return Record(point, seconds, parts, any(record.used_rng for record in found.values()))

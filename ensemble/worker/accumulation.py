@@ -1,29 +1,26 @@
 """Growing and measuring realizations of one point, one after another, into one set of sums."""
 
-import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
 
-import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from ensemble.compiling.jit import large_operation
-from ensemble.containers.targets import Growth, first_fault, reset
-from ensemble.errors import RunError
-from ensemble.growth.growers import TableGrower, grower_for
+from ensemble.errors import InputError, RunError
+from ensemble.growth.growers import Grower, TableGrower, grower_for
 from ensemble.growth.growing import naming
 from ensemble.measurement.observer import Observer
-from ensemble.network.vertices import Vertices, measuring_kernel, weighing_kernel
-from ensemble.observables.sums import GROUPS, OVERFLOW, Sums
-from ensemble.observables.tally import tables_of, tally
-from ensemble.observables.variables import BASIC, VARIABLES, columns
+from ensemble.observables.profile import profile_of
+from ensemble.observables.sums import OVERFLOW
+from ensemble.observables.tally import Totals, point_values
+from ensemble.observables.variables import BASIC, SAMPLES, VARIABLES
 from ensemble.plugins.shipping import Payload
 from ensemble.point import Point, Ranges
-from ensemble.randomness.stream import Interrupted, check_interrupt, initial_states, set_state
-from ensemble.store.record import Part, Record
-
-_OVERFLOWED = -1
-_loops: dict[object, Any] = {}  # Setting one up takes longer than many small networks do.
+from ensemble.randomness.stream import Interrupted
+from ensemble.settings.priors import Values, draw
+from ensemble.store.parts import DRAWN, PROFILE, ROWS, Part, PartName, Rows, rows_part
+from ensemble.store.record import Record
+from ensemble.worker.table_loop import TableLoop
 
 
 @dataclass(frozen=True)
@@ -44,23 +41,23 @@ class Overflow(RunError):
 class Accumulation:
     """The sums of the realizations from `first` up to `stop`, which `advance` moves on.
 
-    Making one compiles what it needs, but runs none of a user's code.
+    Making one compiles what it needs. Of a user's code it runs only `valid`, for a prior.
     """
 
     def __init__(self, recipe: Recipe, first: int) -> None:
-        self._first, self._cursor = first, np.array([first], np.int64)
+        self._recipe = recipe
+        self._first = first
+        self._cursor = np.array([first], np.int64)
+        self._model = recipe.model.unpack()
+        self._drawn: list[Values] = []
+        point = recipe.point
+        if point.priors:
+            point = point.with_values(draw(self._model, point, recipe.seed, first, 1)[0])
         observables = [code.unpack() for code in recipe.observables]
-        self._grower = grower = grower_for(recipe.model, recipe.point, recipe.seed, observables)
-        self._loop: _TableLoop | None = None
+        self._grower = grower = grower_for(recipe.model, point, recipe.seed, observables)
         with naming(grower, first):
             grower.prepare()
-            in_table = isinstance(grower, TableGrower) and not grower.model.start
-            if in_table and recipe.parts == (BASIC,):
-                self._loop = _TableLoop(cast(TableGrower, grower), self._cursor)
-            else:
-                weighted = grower.model.weighted
-                self._observer = Observer(recipe.observables, recipe.parts, weighted, grower.calls)
-                self._observer.compile(recipe.point.m if in_table else None)
+            self._loop = _loop_for(recipe, grower, self._cursor)
 
     @property
     def stop(self) -> int:
@@ -82,112 +79,116 @@ class Accumulation:
 
     def record(self, seconds: float) -> Record:
         """What has been added, which took so many seconds. This ends the accumulation."""
-        self._grower.release()
-        if self._loop:
-            parts = {BASIC: Part(Ranges([(self._first, self.stop)]), self._loop.sums.trimmed())}
-        else:
-            parts = self._observer.parts()
-        return Record(self._grower.point, seconds, parts, self._grower.used_rng)
+        recipe = self._recipe
+        grower = self._grower
+        grower.release()
+        done = Ranges([(self._first, self.stop)])
+        parts = self._loop.parts(done)
+        rows = dict(self._loop.rows)
+        if recipe.point.priors and done:
+            places = [prior.place for prior in recipe.point.priors]
+            rows[DRAWN] = [np.array(self._drawn[: len(done)])[:, places]]
+        for source, pieces in rows.items():
+            if pieces:
+                parts[rows_part(source)] = Part.of_rows(done, np.vstack(pieces))
+        asked = {name: parts[name] for name in recipe.parts if name in parts}
+        return Record(recipe.point, seconds, asked, grower.used_rng, frozenset(grower.notices))
 
     def advance(self, count: int) -> None:
         """Add the next realizations. After a RunError, exactly those before `stop` are in."""
+        recipe = self._recipe
         try:
-            if self._loop:
-                self._loop.run(count)
-            else:
-                for _ in range(count):
-                    if self._grower.rng.interrupted:
-                        raise Interrupted
-                    self._observer.add(self._grower.grow(self.stop), self.stop)
-                    self._cursor[0] += 1
+            drawn = None
+            if recipe.point.priors:
+                drawn = draw(self._model, recipe.point, recipe.seed, self.stop, count)
+                self._drawn[self.stop - self._first :] = drawn
+            self._loop.run(count, drawn)
         except (RunError, OverflowError) as error:
             with naming(self._grower, self.stop):
                 raise Overflow(OVERFLOW) if isinstance(error, OverflowError) else error from None
 
 
-@large_operation
-def _accumulate(
-    grow: Any,
-    check: Any,
-    measure: Any,
-    weigh: Any,
-    add: Any,
-    net: Growth,
-    arguments: Any,
-    rng: Any,
-    states: Any,
-    vertices: Vertices,
-    tables: Any,
-    cursor: Any,
-) -> tuple[int, int]:
-    """`cursor[0]` is the index of the realization at hand."""
-    for i in range(len(states)):
-        check_interrupt(rng)
-        reset(net, check is not None)
-        set_state(rng, states, i)
-        grow(*((net,) + arguments + (rng,)))  # noqa: RUF005 (numba has no other way)
-        if check is not None:
-            fault, vertex = check(net)
-            if fault:
-                return fault, vertex
-        measure(net.targets, vertices)
-        if weigh is not None:
-            weigh(net.targets, net.weights, vertices)
-        if not add(vertices, tables, cursor[0] % GROUPS):
-            return _OVERFLOWED, 0
-        cursor[0] += 1
-    return 0, 0
+def _loop_for(recipe: Recipe, grower: Grower, cursor: NDArray[np.int64]) -> "TableLoop | _AnyLoop":
+    """The compiled loop where it can fill the recipe's parts. Both loops give the same bits."""
+    model = grower.model
+    parts = [PartName.parse(name) for name in recipe.parts]
+    snapshots = sorted({part.snapshot for part in parts if part.snapshot})
+    keeps_rows = any(part.kind == ROWS for part in parts)
+    is_plain = not (model.start or recipe.observables)
+    if isinstance(grower, TableGrower) and grower.is_compiled and is_plain:
+        past_is_plain = not snapshots or (snapshots[0] > grower.point.m and not model.weighted)
+        has_samples = any(part.kind == SAMPLES for part in parts)
+        if past_is_plain and not has_samples and not (keeps_rows and model.directed):
+            return TableLoop(grower, cursor, snapshots, bool(recipe.point.priors), keeps_rows)
+    return _AnyLoop(recipe, parts, grower, cursor)
 
 
-class _TableLoop:
-    """The loop over realizations in compiled code, for a table and the basic variables alone.
+class _AnyLoop:
+    """The loop over realizations in Python, for any model and any observables."""
 
-    It calls its steps by pointer, so that each is compiled only once.
-    """
+    def __init__(
+        self, recipe: Recipe, parts: list[PartName], grower: Grower, cursor: NDArray[np.int64]
+    ) -> None:
+        model = grower.model
+        self._grower = grower
+        self._cursor = cursor
+        self.rows: dict[str, list[Rows]] = {
+            part.source: [] for part in parts if part.kind == ROWS and part.source != DRAWN
+        }
+        declared = {code.name: code.unpack().variables for code in recipe.observables}
+        self._variables = {
+            source: [variable for variable in variables if model.weighted or not variable.weighted]
+            for source, variables in {BASIC: VARIABLES.values(), **declared}.items()
+        }
+        self._snapshots = sorted({part.snapshot for part in parts if part.snapshot})
+        self._observers: dict[int | None, Observer] = {}
+        for size in [None, *self._snapshots]:
+            summed = [p for p in parts if p.snapshot == size and p.kind != ROWS]
+            names = [str(part._replace(snapshot=None)) for part in summed]
+            also = () if size else self.rows
+            observer = Observer(recipe.observables, names, model.weighted, grower.calls, also)
+            in_table = isinstance(grower, TableGrower) and not model.start
+            observer.compile(recipe.point.m if in_table else None)
+            self._observers[size] = observer
 
-    def __init__(self, grower: TableGrower, cursor: Any) -> None:
-        model, point = grower.model, grower.point
-        self._grower, self._cursor = grower, cursor
-        self.sums = Sums.zeros(columns(VARIABLES.values(), model.weighted), point.N)
-        self._vertices = Vertices.empty(point.N, model.weighted)
-        kernels = model.function, model.weighted, measuring_kernel(point.m)
-        if kernels not in _loops:
-            _loops[kernels] = self._compile()
-        self._loop = _loops[kernels]
+    def parts(self, done: Ranges) -> dict[str, Part]:
+        """A realization that never had the size of a snapshot is done there too."""
+        return {
+            str(PartName.parse(name)._replace(snapshot=size)): Part(done, part.sums)
+            for size, observer in self._observers.items()
+            for name, part in observer.parts().items()
+        }
 
-    def _compile(self) -> Any:
-        model, point = self._grower.model, self._grower.point
-        kinds = [numba.typeof(value) for value in self._arguments(0)]
-        net, vertices, tables, table = kinds[0], kinds[-3], kinds[-2], numba.int32[:, ::1]
-        weigh = weighing_kernel(point.m) if model.weighted else None
-        steps = [
-            (model.compiled, model.signature),
-            (None if model.built_in else first_fault, numba.types.UniTuple(numba.int64, 2)(net)),
-            (measuring_kernel(point.m), numba.void(table, vertices)),
-            (weigh, numba.void(table, numba.float64[:, ::1], vertices)),
-            (tally, numba.boolean(vertices, tables, numba.int64)),
-        ]
-        pointers = []
-        for step, signature in steps:
-            if step:
-                step.compile(signature)
-            pointers.append(numba.types.FunctionType(signature) if step else numba.types.none)
-        loop = _accumulate.compile((*pointers, *kinds))
-        return functools.partial(loop, *(step for step, _ in steps))
-
-    def _arguments(self, count: int) -> tuple[Any, ...]:
+    def run(self, count: int, drawn: Sequence[Values] | None) -> None:
         grower = self._grower
-        states = initial_states(grower.key, int(self._cursor[0]), count)
-        rest = states, self._vertices, tables_of(self.sums), self._cursor
-        return grower.table, grower.arguments, grower.rng, *rest
+        for i in range(count):
+            if grower.rng.interrupted:
+                raise Interrupted
+            if drawn:
+                grower.set_values(grower.point.with_values(drawn[i]))
+            self._add(int(self._cursor[0]))
+            self._cursor[0] += 1
 
-    def run(self, count: int) -> None:
-        self._grower.check_repeatable(int(self._cursor[0]))
-        try:
-            fault, vertex = self._loop(*self._arguments(count))
-        except Exception as error:
-            raise self._grower.explained(error, int(self._cursor[0])) from None
-        if fault == _OVERFLOWED:
-            raise OverflowError
-        if fault:
-            raise self._grower.broken_rule(fault, vertex)
+    def _add(self, index: int) -> None:
+        """All is measured before anything is added, so a failure leaves the sums as they were."""
+        network = self._grower.grow(index, snapshots=self._snapshots)
+        found: dict[int | None, dict[str, Totals]] = {
+            None: self._observers[None].measure(network, index)
+        }
+        rows: dict[str, Rows] = {}
+        for source in self.rows:
+            if source == PROFILE:
+                arcs = network.arcs[0] if self._grower.model.directed else None
+                rows[source] = profile_of(network.vertices, arcs)
+            else:
+                rows[source] = np.array(point_values(self._variables[source], found[None][source]))
+        for size in self._snapshots:
+            try:
+                if (past := network.past(size)) is not None:
+                    found[size] = self._observers[size].measure(past, index)
+            except (InputError, RunError) as error:
+                raise RunError(f"on the snapshot of {size:,} vertices, {error}") from None
+        for size, totals in found.items():
+            self._observers[size].add_found(totals, index)
+        for source, row in rows.items():
+            self.rows[source].append(row)

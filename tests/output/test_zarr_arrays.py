@@ -57,7 +57,7 @@ def test_the_arrays_are_the_ledger_s(store):
     plain = xr.open_zarr(store)
     assert_same_bits(plain, store)
     assert plain.attrs == ensemble.open(store).attrs
-    assert plain.attrs["format_version"] == 2
+    assert plain.attrs["format_version"] == 3
     assert plain.knn.dims == ("model", "m", "parameter", "N", "k")
     assert plain.parameter_name.values.tolist() == ["delta", "", "a"]
     assert all(variable.attrs["long_name"] for variable in plain.variables.values())

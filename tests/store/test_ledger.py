@@ -59,10 +59,10 @@ def test_a_folder_that_is_not_a_store_is_never_overwritten(name):
 @pytest.mark.parametrize("file", ["ledger/manifest.json", "zarr.json"])
 def test_a_newer_format_is_refused(sweep, file):
     table = json.loads(Path("s.zarr", file).read_text())
-    table.get("attributes", table)["format_version"] = 3
+    table.get("attributes", table)["format_version"] = 4
     Path("s.zarr", file).write_text(json.dumps(table))
     assert "upgrade network-ensemble" in refused("run", sweep)
-    with pytest.raises(ensemble.InputError, match="format 3 is newer"):
+    with pytest.raises(ensemble.InputError, match="format 4 is newer"):
         ensemble.open("s.zarr")
 
 
