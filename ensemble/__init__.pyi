@@ -7,11 +7,13 @@ from .commands.submit import submit as submit
 from .containers.sampler import Sampler as Sampler
 from .dataset.opening import open as open
 from .dataset.opening import samples as samples
+from .dataset.opening import snapshots as snapshots
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .growth.growing import grow as grow
 from .inference.attachment.estimate import attachment as attachment
 from .inference.comparison import compare as compare
+from .inference.posterior import infer as infer
 from .measurement.measuring import measure as measure
 from .models.interface import model as model
 from .network.network import Network as Network
@@ -22,5 +24,6 @@ from .plots.spectra import plot_collapse as plot_collapse
 from .plots.spectra import plot_spectrum as plot_spectrum
 from .statistics.fits import fit_exponent as fit_exponent
 from .statistics.jackknife import jackknife as jackknife
+from .statistics.tail import fit_tail as fit_tail
 from .theory.prediction import predict as predict
 from .version import __version__ as __version__

@@ -47,8 +47,8 @@ def plugin(source=UNIFORM, fault="", sweep=MINE):
     return write("mine.toml", sweep)
 
 
-def test_the_shipped_example():
-    ds = run(ROOT / "jobs/fitness.toml").sel(m=4, N=1000)
+def test_a_user_s_model_takes_the_place_of_a_built_in_one():
+    ds = run(ROOT / "tests/plugins/example/fitness.toml").sel(m=4, N=1000)
     assert (
         xr.open_zarr("reference.zarr").knn_older.long_name == "mean degree of the older neighbours"
     )
@@ -69,7 +69,7 @@ def test_the_shipped_example():
 
 def test_workers_that_cannot_see_the_file_give_the_same_bits_and_resume():
     Path("code").mkdir()
-    shutil.copy(ROOT / "jobs/fitness.py", "code")
+    shutil.copy(ROOT / "tests/plugins/example/fitness.py", "code")
     sweep = small(plugins=["code/fitness.py"], models=[{"model": "fitness", "m": 3, "theta": 1}])
     reference = run(sweep)
     sys.path.insert(0, "code")

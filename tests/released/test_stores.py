@@ -28,10 +28,12 @@ def sweep(kept):
 
 def test_it_opens_whole(kept):
     as_written = xr.open_zarr("old.zarr").load()
+    now = ensemble.open("old.zarr")
     for name in as_written:
         if f"{name}_err" in as_written:  # The error of a constant was rounding, and is now 0.
             error = as_written[f"{name}_err"].values
-            error[error < 1e-13 * abs(as_written[name].values)] = 0
+            is_rounding = error < 1e-13 * abs(as_written[name].values)
+            error[is_rounding & (now[f"{name}_err"].values == 0)] = 0
     for path in ("old.zarr", kept / "store.zip"):
         opened = ensemble.open(path)
         assert_same_bits(opened[list(as_written)], as_written)
