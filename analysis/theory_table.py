@@ -18,7 +18,7 @@ import ensemble
 
 SEED = 2005
 BINS_PER_DECADE = 8
-ABOVE_M = (0, 4, 16)
+ABOVE_M = (0, 16)
 LARGE_K = 100
 BIRTHS = (10, 1000)
 SPECTRA = {"knn": "R_s", "clustering": "M_s", "knn_w": "Q_s", "pk": "k_s", "strength": "strength_s"}
@@ -57,26 +57,20 @@ KNN_W, WEIGHTED = "knn knn_w", "knn clustering knn_w strength"
 FIVE = f"pk {WEIGHTED}"
 CASES = [
     Case("lpa", 4, {"a": -3.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
-    Case("lpa", 4, {"a": -3}, {SMALL: 8192, MIDDLE: 1024, LARGE: 32}, BOTH, BOTH, BOTH),
+    Case("lpa", 4, {"a": -3}, {SMALL: 8192, MIDDLE: 1024}, BOTH, BOTH, BOTH),
     Case("lpa", 4, {"a": -2}, {SMALL: 8192, MIDDLE: 1024, LARGE: 32}, ALL, ALL, ALL),
     Case("ba", 4, {}, {SMALL: 8192, MIDDLE: 1024}, BOTH, BOTH, BOTH),
-    Case("lpa", 4, {"a": 2}, {MIDDLE: 4096}, master=BOTH),
     Case("lpa", 4, {"a": 5}, {MIDDLE: 4096}, ALL, ALL, ALL),
-    Case("lpa", 4, {"a": 10}, {MIDDLE: 4096}, master=BOTH),
     Case("lpa", 2, {"a": -1.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
-    Case("lpa", 2, {"a": -1.5}, {SMALL: 8192, MIDDLE: 1024, LARGE: 64}, master=BOTH),
+    Case("lpa", 2, {"a": -1.5}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
     Case("lpa", 1, {"a": -0.5}, {MIDDLE: 4096}, master="pk knn"),
     Case("nonlinear", 4, {"alpha": 0.5}, {MIDDLE: 1024}, rate=ALL),
     Case("dms", 8, {}, {MIDDLE: 256}, BOTH, BOTH),
-    Case("bbv", 4, {"delta": 2}, {SMALL: 4096, MIDDLE: 256, LARGE: 8}, WEIGHTED, WEIGHTED, FIVE),
-    Case("bbv", 4, {"delta": 5}, {SMALL: 4096, MIDDLE: 256}, master=KNN_W),
-    Case("bbv", 2, {"delta": 2}, {SMALL: 4096, MIDDLE: 256}, master=KNN_W),
+    Case("bbv", 4, {"delta": 2}, {SMALL: 4096, MIDDLE: 256}, WEIGHTED, WEIGHTED, FIVE),
     Case("bbv", 2, {"delta": 5}, {SMALL: 4096, MIDDLE: 256, LARGE: 12}, KNN_W, KNN_W, FIVE),
-    Case("bbv", 2, {"delta": 20}, {SMALL: 4096}, master=KNN_W),
     Case("bbv", 1, {"delta": 2}, {SMALL: 8192}, master=KNN_W),
     Case("lpa", 2, {"a": -0.5}, {SMALL: 4096, MIDDLE: 512}, master=BOTH, start="star:20"),
     Case("lpa", 2, {"a": -1.5}, {SMALL: 4096}, master=BOTH, start="ring:20"),
-    Case("lpa", 4, {"a": -3}, {SMALL: 4096}, master=BOTH, start="complete:10"),
     Case("bbv", 4, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="complete:10"),
     Case("bbv", 2, {"delta": 2}, {SMALL: 4096}, master=WEIGHTED, start="star:20"),
 ]
@@ -201,7 +195,7 @@ def print_limits(cases: Sequence[Case], results: Results) -> None:
     def worst(case: Case, N: int, method: str) -> str:
         if case.start and method != "master":
             return "–"
-        data = results.of(case, N)[0].sel(k=[case.m + above for above in ABOVE_M])
+        data = results.of(case, N)[0].sel(k=[case.m, case.m + 4, case.m + 16])
         point: dict[str, Any] = {"N": N, "m": case.m, "method": method, **case.parameter}
         theory = ensemble.predict(case.name, **point, k=data.k)
         cells = []

@@ -14,7 +14,7 @@ Examples
 ...         g.add_edge(g.add_vertex(), target)
 """
 
-from collections.abc import Mapping, MutableSequence, Sequence
+from collections.abc import MutableSequence, Sequence
 from typing import Protocol, TypeVar, overload
 
 import numpy as np
@@ -107,6 +107,17 @@ class Rng(Protocol):
     def permutation(self, x: ArrayLike) -> np.ndarray: ...
 
 
+class Attributes(Protocol):
+    """The floats that each vertex carries, under the names that the model declares."""
+
+    def __getitem__(self, name: str) -> Floats: ...
+
+    def __contains__(self, name: str) -> bool: ...
+
+    def given(self, name: str) -> int:
+        """How many of the first vertices have their value from the starting graph."""
+
+
 class Table(Protocol):
     """The `net` of a model of the table kind."""
 
@@ -127,7 +138,7 @@ class Table(Protocol):
         """The weight of each entry of `targets`, if the model is weighted. They start at 1."""
 
     @property
-    def attributes(self) -> Mapping[str, Floats]:
+    def attributes(self) -> Attributes:
         """An array with a float for each vertex, under each name that the model declares."""
 
 
@@ -151,7 +162,7 @@ class Graph(Protocol):
         """The number of edges that there are now."""
 
     @property
-    def attributes(self) -> Mapping[str, Floats]:
+    def attributes(self) -> Attributes:
         """An array with a float for each vertex, under each name that the model declares."""
 
     def add_vertex(self) -> int:

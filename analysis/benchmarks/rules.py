@@ -1,11 +1,16 @@
-"""Models of the graph kind, and users' own, with all measures on one core, beside their peers."""
+"""Models of the graph kind, and users' own, with all measures on one core, beside their peers.
+
+With the argument `attributes`, it times only the models with attributes and the forest fire.
+"""
 
 import json
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import igraph
 import networkx
 import numpy as np
 from speed import compare
@@ -15,6 +20,7 @@ from timing import (
     heading,
     igraph_seconds,
     is_quick,
+    ms,
     realizations_in,
     row,
     run_seconds,
@@ -23,6 +29,7 @@ from timing import (
 )
 
 import ensemble
+from ensemble.typing import Graph, Rng, Table
 
 BLOCKS: dict[str, dict[str, Any]] = {
     "aging": {"m": 4, "alpha": 0.5},
@@ -32,7 +39,17 @@ BLOCKS: dict[str, dict[str, Any]] = {
     "duplication": {"sigma": 0.4},
     "random_growth": {"delta": 1},
     "web": {"alpha": 0.41, "beta": 0.54, "delta_in": 0.2, "delta_out": 0},
+    "fitness": {"m": 4},
+    "homophily": {"m": 4, "f": 0.2, "h": 0.8},
+    "popularity_similarity": {"m": 4, "beta": 0.6},
+    "forest_fire": {"p": 0.35, "r": 0.6},
 }
+WITH_ATTRIBUTES = [
+    ("fitness", {}),
+    ("fitness", {"theta": 3}),
+    ("homophily", {}),
+    ("popularity_similarity", {}),
+]
 IN_NETWORKX = {
     "duplication": lambda N: networkx.duplication_divergence_graph(N, 0.4),
     "local_events": lambda N: networkx.extended_barabasi_albert_graph(N, 2, 0.4, 0.2),
@@ -41,7 +58,7 @@ IN_NETWORKX = {
 
 
 @ensemble.model(kind="graph")
-def own_ba(g: Any, rng: Any) -> None:
+def own_ba(g: Graph, rng: Rng) -> None:
     while g.vertex_count < g.N:
         newcomer = g.add_vertex()
         while g.degree(newcomer) < g.m:
@@ -49,7 +66,7 @@ def own_ba(g: Any, rng: Any) -> None:
 
 
 @ensemble.model
-def own_root(net: Any, rng: Any) -> None:
+def own_root(net: Table, rng: Rng) -> None:
     degree, sampler = np.full(net.N, net.m, np.int32), ensemble.Sampler(net.N)
     for v in range(net.m + 1):
         sampler.set(v, net.m**0.5)
@@ -98,9 +115,38 @@ def in_a_process(block: dict[str, Any], N: int) -> tuple[float, int]:
     return 2e9 * core_seconds(ds) / (N * ds.mean_degree.item()), peak
 
 
+def with_attributes(small: int, large: int) -> None:
+    heading("ns per edge", f"N = {small:.0e}", f"N = {large:.0e}", "ratio (at most 3)")
+    for name, other in WITH_ATTRIBUTES:
+        block = {"model": name, **BLOCKS[name], **other}
+        nanoseconds_per_edge(block, small, 1)  # It compiles.
+        times = [nanoseconds_per_edge(block, N, 2 * large // N) for N in (small, large)]
+        label = ", ".join([name, *(f"{key} = {value}" for key, value in other.items())])
+        row(label, *(f"{time:.0f}" for time in times), f"{times[1] / times[0]:.1f}")
+
+
+def forest_fires(largest: int) -> None:
+    """Growth alone, as igraph's generator measures nothing. The second fire densifies."""
+    heading("forest_fire, growth alone", "ensemble", "igraph", "ratio (at most 1)")
+    ensemble.grow("forest_fire", N=10, p=0.35, r=0.6)  # It compiles.
+    for N, p, r in [(largest // 100, 0.35, 0.6), (largest, 0.35, 0.6), (largest // 10, 0.37, 0.86)]:
+        seeds = range(max(2, largest // N // 5))
+        ours = [timed(ensemble.grow, "forest_fire", N=N, p=p, r=r, seed=i)[0] for i in seeds]
+        theirs = [timed(igraph.Graph.Forest_Fire, N, p, r, directed=True)[0] for _ in seeds]
+        times = [sum(ours) / len(seeds), sum(theirs) / len(seeds)]
+        row(f"N = {N:.0e}, p = {p}, r = {r}", *map(ms, times), f"{times[0] / times[1]:.2f}")
+
+
 def main() -> None:
+    only_attributes = "attributes" in sys.argv
+    if only_attributes:
+        sys.argv.remove("attributes")
     quick = is_quick(__doc__)
     shrink, seconds = (1000, 0.0) if quick else (1, 3.0)
+    with_attributes(10**4 // shrink, 10**6 // shrink)
+    forest_fires(10**6 // shrink)
+    if only_attributes:
+        return
     users_models(10**6 // shrink, seconds)
     heading("Beside networkx", "ensemble", "networkx", "ratio")
     for name in IN_NETWORKX:

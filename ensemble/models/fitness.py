@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ensemble.containers.attributes import given_count
 from ensemble.containers.sampler import Sampler
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
@@ -41,7 +40,7 @@ def fitness(g: Graph, theta: float, rng: Rng) -> None:
     After Bianconi and Barabási, Europhys. Lett. 54, 436 and Phys. Rev. Lett. 86, 5632 (2001).
     """
     eta = g.attributes["eta"]
-    for v in range(given_count(g.attributes, "eta"), g.N):
+    for v in range(g.attributes.given("eta"), g.N):
         eta[v] = -math.expm1(-rng.exponential() / (theta + 1))  # 1 - u**(1 / (theta + 1))
     sampler = Sampler(g.N)
     for v in range(g.vertex_count):

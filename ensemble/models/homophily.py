@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ensemble.containers.attributes import given_count
 from ensemble.containers.sampler import Sampler
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
@@ -34,7 +33,7 @@ def homophily(g: Graph, f: float, h: float, rng: Rng) -> None:
     After Karimi, Génois, Wagner, Singer and Strohmaier, Sci. Rep. 8, 11077 (2018).
     """
     minority = g.attributes["minority"]
-    for v in range(given_count(g.attributes, "minority"), g.N):
+    for v in range(g.attributes.given("minority"), g.N):
         minority[v] = rng.random() < f
     # Each group has a draw by degree, and the total degree of the vertices that are in the draw.
     samplers = (Sampler(g.N), Sampler(g.N))

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.containers.attributes import given_count
 from ensemble.models.interface import model, with_traits
 from ensemble.models.start import Start
 from ensemble.typing import Graph, Rng
@@ -134,7 +133,7 @@ def popularity_similarity(g: Graph, beta: float, rng: Rng) -> None:
     temperature 0.
     """
     angle = g.attributes["angle"]
-    for v in range(given_count(g.attributes, "angle"), g.N):
+    for v in range(g.attributes.given("angle"), g.N):
         angle[v] = rng.uniform(0.0, _TURN)
     targets = _cheapest(angle[: g.N], g.vertex_count, g.m, beta)
     while g.vertex_count < g.N:

@@ -18,6 +18,14 @@ ENDS += [("deactivation", {"m": 2, "a": a}) for a in (TINY, HUGE)]
 ENDS += [("deletion", {"m": m, "r": 0.9, "a": a}) for a in (TINY, HUGE) for m in (1, 3)]
 ENDS += [("local_events", {"m": 2, "p": p, "q": q}) for p, q in [(0.999, 0), (0, 0.999), (0, 0)]]
 ENDS += [("duplication", {"sigma": sigma}) for sigma in (1e-3, 1)]
+ENDS += [("fitness", {"m": 3, "theta": theta}) for theta in (math.nextafter(-1, 0), HUGE)]
+ENDS += [
+    ("homophily", {"m": 3, "f": f, "h": h})
+    for f in (0, 0.1, 1)
+    for h in (TINY, math.nextafter(1, 0))
+]
+ENDS += [("popularity_similarity", {"m": m, "beta": beta}) for m in (1, 39) for beta in (0, 1)]
+ENDS += [("forest_fire", {"p": p, "r": r}) for p, r in [(0, HUGE), (math.nextafter(1, 0), 1)]]
 ENDS += [("random_growth", {"delta": delta}) for delta in (0, 1)]
 ENDS += [
     ("web", {"alpha": alpha, "beta": beta, "delta_in": delta, "delta_out": delta})

@@ -1,5 +1,6 @@
 """Typed parameters and the names of attributes, as a model declares them."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -30,6 +31,25 @@ def test_the_function_and_valid_get_each_value_in_its_type():
     assert reach.named(numbers) == {"p": 0.5, "steps": 1, "closed": True, "rule": "product"}
     assert reach.allows(1, numbers)
     assert not reach.allows(1, (0.5, 1.0, 0.0, 1.0))
+
+
+def test_a_compiled_rule_and_its_network_get_the_types():
+    net = ensemble.grow(reach, N=10, m=1, p=0.5, steps=1, rule="product")
+    assert net.edges[-1].tolist() == [9, 9 - 3 * 2]
+    assert repr(dict(net.parameters)) == repr(
+        {"p": 0.5, "steps": 1, "closed": True, "rule": "product"}
+    )
+
+
+def test_a_rule_keeps_the_options_of_njit_that_change_its_results():
+    @ensemble.model(parameter="x")
+    @numba.njit(error_model="numpy", locals={"whole": numba.int64})
+    def star(net, x, rng):
+        whole = x + 1.5
+        for t in range(2, net.N):
+            net.targets[t, 0] = 1 / x == np.inf and whole == 1
+
+    assert ensemble.grow(star, N=5, m=1, x=0).degree[1] == 4
 
 
 @pytest.mark.parametrize(

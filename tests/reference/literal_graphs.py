@@ -12,6 +12,7 @@ class Dense:
         self.all = np.zeros((size + 1, size + 1))
         self.all[: self.n, : self.n] = start
         self.active = None
+        self.uniforms = rng.random(size + 1)  # One for each vertex's attribute.
 
     @property
     def arcs(self):
@@ -153,6 +154,35 @@ def web(g, m, alpha, beta, delta_in, delta_out):
     elif event >= alpha + beta:
         target = g.newcomer()
     g.all[source, target] = source != target
+
+
+def fitness(g, m, theta):
+    eta = 1 - g.uniforms[: g.n] ** (1 / (theta + 1))
+    g.newcomer(g.distinct(eta * g.k, m))
+
+
+def homophily(g, m, f, h):
+    minority = g.uniforms < f
+    g.newcomer(g.distinct(np.where(minority[: g.n] == minority[g.n], h, 1 - h) * g.k, m))
+
+
+def least_costly(angle, t, m, beta):
+    apart = np.abs(angle[:t] - angle[t])
+    return np.argsort(np.arange(1, t + 1) ** beta * np.minimum(apart, 2 * np.pi - apart))[:m]
+
+
+def popularity_similarity(g, m, beta):
+    g.newcomer(least_costly(2 * np.pi * g.uniforms, g.n, m, beta))
+
+
+def forest_fire(g, m, p, r):
+    burning = [g.uniform()]
+    for v in burning:
+        for links, chance in ((g.arcs[v], p), (g.arcs[:, v], p * r)):
+            unburnt = [u for u in np.flatnonzero(links) if u not in burning]
+            g.rng.shuffle(unburnt)
+            burning += unburnt[: g.rng.geometric(1 - chance) - 1]
+    g.newcomer(burning)
 
 
 def matrices(model, start, N, count, m, **parameters):
