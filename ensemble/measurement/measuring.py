@@ -1,42 +1,53 @@
 """The observables of given networks, by the definitions and bins of a sweep."""
 
 import hashlib
-import math
 import os
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-import numpy as np
 import xarray as xr
 
 from ensemble.dataset.assembly import single_dataset
 from ensemble.errors import InputError
 from ensemble.growth.growing import new_seed
+from ensemble.measurement.dated import DatedHistory
+from ensemble.measurement.given import in_order_of_degree, read_given
 from ensemble.measurement.observer import Observer
-from ensemble.network.any_graph import vertices_of
+from ensemble.measurement.snapshots import (
+    check_snapshot_names,
+    snapshot_dataset,
+    take_snapshots,
+    with_dates,
+)
+from ensemble.measurement.weight_unit import WeightUnit
 from ensemble.network.network import Network
-from ensemble.network.vertices import Vertices
 from ensemble.observables.axes import BIRTH_TIME
-from ensemble.observables.declaration import BASIC_VARIABLES, variables_of
-from ensemble.observables.sums import FRACTION_BITS, LARGEST_SUM
+from ensemble.observables.declaration import BASIC_VARIABLES, Observable, variables_of
+from ensemble.observables.groups.assumptions import sampling_notices
 from ensemble.observables.variables import (
     BASIC,
+    Variable,
     check_names,
     sample_columns,
     samples_part,
 )
 from ensemble.plugins.python_calls import PythonCalls
 from ensemble.plugins.shipping import Payload
-from ensemble.readers.objects import refuse_columns
 from ensemble.readers.request import Request
-from ensemble.readers.sources import check_no_file_options, read_network
 from ensemble.settings.observe import choose_observables
+from ensemble.settings.schema import listed
 from ensemble.settings.values import checked_bins, checked_seed, integer, is_several
+from ensemble.store.record import Part
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FINAL = 0  # It stands for the size of a network that is no snapshot.
 
 
 def measure(
-    network: Any,
+    network: object,
     *,
     weight: int | str | bool | None = None,
     repeats: str | None = None,
@@ -45,9 +56,14 @@ def measure(
     names: bool = False,
     decimal: str | None = None,
     bins_per_decade: float | None = None,
-    observe: Any = (),
+    observe: object = (),
     realizations: int = 1,
     seed: int | None = None,
+    vertices: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    time: int | str | Sequence[int | str] | None = None,
+    time_format: str | Sequence[str] | None = None,
+    day_first: bool | None = None,
+    snapshots: object = None,
 ) -> xr.Dataset:
     """Measure one network, by the same definitions and in the same bins as a sweep.
 
@@ -86,19 +102,35 @@ def measure(
     seed : int, optional
         For those observables. By default a grown network's own, or else one is drawn and kept in
         the attribute `seed`.
+    vertices : path or DataFrame, optional
+        A table of the vertices, with their labels in its first column. The other columns become
+        `net.attributes` in your observables, and a label without edges is an isolated vertex.
+    time : int, str or list, optional
+        The column or attribute of the edges' times, or several that make one time. It gives the
+        network a past, for `snapshots` and for `net.at` in your observables.
+    time_format : str or list of str, optional
+        How the times are written, as for `strptime`; or "number".
+    day_first : bool, optional
+        Whether 03/04/2020 is in April.
+    snapshots : list of int, or a range as in a sweep, optional
+        Measure the network as it stood at these numbers of vertices, in place of the whole. What
+        shares a time is never split, so a real network's snapshot may have fewer. A size that the
+        network did not grow beyond gives NaN.
 
     Returns
     -------
     xarray.Dataset
         The spectra along `k` and the network's overall values; for a grown network also the
         variables along `s`. The attributes are `N`, `edges`, `loops_dropped`, `repeats_dropped`
-        and, for a file, `source` and `read_as`.
+        and, for a file, `source` and `read_as`. With `snapshots` every variable has a first
+        dimension `snapshot`, and a real network the coordinates `snapshot_vertices` and
+        `snapshot_time`.
 
     Raises
     ------
     InputError
-        If the network is faulty or can be read in two ways. The message gives the line, and what
-        to do.
+        If the network is faulty or can be read in two ways, or if its past cannot be known. The
+        message gives the line, and what to do.
 
     Examples
     --------
@@ -110,128 +142,159 @@ def measure(
     [3.0, 2.5]
     >>> float(one.transitivity)
     0.6
+
+    The same as it grew:
+
+    >>> dated = [("a", "b", 2001), ("b", "c", 2002), ("c", "a", 2003), ("c", "d", 2004)]
+    >>> ensemble.measure(dated, time=3, snapshots=[2, 3]).mean_degree.values.tolist()
+    [1.0, 2.0]
     """
-    request = Request(weight, repeats, columns, header, names, decimal)
-    dataset = measured(network, request, bins_per_decade, observe, realizations, seed)
+    request = Request(
+        weight,
+        repeats,
+        columns,
+        header,
+        names,
+        decimal,
+        vertices=vertices,
+        time=False if time is None else time,
+        time_format=time_format,
+        day_first=day_first,
+    )
+    dataset = measured(network, request, bins_per_decade, observe, realizations, seed, snapshots)
     for notice in request.notices:
         warnings.warn(notice, stacklevel=2)
     return dataset
 
 
 def measured(
-    network: Any,
+    network: object,
     request: Request,
     bins_per_decade: float | None,
-    observe: Any = (),
+    observe: object = (),
     realizations: int = 1,
     seed: int | None = None,
+    snapshots: object = None,
 ) -> xr.Dataset:
     """`measure`, with the notices left in `request`."""
-    bins_per_decade, repeats = checked_bins(bins_per_decade), integer(realizations, "realizations")
-    observables, samples = choose_observables(observe, {})
+    bins_per_decade = checked_bins(bins_per_decade)
+    repeats = integer(realizations, "realizations")
+    sizes = (
+        () if snapshots is None else sorted({integer(n, "snapshots") for n in listed(snapshots)})
+    )
+    observables, with_samples = choose_observables(observe, {})
     is_random = any(observable.is_random for observable in observables.values())
     if repeats > 1 and not is_random:
         raise InputError("realizations repeats what is random, such as the group randomized")
-    given = list(network) if is_several(network) else [network]
+    given = list(network) if is_several(network) else [network]  # type: ignore[call-overload]
     if len(given) > 1 and repeats > 1:
         raise InputError("several networks are the realizations; leave realizations out")
-    request.directed = bool({"directed", "randomized_directed"} & observables.keys())
-    request.birth_order = bool(observables)
-    read = [_read(one, request) for one in given]
-    networks, attributes = [one for one, _ in read], read[0][1] if len(given) == 1 else {}
-
-    as_in_its_sweep = len(given) == repeats == 1 and seed is None and isinstance(given[0], Network)
+    is_once = len(given) == repeats == 1
+    as_in_its_sweep = is_once and seed is None and isinstance(given[0], Network)
     seed = new_seed() if seed is None else checked_seed(seed)
+
+    _ask_for_times(request, given, bool(sizes))
+    read = [read_given(one, request, observables) for one in given]
+    networks = [one for one, _ in read]
+    facts = read[0][1] if len(given) == 1 else {}
     if is_random and not as_in_its_sweep:
-        attributes["seed"] = str(seed) if seed >= 2**63 else seed  # NetCDF holds no more.
-    key = hashlib.sha256(str(seed).encode()).digest()[:16]
-    weighted = {one.is_weighted for one in networks}
-    if len(weighted) > 1:
+        facts["seed"] = str(seed) if seed >= 2**63 else seed  # NetCDF holds no more.
+    is_weighted = networks[0].is_weighted
+    if any(one.is_weighted != is_weighted for one in networks):
         raise InputError("only some of the networks have weights; pass weight=False")
-    are_grown = all(isinstance(one, Network) for one in given)
-    shift = 0 if are_grown or weighted == {False} else _weight_shift(networks, request)
+    are_grown = all(one.model for one in networks)
+    variables = _variables(observables, are_grown, bool(sizes))
 
-    variables = variables_of(observables.values())
-    if not are_grown:
-        variables = {n: v for n, v in variables.items() if v.axis != BIRTH_TIME or v.part != BASIC}
-    check_names(variables, 1)
-    parts = [BASIC, *observables]
-    if samples:
-        everything = [BASIC_VARIABLES, *observables.values()]
-        parts += [samples_part(one.name) for one in everything if sample_columns(one.variables)]
-    codes = [Payload.of(observable) for observable in observables.values()]
-    observer = Observer(codes, parts, weighted == {True}, PythonCalls())
-    observer.compile_own()
-    for i, original in enumerate(given):
-        if shift or not isinstance(original, Network):
-            networks[i] = networks[i].with_vertices(_vertices_by_degree(networks[i], shift))
-    try:
-        for index in range(max(len(networks), repeats)):
-            one = networks[min(index, len(networks) - 1)]
-            if not as_in_its_sweep:
-                one = one.with_numbers(key, index)
-            observer.add(one, index, only_random=index >= len(networks))
-    except OverflowError as error:
-        raise InputError(str(error)) from None
+    by_size = take_snapshots(networks, sizes, request) if sizes else {_FINAL: list(networks)}
+    all_taken = [one for taken in by_size.values() for one in taken if one]
+    if is_once and all_taken:
+        for notice in sampling_notices(observables, all_taken[-1]):
+            request.notice(notice)
+    unit = WeightUnit(all_taken, variables, request)
+    parts = {}
+    for size, taken in by_size.items():
+        if not are_grown:
+            taken = [one and in_order_of_degree(one) for one in taken]
+        key = None if as_in_its_sweep else _key(seed, size)
+        observer = _observer(observables, with_samples, is_weighted)
+        parts[size] = _observed(observer, _realizations(taken, repeats, key), len(taken), unit)
 
-    dataset = single_dataset(observer.parts(), variables, bins_per_decade, attributes)
-    if shift:
-        for name in ("strength", "strength_err"):
-            dataset[name].values = np.ldexp(dataset[name].values, -shift)
+    with unit.told_once():
+        if sizes:
+            dataset = snapshot_dataset(parts, variables, bins_per_decade).assign_attrs(facts)
+        else:
+            dataset = single_dataset(parts[_FINAL], variables, bins_per_decade, facts)
+    history = networks[0].history
+    if sizes and len(networks) == 1 and isinstance(history, DatedHistory):
+        dataset = with_dates(dataset, history, by_size)
+    unit.restore(dataset)
     return dataset
 
 
-def _read(given: Any, request: Request) -> tuple[Network, dict[str, Any]]:
-    """The network as observables see it, and the attributes of its dataset."""
-    if isinstance(given, Network):
-        check_no_file_options(request)
-        refuse_columns(request, named_weight=True)
-        if request.weight and not given.is_weighted:
-            raise request.error("its model has no weights; leave `weight` out")
-        network = given.without_weights() if request.weight is False else given
-        counts = {"edges": network.edge_count, "loops_dropped": 0, "repeats_dropped": 0}
-        return network, {"N": given.N, **counts}
-    graph = read_network(given, request)
-    if graph.N == 0:
-        raise request.error("it has no vertices")
-    if request.directed and not graph.directed:
-        raise request.error("its edges have no direction; leave out the group directed")
-    attributes: dict[str, Any] = {
-        "N": graph.N,
-        "edges": len(graph.ends),
-        "loops_dropped": graph.loops_dropped,
-        "repeats_dropped": graph.repeats_dropped,
+def _ask_for_times(request: Request, given: Sequence[object], has_snapshots: bool) -> None:
+    """If times are needed and the user names none, they are those that the source marks so."""
+    request.has_row_order = False
+    are_needed = has_snapshots or request.time_format or request.day_first is not None
+    have_history = [isinstance(one, Network) for one in given]
+    if has_snapshots and any(have_history) and not all(have_history):
+        raise InputError("snapshots takes grown networks or ones with times, but not both at once")
+    if are_needed and request.time is False and not any(have_history):
+        request.time = True
+
+
+def _variables(
+    observables: Mapping[str, Observable], are_grown: bool, has_snapshots: bool
+) -> dict[str, Variable]:
+    """The basic variables along the birth time are for grown networks alone."""
+    variables = {
+        name: variable
+        for name, variable in variables_of(observables.values()).items()
+        if are_grown or variable.axis != BIRTH_TIME or variable.part != BASIC
     }
-    if isinstance(given, str | os.PathLike):
-        # A file's name may hold bytes that no encoding of the output can.
-        source = request.source.encode(errors="replace").decode()
-        attributes |= {"source": source, "read_as": graph.read_as}
-    return Network(graph.N, (graph.ends, graph.weights), directed=graph.directed), attributes
+    check_names(variables, 1)
+    if has_snapshots:
+        check_snapshot_names(variables)
+    return variables
 
 
-def _vertices_by_degree(network: Network, shift: int) -> Vertices:
-    """In order of degree, which puts the hubs together in the cache. The weights are shifted."""
-    ends, weights = network.underlying
-    rank = np.empty(network.N, np.int32)
-    rank[np.argsort(network.degree, kind="stable")] = np.arange(network.N, dtype=np.int32)
-    return vertices_of(network.N, rank[ends], None if weights is None else np.ldexp(weights, shift))
+def _key(seed: int, size: int) -> bytes:
+    text = str(seed) if size == _FINAL else f"{seed} at {size}"
+    return hashlib.sha256(text.encode()).digest()[:16]
 
 
-def _weight_shift(networks: Sequence[Network], request: Request) -> int:
-    """The power of two that fits the weights, in whatever unit, to the fixed-point sums.
+def _observer(
+    observables: Mapping[str, Observable], with_samples: bool, is_weighted: bool
+) -> Observer:
+    parts = [BASIC, *observables]
+    if with_samples:
+        everything = [BASIC_VARIABLES, *observables.values()]
+        parts += [samples_part(one.name) for one in everything if sample_columns(one.variables)]
+    codes = [Payload.of(observable) for observable in observables.values()]
+    observer = Observer(codes, parts, is_weighted, PythonCalls())
+    observer.compile_own()
+    return observer
 
-    Such a factor rounds nothing, and cancels in every observable but the strength.
-    """
-    weights = [w for one in networks if (w := one.underlying[1]) is not None and len(w)]
-    if not weights:
-        return 0
-    smallest, largest = min(float(w.min()) for w in weights), max(float(w.max()) for w in weights)
-    if not 1e-150 <= smallest <= largest <= 1e150:
-        raise request.error("weights must lie between 1e-150 and 1e150; scale them")
-    # The largest sum is that of Q, and is below 2 E N times the largest weight.
-    ends_times_N = sum(2 * one.edge_count * one.N for one in networks)
-    shift = math.floor(math.log2(LARGEST_SUM / (ends_times_N * largest))) - 1
-    step = math.ldexp(1, -FRACTION_BITS - shift)
-    if step > 1e-6 * smallest:
-        request.notice(f"the weights span so many decades that strength is only good to {step:.0e}")
-    return shift
+
+def _realizations(
+    networks: Sequence[Network | None], repeats: int, key: bytes | None
+) -> Iterator[tuple[int, Network]]:
+    """Each index with its network, which keeps its own random numbers if there is no key."""
+    for place, network in enumerate(networks):
+        if network is None:
+            continue
+        for index in range(place, place + repeats):
+            yield index, network if key is None else network.with_numbers(key, index)
+
+
+def _observed(
+    observer: Observer, realizations: Iterator[tuple[int, Network]], count: int, unit: WeightUnit
+) -> dict[str, Part]:
+    """After the first `count` realizations, only what is random is measured again."""
+    try:
+        for index, network in realizations:
+            found = observer.measure(network, index, only_random=index >= count)
+            unit.scale(found)
+            observer.add_found(found, index)
+    except OverflowError as error:
+        raise InputError(str(error)) from None
+    return observer.parts()

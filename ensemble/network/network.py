@@ -1,10 +1,9 @@
 """One network, as models grow it, readers read it and observables measure it."""
 
-import copy
 import hashlib
 import importlib
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
 from types import ModuleType
@@ -99,6 +98,10 @@ class Network:
     def __repr__(self) -> str:
         return f"Network({', '.join(f'{name}={getattr(self, name)!r}' for name in _SHOWN)})"
 
+    def __getstate__(self) -> dict[str, object]:
+        """What has been worked out is left behind, since its copy could be written to."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
     def __dir__(self) -> list[str]:
         """A notebook offers only these names. The others are the package's own, and may change."""
         return [*_SHOWN, *_ARRAYS, *_METHODS]
@@ -161,8 +164,8 @@ class Network:
         past = self.past(int(size))
         if past is None and size != self.N:
             raise InputError(
-                f"no vertex was ever added to exactly {int(size):,} living ones; the network grew "
-                f"from its start to {self.N:,}"
+                f"the network never grew on from {int(size):,} vertices; a size must be at least "
+                f"that of its start, and it now has {self.N:,}"
             )
         return past or self
 
@@ -278,16 +281,17 @@ class Network:
 
     def with_numbers(self, key: bytes, index: int) -> "Network":
         """The same network, as far as it has been worked out, with other random numbers."""
-        other = copy.copy(self)
-        vars(other).update(key=key, index=index)
-        vars(other).pop("randomized", None)
-        vars(other).pop("randomized_directed", None)
-        return other
+        return self._copy(key=key, index=index)
 
     def with_vertices(self, vertices: Vertices) -> "Network":
         """The same network, whose basic variables are summed from these."""
-        other = copy.copy(self)
-        vars(other).update(vertices=vertices)
+        return self._copy(vertices=vertices)
+
+    def _copy(self, **changes: object) -> "Network":
+        """Unlike `replace`, it keeps the forms that have been made, but for the random ones."""
+        other = object.__new__(Network)
+        kept = {name: x for name, x in vars(self).items() if not name.startswith("randomized")}
+        vars(other).update(kept | changes)
         return other
 
     def stream(self, name: str) -> Stream:

@@ -1,5 +1,7 @@
 """`measure` against igraph, against a sweep, and across the kinds of input."""
 
+import dataclasses
+
 import igraph
 import networkx as nx
 import numpy as np
@@ -46,7 +48,7 @@ GRAPHS = {
 
 
 def by_igraph(graph):
-    """A table of each vertex's any_graph, and the overall values."""
+    """A table of each vertex's quantities, and the overall values."""
     g = igraph.Graph.from_networkx(graph)
     k = np.array(g.degree())
     vertices = {
@@ -147,7 +149,8 @@ def test_every_kind_of_input_gives_the_same(tmp_path):
 @pytest.mark.parametrize("unit", [1e-40, 1e40])
 def test_the_unit_of_the_weights_does_not_matter(unit):
     matrix = nx.to_scipy_sparse_array(nx.les_miserables_graph())
-    one, scaled = ensemble.measure(matrix), ensemble.measure(matrix * unit)
+    one, scaled = (ensemble.measure(x, observe="spectrum") for x in (matrix, matrix * unit))
+    assert_close(scaled.lambda_max / unit, one.lambda_max)
     assert_close(scaled.strength / unit, one.strength)
     assert_same(scaled, one, ["knn_w", "clustering_w"])
 
@@ -251,3 +254,11 @@ def test_several_networks_are_pooled_over_all_their_degrees():
     assert pooled.pk.sel(k=[1, 2, 9]).values.tolist() == pytest.approx([11 / 23, 11 / 23, 1 / 23])
     assert pooled.realizations == 3
     assert pooled.k_max_err == pytest.approx(np.std([9, 2, 2], ddof=1) / np.sqrt(3))
+
+
+def test_tiny_weights_of_a_grown_network_are_measured_in_full():
+    net = ensemble.grow("bbv", N=200, m=2, delta=1, seed=1)
+    tiny = dataclasses.replace(net, links=(net.arcs[0], net.weights * 1e-18))
+    one, scaled = (ensemble.measure(x, observe=["spectrum", "samples"]) for x in (net, tiny))
+    for name in ("strength", "strength_s", "Q_s", "lambda_max", "lambda_max_samples"):
+        assert_close(scaled[name] * 1e18, one[name], name)
