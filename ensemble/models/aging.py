@@ -69,7 +69,7 @@ def aging(g: Graph, alpha: float, a: float, rng: Rng) -> None:
                 g.add_edge(t, v)
             else:
                 set_bound(v, t)
-        for v in targets:
-            set_bound(v, t + 1)
+        for i in range(g.m):
+            set_bound(targets[i], t + 1)
         if t < horizon:
             set_bound(t, t + 1)

@@ -11,7 +11,7 @@ from ensemble.typing import Graph, Rng
 
 
 def _check_start(start: Start, m: int, theta: float) -> str | None:
-    eta = start.network.attributes.get("eta", np.ones(start.N))
+    eta = np.asarray(start.network.attributes.get("eta", 1.0), float)
     if not ((eta >= 0) & (eta <= 1)).all():
         return "its attribute eta must be a number from 0 to 1 at every vertex"
     attractive = np.count_nonzero(eta * start.degree)
@@ -51,7 +51,7 @@ def fitness(g: Graph, theta: float, rng: Rng) -> None:
         for i in range(g.m):
             targets[i] = sampler.draw(rng)
             sampler.set(targets[i], 0.0)  # The targets are distinct.
-        for v in targets:
-            g.add_edge(newcomer, v)
-            sampler.set(v, eta[v] * g.degree(v))
+        for target in targets:
+            g.add_edge(newcomer, target)
+            sampler.set(target, eta[target] * g.degree(target))
         sampler.set(newcomer, eta[newcomer] * g.m)

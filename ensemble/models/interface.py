@@ -153,7 +153,7 @@ def checked_name(name: str, what: str) -> str:
 
 
 @overload
-def model(function: Rule, **options: Any) -> Model: ...
+def model(function: Rule) -> Model: ...
 
 
 @overload
@@ -295,13 +295,13 @@ def model(
     return decorate if function is None else decorate(function)
 
 
-def _jit_options(function: Rule) -> dict[str, object]:
+def _jit_options(function: Any) -> dict[str, object]:
     """fastmath and parallel are not kept: with them, a seed would not give the same bits."""
     if not is_jitted(function):
         return {}
     options = {
         "error_model": options_of(function).get("error_model"),
-        "locals": dict(getattr(function, "locals", {})),
+        "locals": dict(function.locals),
     }
     return {name: value for name, value in options.items() if value}
 

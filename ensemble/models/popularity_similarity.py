@@ -105,7 +105,7 @@ def _cheapest(angle: Floats, first: int, m: int, beta: float) -> NDArray[np.int3
 
 
 def _check_start(start: Start, m: int, beta: float) -> str | None:
-    angle = start.network.attributes.get("angle", np.zeros(1))
+    angle = np.asarray(start.network.attributes.get("angle", 0.0), float)
     if not ((angle >= 0) & (angle < _TURN)).all():
         return "its attribute angle must be in radians, from 0 to below 2 pi, at every vertex"
     if m > start.N:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
-from matplotlib.offsetbox import OffsetBox
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 from matplotlib.typing import ColorType
@@ -19,7 +18,7 @@ from ensemble.errors import counted
 from ensemble.plots.panel import Panel
 
 LOOK: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
-_CORNERS = ("upper right", "lower left", "upper left", "lower right")
+_Corner = Literal["upper right", "lower left", "upper left", "lower right"]
 _CLEARANCE = 4  # Points, which is more than a symbol's radius.
 # To make room, the y axis may grow by this share of its height, so many times.
 _GROWTH = 0.1
@@ -59,7 +58,7 @@ def _is_text(entry: Artist) -> bool:
 
 def add_legend(panel: Panel) -> None:
     ax = panel.ax
-    entries = [*(series.artist for series in panel.series), *notes_of(panel)]
+    entries: list[Any] = [*(series.artist for series in panel.series), *notes_of(panel)]
     # A layout engine finds room beside the axes. It may also resize them, which could move data
     # under a legend inside.
     engine = ax.get_figure(root=True).get_layout_engine()  # type: ignore[union-attr]
@@ -73,7 +72,7 @@ def put_inside(ax: Axes, entries: list[Artist]) -> bool:
     legend, limits = _legend(ax, entries), ax.get_ylim()
 
     @functools.cache
-    def box_in(corner: str) -> Bbox:
+    def box_in(corner: _Corner) -> Bbox:
         legend.set_loc(corner)
         return legend.get_window_extent().padded(_CLEARANCE * ax.figure.dpi / 72)
 
@@ -82,7 +81,7 @@ def put_inside(ax: Axes, entries: list[Artist]) -> bool:
     for step in range(_MOST_GROWTHS + 1):
         raised = np.array([bottom, top + step * _GROWTH * (top - bottom)])
         ax.set_ylim(*scale.inverted().transform(raised), auto=None)
-        for corner in _CORNERS:
+        for corner in get_args(_Corner):
             if not covers(ax, box_in(corner)):
                 legend.set_loc(corner)
                 return True
@@ -108,8 +107,8 @@ def _crosses(points: np.ndarray, box: Bbox) -> bool:
     return len(points) > 1 and Path(points).intersects_bbox(box, filled=False)
 
 
-def _legend(ax: Axes, entries: list[Artist], **place: object) -> Legend:
-    texts, handlers = [entry.get_label() for entry in entries], {}
+def _legend(ax: Axes, entries: list[Artist], **place: Any) -> Legend:
+    texts, handlers = [str(entry.get_label()) for entry in entries], {}
     for entry, text in zip(entries, texts, strict=True):
         colours = list(dict.fromkeys(ln.get_color() for ln in ax.lines if ln.get_gid() == text))
         if len(colours) > 1:
@@ -126,7 +125,7 @@ class _ParallelLines(HandlerBase):
         self.colours = colours
 
     def legend_artist(
-        self, legend: Legend, orig_handle: Artist, fontsize: float, handlebox: OffsetBox
+        self, legend: Legend, orig_handle: Artist, fontsize: float, handlebox: Any
     ) -> Artist:
         heights = np.linspace(handlebox.height, 0, len(self.colours))
         for colour, height in zip(self.colours, heights, strict=True):

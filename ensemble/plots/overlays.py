@@ -76,7 +76,7 @@ def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str)
             _add(panel, curves, choice, axis)
 
 
-def _choices(theory: Theory) -> list[str | xr.Dataset]:
+def _choices(theory: object) -> list[str | xr.Dataset]:
     if theory is None or theory is False:
         return []
     choices = list(theory) if isinstance(theory, list | tuple) else [theory]
@@ -177,7 +177,7 @@ def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, ax
         name += ", no boundary term"
     colour = GREY
     for subject in (curve.subject for curve in curves):
-        values = tuple(about.get(name) for name in subject.parameter_names) or (0.0,)
+        values = tuple(about.get(name, math.nan) for name in subject.parameter_names) or (0.0,)
         point = Point(about["model"], about.get("m", 0), values, about["N"], about.get("start", ""))
         if subject.point == point:
             colour = panel.colour_of(subject.parts)

@@ -11,7 +11,6 @@ import math
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import special
 
 from ensemble.arrays import Floats
@@ -23,7 +22,7 @@ from ensemble.theory.scaling import Scaling
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 
 # The lowest degree of each bin, and the first degree beyond it.
-Bins = tuple[NDArray[np.int64], NDArray[np.int64]]
+Bins = tuple[np.ndarray, np.ndarray]
 
 
 def joint_distribution(laws: Scaling, N: int, like: object) -> xr.DataArray:

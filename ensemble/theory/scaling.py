@@ -15,6 +15,7 @@ from ensemble.models.catalog import built_in_models
 from ensemble.models.traits import KernelLaw, LinearLaw
 
 _Values = TypeVar("_Values", Floats, xr.DataArray)
+_Times = TypeVar("_Times", Floats, float)
 
 _KNN = r"\bar{k}_{nn}"
 _KNN_W = r"\bar{k}_{nn}^{w}"
@@ -51,7 +52,7 @@ class Form:
     regime: str = "all k"
     log_scale: float | None = None
 
-    def size_factor(self, N: _Values | float) -> _Values | float:
+    def size_factor(self, N: float) -> float:
         """All that depends on N."""
         size = N * 1.0  # An array of integers has no negative powers.
         return size**self.N_power * np.log(size) ** self.log_power
@@ -60,7 +61,7 @@ class Form:
         """The additive logarithmic correction."""
         return 0.0 if self.log_scale is None else self.log_scale * np.log(k / self.log_scale)
 
-    def rescale(self, values: _Values, k: _Values, N: _Values | float) -> _Values:
+    def rescale(self, values: _Values, k: _Values, N: float) -> _Values:
         """Values, as arrays or DataArrays, rescaled so that all sizes fall on one curve."""
         return (values - self.correction(k)) / self.size_factor(N)
 
@@ -89,7 +90,7 @@ class Scaling:
         """P(k) falls as k^−γ."""
         return 3 + self.a / self.m
 
-    def degree(self, s: Floats | float, N: float) -> Floats:
+    def degree(self, s: _Times, N: float) -> _Times:
         """The degree, at size N, of the vertex born at time s. That of s = 1 is the cutoff."""
         return self.m + (self.m + self.a) * np.expm1(self.beta * np.log(N / s))
 
