@@ -1,4 +1,4 @@
-"""The built-in groups beside igraph on one network, and how many swaps are enough."""
+"""The built-in groups beside igraph and scipy on one network, and how many swaps are enough."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any
 
 import igraph
 import numpy as np
+from scipy.sparse.linalg import eigsh
 from timing import heading, is_quick, ms, row, timed
 
 import ensemble
@@ -46,6 +47,19 @@ def joint_in_igraph(graph: igraph.Graph) -> Any:
     return np.unique(pairs[:, 0] * graph.vcount() + pairs[:, 1], return_counts=True)
 
 
+def beside_eigsh(edges: int) -> None:
+    """scipy gets its matrix ready made, while our time includes listing the edges."""
+    heading(f"spectrum, {edges:.0e} edges", "ensemble", "eigsh", "ratio", "difference in λ")
+    our_seconds("spectrum", 100)
+    points = [("lpa", 1, {"a": 100}), ("lpa", 3, {"a": 0}), ("lpa", 20, {"a": 0})]
+    for model, m, values in [*points, ("bbv", 2, {"delta": 1})]:
+        net, same = (ensemble.grow(model, N=edges // m, m=m, seed=1, **values) for _ in range(2))
+        ours, totals = timed(built_in_groups()["spectrum"].totals, net)
+        theirs, (largest, _) = timed(eigsh, same.to_scipy(), k=1, which="LA")
+        difference = abs(totals["point", "lambda_max"][0] / largest[0] - 1)
+        row(f"{model}, m = {m}", ms(ours), ms(theirs), f"{theirs / ours:.1f}×", f"{difference:.0e}")
+
+
 def mixing(N: int, repeats: int) -> None:
     net = ensemble.grow("lpa", N=N, m=4, a=-3.5, seed=1)
     heading(f"Attempts per edge; k_max = {net.degree.max()}", "assortativity", "transitivity")
@@ -60,6 +74,7 @@ def mixing(N: int, repeats: int) -> None:
 def main() -> None:
     quick = is_quick(__doc__)
     beside_igraph(1000 if quick else 10**6)
+    beside_eigsh(1000 if quick else 10**6)
     mixing(*((100, 2) if quick else (20_000, 32)))
 
 

@@ -1,6 +1,7 @@
-"""The command for a network of one's own: `measure`."""
+"""The commands for a single network: `measure` and `grow`."""
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +16,13 @@ from ensemble.cli.options import (
     time_options,
     vertices_option,
 )
-from ensemble.errors import InputError
+from ensemble.errors import InputError, brief, counted
 from ensemble.readers.request import REPEATS, Request
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ensemble.models.interface import Model
 
 _FIRST = ("k_max", "k2", "mean_clustering", "transitivity", "assortativity")  # In the summary.
 _NULL_MODELS = {"randomized": "z_score", "randomized_directed": "z_score_directed"}
@@ -160,4 +163,73 @@ def measure(
         click.echo(f"Wrote {output}.")
 
 
-COMMANDS = [measure]
+def _named_values(words: tuple[str, ...]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words:
+        name, _, value = (part.strip() for part in word.partition("="))
+        if not (name and value):
+            raise InputError(f"{brief(word)} must be NAME=VALUE without blanks, such as N=1000")
+        if name in values or name == "model":
+            raise InputError(f"{name} is given twice; leave one out")
+        values[name] = value
+    if "N" not in values:
+        raise InputError("N is missing; add it, as in N=1000")
+    return values
+
+
+def _model_named(text: str) -> "str | Model":
+    """A built-in model's name, or the model that FILE.py or FILE.py:NAME stands for."""
+    from ensemble.models.interface import Model
+    from ensemble.plugins.loading import load_plugin
+    from ensemble.readers.text import read_text
+
+    found = re.fullmatch(r"(.+\.py)(?::(\w+))?", text, re.IGNORECASE)
+    if not found:
+        return text
+    path = Path(found[1]).expanduser()
+    items = load_plugin(read_text(path), str(path.resolve()))
+    models = [item for item in items if isinstance(item, Model)]
+    if not models:
+        raise InputError(f"{path} has no function that is marked @ensemble.model")
+    chosen = [model for model in models if found[2] in (None, model.name)]
+    if len(chosen) != 1:
+        names = ", ".join(model.name for model in models)
+        raise InputError(f"give {path}:NAME with the name of one of its models: {names}")
+    return chosen[0]
+
+
+@click.command()
+@click.argument("model")
+@click.argument("values", nargs=-1, metavar="NAME=VALUE...")
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    metavar="FILE",
+    help="Write the network to this .graphml, .gml, .mtx or .csv file.",
+)
+def grow(model: str, values: tuple[str, ...], output: Path) -> None:
+    """Grow one network, and write it to a file.
+
+    MODEL is a built-in model's name, or FILE.py or FILE.py:NAME for one of your own. The values
+    are N, m and the model's parameters, and if you wish seed, realization and start:
+
+        ensemble grow lpa N=1000 m=2 a=-1 seed=1 -o net.graphml
+    """
+    from ensemble.growth import growing
+    from ensemble.network.saving import checked_format
+
+    arguments: dict[str, Any] = _named_values(values)
+    checked_format(output)
+    start = Path(arguments.get("start", ""))
+    if start.is_file() and output.exists() and output.samefile(start):
+        raise InputError(f"{output}: this would overwrite the starting graph; choose another name")
+    network = growing.grow(_model_named(model), **arguments)
+    network.save(output)
+    vertices = "1 vertex" if network.N == 1 else f"{network.N:,} vertices"
+    edges = counted(network.edge_count, "edge")
+    click.echo(f"Wrote {output}: {vertices} and {edges}, from seed={network.seed}")
+
+
+COMMANDS = [measure, grow]

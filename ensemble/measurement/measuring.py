@@ -35,10 +35,10 @@ from ensemble.observables.variables import (
 from ensemble.plugins.python_calls import PythonCalls
 from ensemble.plugins.shipping import Payload
 from ensemble.readers.request import Request
+from ensemble.settings.block import read_snapshots
 from ensemble.settings.observe import choose_observables
-from ensemble.settings.schema import listed
 from ensemble.settings.values import checked_bins, checked_seed, integer, is_several
-from ensemble.store.record import Part
+from ensemble.store.parts import Part
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,9 +179,7 @@ def measured(
     """`measure`, with the notices left in `request`."""
     bins_per_decade = checked_bins(bins_per_decade)
     repeats = integer(realizations, "realizations")
-    sizes = (
-        () if snapshots is None else sorted({integer(n, "snapshots") for n in listed(snapshots)})
-    )
+    sizes = () if snapshots is None else read_snapshots(snapshots)
     observables, with_samples = choose_observables(observe, {})
     is_random = any(observable.is_random for observable in observables.values())
     if repeats > 1 and not is_random:

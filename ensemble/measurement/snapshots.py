@@ -13,7 +13,8 @@ from ensemble.network.network import Network
 from ensemble.observables.variables import SAMPLES, Variable
 from ensemble.point import Point
 from ensemble.readers.request import Request
-from ensemble.store.record import Part, Record
+from ensemble.store.parts import Part
+from ensemble.store.record import Record
 
 SNAPSHOT = "snapshot"
 _NO_POINT = Point("", 0, (0.0,), 0)

@@ -2,6 +2,8 @@
 
 import hashlib
 import importlib
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from ensemble.arrays import Floats
 from ensemble.containers.targets import Growth, edges_of
 from ensemble.errors import InputError, brief
+from ensemble.network import saving
 from ensemble.network.any_graph import (
     Adjacency,
     Ends,
@@ -37,7 +40,7 @@ if TYPE_CHECKING:
 
 _SHOWN = ["model", "m", "parameter", "N", "seed", "realization", "parameters", "directed"]
 _ARRAYS = ["edges", "weights", "degree", "targets", "attributes", "birth"]
-_METHODS = ["at", "to_networkx", "to_igraph", "to_scipy"]
+_METHODS = ["at", "save", "to_networkx", "to_igraph", "to_scipy"]
 _NO_TIMES = UnknownPast("its edges have no times")
 
 
@@ -146,7 +149,8 @@ class Network:
         Parameters
         ----------
         size : int
-            The number of vertices. For the network's own, `N`, it may be the network itself.
+            The number of vertices. If growth ended there, the result is the network itself. A real
+            network's past may have fewer, since what came at one time is never split.
 
         Returns
         -------
@@ -157,6 +161,12 @@ class Network:
         ------
         InputError
             If the network never had that size, or if its past cannot be known.
+
+        Examples
+        --------
+        >>> import ensemble
+        >>> ensemble.grow("ba", N=100, m=2, seed=1).at(10).edges.shape
+        (17, 2)
         """
         is_number = isinstance(size, Real) and not isinstance(size, bool)
         if not (is_number and 1 <= size < 2**63 and size == int(size)):
@@ -168,6 +178,26 @@ class Network:
                 f"that of its start, and it now has {self.N:,}"
             )
         return past or self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the network to a file, with its direction, weights, attributes and all vertices.
+
+        A warning names any of these that the format cannot hold.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix names the format: .graphml, .gml, .mtx or .csv.
+
+        Examples
+        --------
+        >>> import ensemble
+        >>> ensemble.grow("ba", N=100, m=2, seed=1).save("net.graphml")
+        >>> ensemble.measure("net.graphml").attrs["edges"]
+        197
+        """
+        if notice := saving.save(self, path):
+            warnings.warn(notice, stacklevel=2)
 
     def to_networkx(self) -> "networkx.Graph":
         """A `networkx.Graph` or `DiGraph` with the vertices' attributes, and any "weight"."""

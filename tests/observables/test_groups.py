@@ -164,10 +164,12 @@ def test_the_new_error_bars_are_honest():
     """
     block = {"model": "random_growth", "delta": [0.9 + 1e-9 * i for i in range(120)]}
     groups = ["joint", "rich_club", "cores", "components", "distances", "directed", "randomized"]
+    groups += ["counts", "spectrum", "randomized_directed"]
     ds = run(small(N=80, realizations=64, observe=groups, models=[block])).squeeze()
     ds = ds.sel(k=slice(2, 4), k1=slice(1, 3), k2_bin=slice(4, 5))
     names = "pkk rich_club coreness giant components mean_component mean_distance pk_in knn_in_out "
-    names += "knn_randomized assortativity_randomized rich_club_randomized mean_degree"
+    names += "knn_randomized assortativity_randomized rich_club_randomized mean_degree "
+    names += "edges lambda_max ipr knn_out_in_randomized_directed"
     assert_honest(
         {n: (abs(ds[n] - ds[n].mean("parameter")) < ds[f"{n}_err"]).values for n in names.split()}
     )
