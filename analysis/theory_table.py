@@ -58,8 +58,8 @@ FIVE = f"pk {WEIGHTED}"
 CASES = [
     Case("lpa", 4, {"a": -3.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
     Case("lpa", 4, {"a": -3}, {SMALL: 8192, MIDDLE: 1024}, BOTH, BOTH, BOTH),
-    Case("lpa", 4, {"a": -2}, {SMALL: 8192, MIDDLE: 1024, LARGE: 32}, ALL, ALL, ALL),
-    Case("ba", 4, {}, {SMALL: 8192, MIDDLE: 1024}, BOTH, BOTH, BOTH),
+    Case("lpa", 4, {"a": -2}, {MIDDLE: 1024, LARGE: 32}, ALL, ALL, ALL),
+    Case("ba", 4, {}, {MIDDLE: 1024}, BOTH, BOTH, BOTH),
     Case("lpa", 4, {"a": 5}, {MIDDLE: 4096}, ALL, ALL, ALL),
     Case("lpa", 2, {"a": -1.9}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
     Case("lpa", 2, {"a": -1.5}, {SMALL: 8192, MIDDLE: 1024}, master=BOTH),
