@@ -34,7 +34,7 @@ class Unpacked:
     wanted: str  # The part of the path that names a file or a sheet within it.
     likely: Sequence[str]  # Without that, the patterns of the name to look for.
     is_workbook: bool = False
-    members: dict[str, Callable[[], IO[bytes] | None]] = field(default_factory=dict)  # Opens each.
+    members: dict[str, Callable[[], IO[bytes]]] = field(default_factory=dict)  # Opens each.
 
     def __post_init__(self) -> None:
         self.was_named = bool(self.wanted)
@@ -70,7 +70,7 @@ def enter_tar(file: Unpacked, limit: int, request: Request) -> None:
     for member in archive:
         check_size(member.offset_data + member.size, limit, request)
         if member.isfile():
-            file.members[member.name] = partial(archive.extractfile, member)
+            file.members[member.name] = partial(archive.extractfile, member)  # type: ignore[assignment]
     _enter(file, request)
 
 

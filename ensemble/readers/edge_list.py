@@ -57,6 +57,8 @@ class Declared(NamedTuple):
         if request.weight is None and self.konect == "dynamic":
             hint = f"pass {request.option('weight', False)} to measure all that ever existed"
             raise request.error(f"in a dynamic KONECT network edges come and go; {hint}")
+        if request.time is not False and self.konect == "dynamic":
+            request.notice("the times at which edges end are left out: all of them stay")
         weight = _KONECT_WEIGHT.get(self.konect) if request.weight is None else request.weight
         if weight is True:
             weight = 3

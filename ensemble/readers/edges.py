@@ -35,8 +35,6 @@ class Edges:
     times: NDArray[np.integer] | None = None  # Their ranks on the `timeline`.
     lines: NDArray[np.integer] | None = None  # Where a file lists each.
     read_as: str = ""
-    loops_dropped: int = 0
-    repeats_dropped: int = 0
     timeline: Timeline | None = None
     is_bare: bool = True  # Whether the input leaves open if the order of two ends means anything.
     labels: NDArray[np.generic] | range | None = None  # By default the vertices' numbers.
@@ -76,7 +74,7 @@ class Limit:
             )
 
 
-def numbered(pairs: NDArray[np.generic], request: Request, names: Sequence[str] = ()) -> Edges:
+def numbered(pairs: np.ndarray, request: Request, names: Sequence[str] = ()) -> Edges:
     """The edges between `pairs` of labels, with the vertices numbered from 0.
 
     Whole numbers are taken in ascending order, and names in the order of their first appearance.
@@ -106,7 +104,7 @@ def numbered(pairs: NDArray[np.generic], request: Request, names: Sequence[str] 
     return Edges(len(labels), ends, labels=_with_names(labels, names))
 
 
-def _with_names(codes: NDArray[np.generic], names: Sequence[object]) -> NDArray[np.generic]:
+def _with_names(codes: np.ndarray, names: Sequence[object]) -> np.ndarray:
     if not names:
         return codes
     labels = codes.astype(object)
@@ -166,7 +164,6 @@ def simplified(edges: Edges, request: Request) -> Edges:
     if loops or repeats:
         request.notice(_dropped(loops, repeats, edges, request))
     ends = keys[starts].view(np.int32).reshape(-1, 2)
-    edges = replace(edges, loops_dropped=loops, repeats_dropped=repeats)
     return replace(edges, ends=ends, weights=weights, times=times, lines=None)
 
 

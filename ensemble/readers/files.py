@@ -32,8 +32,6 @@ _READERS: dict[bytes, Callable[[Text, Request], Edges]] = {
 }
 _KIND = rf"(edge|link|{TABLE_NAME})s?([-_ ]?(list|table|attributes))?"
 
-Others = dict[str, Callable[[], Text]]  # The files or sheets beside the edges, by their names.
-
 
 def read_file(path: Path, request: Request) -> Edges:
     """The edges of a file as it lists them, loops and repeats included."""
@@ -44,13 +42,17 @@ def read_file(path: Path, request: Request) -> Edges:
         edges = _read_text(Text.of(file.stream, request), file, request)
         if len(file.members) > 1:
             edges = replace(edges, read_as=f"at {shown(file.name)}, {edges.read_as}")
-        others: Others = {
-            name: lambda name=name: Text.of(file.members[name](), request)  # type: ignore[misc]
-            for name in file.other_data
-        }
+        others = file.other_data
         # The vertices of cats_edges.csv are in cats_nodes.csv, and not in dogs_nodes.csv.
         tables = [name for name in others if _family(name) == _family(file.name)]
-        return _with_others(edges, others, tables, file, request)
+        return _with_others(
+            edges,
+            others,
+            tables,
+            lambda name: Text.of(file.members[name](), request),
+            file,
+            request,
+        )
 
 
 def _read_workbook(file: Unpacked, request: Request) -> Edges:
@@ -59,12 +61,8 @@ def _read_workbook(file: Unpacked, request: Request) -> Edges:
     edges = _read_rows(book.text(sheet), file, request)
     how = edges.read_as.replace("line", "row", 1).replace(", separated by commas", "")
     edges = replace(edges, read_as=f"at the sheet {shown(sheet)}, {how}")
-    others: Others = {
-        name: lambda name=name: book.text(name)  # type: ignore[misc]
-        for name in book.tables
-        if name != sheet
-    }
-    return _with_others(edges, others, list(others), file, request)
+    others = [name for name in book.tables if name != sheet]
+    return _with_others(edges, others, others, book.text, file, request)
 
 
 def _family(name: str) -> str:
@@ -72,22 +70,28 @@ def _family(name: str) -> str:
 
 
 def _with_others(
-    edges: Edges, others: Others, related: list[str], file: Unpacked, request: Request
+    edges: Edges,
+    others: list[str],
+    related: list[str],
+    text_of: Callable[[str], Text],
+    file: Unpacked,
+    request: Request,
 ) -> Edges:
     """A table of vertices among the `related` is read too. What else is left out is noticed."""
+    if request.vertices is not None:
+        return edges
     tables = [name for name in related if re.search(TABLE_NAME, name, re.IGNORECASE)]
     if len(tables) == 1:
-        text = others.pop(tables[0])
-        if request.vertices is None:
-            beside = replace(request, source=shown(tables[0]), notices=[])
-            try:
-                edges = with_sheet(edges, sheet_of(text(), beside), beside)
-            except InputError as error:
-                beside.notices = [f"left out {error}"]
-            for notice in beside.notices:
-                request.notice(notice)
-    if others and not file.was_named and request.vertices is None:
-        names = ", ".join(map(shown, list(others)[:5])) + ", ..." * (len(others) > 5)
+        others = [name for name in others if name not in tables]
+        beside = replace(request, source=shown(tables[0]), notices=[])
+        try:
+            edges = with_sheet(edges, sheet_of(text_of(tables[0]), beside), beside, keep_order=True)
+        except InputError as error:
+            beside.notices = [f"left out {error}"]
+        for notice in beside.notices:
+            request.notice(notice)
+    if others and not file.was_named:
+        names = ", ".join(map(shown, others[:5])) + ", ..." * (len(others) > 5)
         request.notice(f"left out {names}, which it holds beside the edges")
     return edges
 

@@ -101,6 +101,8 @@ def with_times(
     columns = [attributes.column(name, count, "every edge needs a time", request) for name in names]
     if births is None or not is_own:
         births = pd.Series(dtype=object)
+    if len(columns) > 1:
+        columns = [column.groupby(level=0).first() for column in columns]
     values = joined(columns) if columns else pd.Series(dtype=object)
     lines = None if edges.lines is None or len(births) else edges.lines[values.index]
     found, timeline = ranks(pd.concat([values, births]) if len(births) else values, request, lines)

@@ -140,8 +140,8 @@ def _tidied(text: bytes) -> str:
 
 def spelling_of(label: object, as_text: bool) -> str:
     """The one spelling of a label, whatever its type and the encoding of its file."""
-    if isinstance(label, float) and label.is_integer():
-        label = int(label)
+    if isinstance(label, np.integer) or (isinstance(label, float) and label.is_integer()):
+        return str(int(label))
     name = label.decode(errors=LEGACY) if isinstance(label, bytes) else str(label)
     if not name.isascii():
         name = _tidied(name.encode(errors="surrogateescape").decode(errors=LEGACY).encode())

@@ -45,11 +45,9 @@ def _as_asked(network: Network, request: Request) -> Network:
     request.declared_direction = network.directed
     request.loops_dropped = request.repeats_dropped = 0
     if request.vertices is not None:
-        # A loop at each vertex shows where the table has moved it.
-        loops = np.arange(network.N, dtype=np.int32).repeat(2).reshape(-1, 2)
-        table = with_given_table(Edges(network.N, loops), request)
+        bare = Edges(network.N, np.empty((0, 2), np.int32))
+        table = with_given_table(bare, request, keep_order=True)
         if table.N > network.N:
             raise request.error(f"its vertices are 0 to {network.N - 1}, but the table has others")
-        added = {name: values[table.ends[:, 0]] for name, values in table.attributes.items()}
-        network = replace(network, attributes={**network.attributes, **added})
+        network = replace(network, attributes={**network.attributes, **table.attributes})
     return network.without_weights() if request.weight is False else network

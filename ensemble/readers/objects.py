@@ -1,7 +1,7 @@
 """The edges of a network that is held in memory: a graph, a sparse matrix, an array or a table."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import replace
 from itertools import chain
 from numbers import Real
@@ -19,10 +19,10 @@ from ensemble.readers.graph_objects import (
     EdgeAttributes,
     checked_weights,
     matrix_edges,
+    refuse_columns,
     table_matrix_edges,
     with_times,
 )
-from ensemble.readers.graph_objects import refuse_columns as refuse_columns
 from ensemble.readers.labels import whole_number
 from ensemble.readers.layout import SAMPLE_ROWS
 from ensemble.readers.request import Request
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import igraph
     import networkx
 
-Rows = np.ndarray | list[object] | tuple[object, ...]
+Rows = np.ndarray | Sequence[Sized]
 
 CHECKED_ROWS = 50_000  # So many rows are looked at to tell which columns hold the ends.
 

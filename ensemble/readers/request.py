@@ -7,7 +7,7 @@ from numbers import Integral
 from types import UnionType
 from typing import TYPE_CHECKING
 
-from ensemble.errors import InputError, brief, counted  # noqa: F401
+from ensemble.errors import InputError, brief
 
 if TYPE_CHECKING:
     import pandas as pd

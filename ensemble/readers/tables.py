@@ -26,7 +26,7 @@ from ensemble.readers.unpacking import Text, unpacked
 from ensemble.readers.weights import doubt_in, numbers_in
 
 GAP = re.compile(rf"|-|NA|<NA>|N/A|n/a|NaN|nan|NULL|null|None|{FAILED_FORMULA}")
-_CODE = re.compile(r"0\d.*|\d+[eE]\d+|\d{19,}")  # Such as 007 or 12e34: digits, but no quantity.
+_CODE = re.compile(r"(?m)^(0\d|\d{19,}$)")  # Such as 007: digits, but no quantity.
 _ONE_COLUMN = "\0"  # A separator that no text has.
 _YEAR = re.compile(r"(1[89]|20)\d\d")
 _COMMENT = re.compile(r"[#%]+(\s+|$)")
@@ -78,15 +78,10 @@ def sheet_of(text: Text, request: Request) -> Sheet:
     rows = [row for row in rows if row.line > header.line]
     if not rows:
         raise request.error(f"there are no rows below the header {header}")
-    is_wordy = [not any(map(is_number, row.cells)) and row.filled > 1 for row in rows[:SAMPLE_ROWS]]
-    if (
-        is_wordy[0]
-        and sum(is_wordy) == 1 < len(rows)
-        and not any(map(GAP.fullmatch, rows[0].cells))
-    ):
-        raise request.error(
-            f"both {header} and {rows[0]} look like a header; keep one", header.line
-        )
+    wordy = [row for row in rows[:SAMPLE_ROWS] if not any(map(is_number, row.cells))]
+    if wordy == rows[:1] != rows and not any(map(GAP.fullmatch, rows[0].cells)):
+        message = f"both {header} and {rows[0]} look like a header; keep one"
+        raise request.error(message, header.line)
     return Sheet(_frame(header, rows, request), separator)
 
 
@@ -204,26 +199,19 @@ def typed(sheet: Sheet, request: Request) -> pd.DataFrame:
 def _readings(column: pd.Series, request: Request) -> dict[str, NDArray[np.number]]:
     """The column's numbers for each decimal mark that fits. A column of text has none."""
     is_gap = np.array([GAP.fullmatch(cell) is not None for cell in column])
-    cells = column[~is_gap].str.replace("−", "-")
-    if any(map(_CODE.fullmatch, cells)) or cells.str.contains("\n").any():
+    cells = column[~is_gap]
+    text = "".join(cells + "\n").replace("−", "-")
+    if _CODE.search(text) or text.count("\n") != len(cells):
         return {}
-    if not is_gap.any() and cells.str.fullmatch(r"[-+]?[0-9]+").all():
-        return dict.fromkeys(request.decimal or ".,", np.array(list(map(int, cells))))
-    found: dict[str, NDArray[np.number]] = {}
-    text = "".join(f"{cell}\n" for cell in cells).encode()
-    furthest = 0
-    for mark in request.decimal or ".,":
-        numbers = numbers_in(text, mark)
-        furthest = max(furthest, np.count_nonzero(~np.isnan(numbers)))
-        if not np.isnan(numbers).any():
-            found[mark] = np.full(len(column), np.nan)
-            found[mark][~is_gap] = numbers
-    if not found and 2 * sum(map(is_number, cells)) > len(cells) and not _are_dotted(cells):
-        fault = f"{shown(cells.iloc[furthest])} is no number like the others"
-        request.notice(f"{fault}, so {shown(str(column.name))} is text", cells.index[furthest])
+    marks = request.decimal or ".,"
+    if not is_gap.any() and re.fullmatch(r"(?:[-+]?[0-9]+\n)*+", text):
+        return dict.fromkeys(marks, np.array(text.split(), np.int64))
+    numbers = {mark: pd.Series(numbers_in(text.encode(), mark), cells.index) for mark in marks}
+    found = {m: n.reindex(column.index).to_numpy() for m, n in numbers.items() if n.notna().all()}
+    top = cells.head(SAMPLE_ROWS)
+    are_dotted = top.str.fullmatch(r"\d+(\.\d+){2,}").all()  # As dates and addresses are.
+    if not found and 2 * sum(map(is_number, top)) > len(top) and not are_dotted:
+        line = max(one.isna().idxmax() for one in numbers.values())
+        fault = f"{shown(cells[line])} is no number like the others"
+        request.notice(f"{fault}, so {shown(str(column.name))} is text", line)
     return found
-
-
-def _are_dotted(cells: pd.Series) -> bool:
-    """Whether the digits are dates or addresses."""
-    return bool(cells.str.fullmatch(r"\d+(\.\d+){2,}").all())

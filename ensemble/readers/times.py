@@ -122,8 +122,11 @@ def ranks(
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
     except TypeError as error:
         raise request.error(f"a time is a number or a date ({error})") from None
-    first_lines = None if lines is None else lambda i: lines[np.argmax(codes == i)]
-    column = _Column(pd.Series(distinct).infer_objects(), request, first_lines)
+
+    def line_of(index: int) -> int | None:
+        return None if lines is None else lines[np.argmax(codes == index)]
+
+    column = _Column(pd.Series(distinct).infer_objects(), request, line_of)
     readings = column.readings()
     orders = {one: pd.factorize(times, sort=True) for one, times in readings.items()}
     order, *others = (order for order, _ in orders.values())
@@ -136,7 +139,7 @@ class _Column:
     """The distinct values of a column of times. `line_of(i)` is where value i first stands."""
 
     def __init__(
-        self, values: pd.Series, request: Request, line_of: Callable[[int], int] | None
+        self, values: pd.Series, request: Request, line_of: Callable[[int], int | None]
     ) -> None:
         if isinstance(values.dtype, pd.PeriodDtype):
             values = values.dt.to_timestamp()
@@ -144,7 +147,7 @@ class _Column:
             values = values.astype(np.int64)
         self.values = values
         self.request = request
-        self.line_of = line_of or (lambda _: None)
+        self.line_of = line_of
         self.is_utc = False
         given = request.time_format
         self.formats = [given] if isinstance(given, str) else list(given or ())

@@ -419,6 +419,11 @@ def test_a_table_of_vertices_beside_the_edges_is_read(read):
         assert edges.attributes["Age"].tolist() == [20, 21, 22, 23, 24, 25]
 
 
+def test_a_table_beside_the_edges_that_adds_no_vertex_leaves_their_order(read):
+    edges = read(zipped({"nodes.csv": "Id,x\n3,30\n1,10\n0,0\n2,20\n", "edges.csv": LIST}))
+    assert (set(pairs_of(edges)), edges.attributes["x"].tolist()) == (KITE, [0, 10, 20, 30])
+
+
 def test_what_else_a_file_holds_is_named(read, tmp_path):
     for content, name in [
         (zipped({"people.csv": NODES_CSV, "edges.csv": LIST, "README": "Notes"}), "people.csv"),
@@ -432,6 +437,8 @@ def test_what_else_a_file_holds_is_named(read, tmp_path):
     assert "left out 'nodes.csv': the label '1' stands twice" in read.report.notices[0]
     read("from,to,kind\na,b,x\n")
     assert "leaving out column 3 ('kind')" in read.report.read_as
+    read(GML.replace("weight 3", 'weight 3 kind "x"'))
+    assert "leaving out the edges' 'kind'" in read.report.read_as
 
 
 def test_a_sheet_has_weights_and_row_numbers(read):

@@ -72,6 +72,7 @@ def test_a_workbook_and_its_sheets(read):
 @pytest.mark.parametrize(
     ("text", "rows"),
     [
+        ("N,a\n1e4,1\n2E5,2\n", [["N", "a"], [10_000, 1], [200_000, 2]]),
         ("a\n0,5\n1,5\n", [["a"], [0.5], [1.5]]),
         ("name\nAnn Lee\nBo Kim\n", [["name"], ["Ann Lee"], ["Bo Kim"]]),
         ('id,note\n#red,"two\nlines"\nb,\n', [["id", "note"], ["#red", "two\nlines"], ["b", ""]]),

@@ -295,9 +295,14 @@ def test_a_format_s_own_times_are_used_or_said_to_be_left_out(tmp_path, history,
 
 
 def test_that_edges_end_is_said_to_be_left_out(tmp_path, history):
-    for text in (gexf(history, edge='start="{}" end="99"'), pajek(history, "[{}-98, 99-*]")):
+    konect = "% sym dynamic\n1 2 +1 5\n1 2 -1 9\n"
+    for text in (
+        gexf(history, edge='start="{}" end="99"'),
+        pajek(history, "[{}-98, 99-*]"),
+        konect,
+    ):
         (path := tmp_path / "network").write_text(text)
-        listed_edges(path, request := Request(time=True))
+        listed_edges(path, request := Request(False, time=True))
         assert "end are left out" in request.notices[0]
 
 

@@ -72,13 +72,16 @@ class Listing:
     def set(self, attribute: str, value: str) -> None:
         """Give an attribute to the latest edge. Only the values that may be needed are kept."""
         if attribute not in self._attributes:
-            options = ["weight", START, self.request.weight, *self.request.time_columns]
-            is_asked = attribute.casefold() in [str(option).casefold() for option in options]
-            is_needed = is_asked or matching([attribute], TIME)
-            self._attributes[attribute] = ([], []) if is_needed else None
+            self._attributes[attribute] = ([], []) if self._is_needed(attribute) else None
         if (found := self._attributes[attribute]) is not None:
             found[0].append(len(self._lines) - 1)
             found[1].append(value)
+
+    def _is_needed(self, attribute: str) -> bool:
+        request = self.request
+        asked = ["weight", START, request.weight, *request.time_columns]
+        is_asked = attribute.casefold() in [str(option).casefold() for option in asked]
+        return is_asked or (request.time is True and bool(matching([attribute], TIME)))
 
     def add_span(self, start: str | None, ends: bool, vertex: int | None = None) -> None:
         """A period in which the latest edge, or else a `vertex`, exists by the format's rules."""
@@ -113,6 +116,8 @@ class Listing:
         how = "no weights" if edges.weights is None else "with weights"
         if edges.weights is None and "value" in names and request.weight is None:
             how += f" ({request.option('weight', 'value')} takes the edges' values)"
+        if unused := [shown(one) for one in names if one != "id" and not self._is_needed(one)]:
+            how += f", leaving out the edges' {', '.join(unused[:8])}"
         edges = replace(edges, read_as=f"as {name}, {how}")
         return _both_ways(edges, ~one_way[rows]) if edges.directed and request.directed else edges
 
