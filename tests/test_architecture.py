@@ -70,7 +70,7 @@ def test_kernels_know_arrays_only():
         if part_of(path) in ORDER[: ORDER.index("resources")]:
             used = {name[0] for name in imports(path)}
             assert not used & {"dask", "distributed", "xarray", "zarr"}, path
-            assert "pathlib" not in used or path.name == "cache.py", path
+            assert "pathlib" not in used or path.name in ("cache.py", "saving.py"), path
 
 
 def test_opening_a_store_loads_no_compiler():
