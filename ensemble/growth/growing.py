@@ -18,6 +18,7 @@ from ensemble.plugins.shipping import Payload
 from ensemble.resources.machine import check_fits, usable_memory
 from ensemble.resources.needs import check_size, memory_needed
 from ensemble.settings.model_values import resolve_point
+from ensemble.settings.priors import drawn_point
 from ensemble.settings.values import checked_seed, integer
 
 _SURELY_FITS = 64 * 2**20  # Asking the system takes longer than growing a network of this size.
@@ -82,7 +83,7 @@ def grow(
         If False, a model of your own runs as plain Python with the same draws, so that `print`,
         a debugger and tracebacks work. That is the default under NUMBA_DISABLE_JIT=1.
     **parameter
-        The model's parameters, under their own names.
+        The model's parameters, under their own names. One may be a prior, as in a sweep.
 
     Returns
     -------
@@ -102,18 +103,17 @@ def grow(
         compiled = None
     if compiled not in (None, True, False):
         raise InputError(f"compiled must be True or False, not {brief(compiled)}")
-    found, point = resolve_point(model, N, m, parameter, start)
-    check_size(found, point, 1)
-    if (needed := memory_needed(found, point)) > _SURELY_FITS:
-        check_fits(point.label(found.parameters), needed, usable_memory())
+    found, point = resolve_point(model, N, m, parameter, start, with_priors=True)
     seed = new_seed() if seed is None else checked_seed(seed)
     if (index := integer(realization, "realization", least=0)) >= 2**53:
         raise InputError(f"realization must be below 2**53, not {brief(realization)}")
+    point = drawn_point(found, point, seed, index)
+    check_size(found, point, 1)
+    if (needed := memory_needed(found, point)) > _SURELY_FITS:
+        check_fits(point.label(found.parameters, found.types), needed, usable_memory())
     is_debugged = not found.built_in and (IS_DISABLED or compiled not in (None, True))
-    is_uncompiled = is_debugged and found.kind != "python"
-    grower = grower_for(
-        Uncompiled.holding(found) if is_uncompiled else Payload.of(found), point, seed
-    )
+    pack = Uncompiled.holding if is_debugged and found.kind != "python" else Payload.of
+    grower = grower_for(pack(found), point, seed)
     grower.shows_traceback = is_debugged
     with naming(grower, index):
         grower.prepare()

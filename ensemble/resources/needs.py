@@ -1,6 +1,8 @@
 """The memory and the time that one realization takes."""
 
+import dis
 import functools
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterable
 from types import CodeType
@@ -54,7 +56,8 @@ def check_size(model: Model, point: Point, realizations: int) -> None:
     most = min(GROUPS * math.floor(per_group), 2**53 // point.N)
     if realizations > most:
         hint = f"use at most {most} realizations" if most else f"lower {model.parameter} or N"
-        raise InputError(f"{point.label(model.parameters)} could overflow its sums; {hint}")
+        label = point.label(model.parameters, model.types)
+        raise InputError(f"{label} could overflow its sums; {hint}")
 
 
 def _check_count(model: Model, point: Point, count: int, what: str, most: int) -> None:
@@ -66,8 +69,8 @@ def _check_count(model: Model, point: Point, count: int, what: str, most: int) -
         names = " or ".join(model.parameters)
         advice = f"that is {each:.2g} for each vertex that it ends with, so change {names}"
     raise InputError(
-        f"{point.label(model.parameters)} would add about {count:.2g} {what}, and the limit "
-        f"for its kind of model is {most:.2g}; {advice}"
+        f"{point.label(model.parameters, model.types)} would add about {count:.2g} {what}, and the "
+        f"limit for its kind of model is {most:.2g}; {advice}"
     )
 
 
@@ -94,7 +97,7 @@ def memory_needed(
         measuring += 64 * N + edges * observing_bytes_per_edge(observables)
     # A snapshot is measured while the final network is still held.
     shares = [size / N for size in snapshots if size < N]
-    looks_back = any("at" in _names_in(one.function) for one in observables)
+    looks_back = any(_asks_for_past(one.function) for one in observables)
     past = measuring * (1 if looks_back else max(shares, default=0))
     if model.kind == "graph":
         copy = edges * (16 if model.weighted else 8) + N * (4 + 8 * len(model.attributes))
@@ -109,15 +112,25 @@ def expected_births(model: Model, point: Point) -> int:
 
 def indices_used(model: Model) -> frozenset[int]:
     """Those of the graph that a model's own lines call for. It may turn out to need others."""
-    return frozenset(i for name in _names_in(model.function) for i in NEEDS.get(name, ()))
+    names = (name for code in _codes_of(model.function) for name in code.co_names)
+    return frozenset(index for name in names for index in NEEDS.get(name, ()))
 
 
 @functools.cache
-def _names_in(function: Callable[..., object]) -> frozenset[str]:
+def _asks_for_past(function: Callable[..., object]) -> bool:
+    """Whether its own lines take `at` of a variable, as `net.at` does and `np.add.at` does not."""
+    steps = (step for code in _codes_of(function) for step in dis.get_instructions(code))
+    return any(
+        step.argval == "at" and before.opname.startswith(("LOAD_FAST", "LOAD_DEREF"))
+        for before, step in itertools.pairwise(steps)
+    )
+
+
+def _codes_of(function: Callable[..., object]) -> list[CodeType]:
     codes = [function.__code__]
     for code in codes:
         codes += [inner for inner in code.co_consts if isinstance(inner, CodeType)]
-    return frozenset(name for code in codes for name in code.co_names)
+    return codes
 
 
 def graph_bytes(model: Model, vertices: int, edges: int, indices: frozenset[int]) -> int:

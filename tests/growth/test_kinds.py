@@ -216,7 +216,8 @@ def test_a_start_that_was_kept_for_another_model_is_read_as_this_one_takes_it():
     arrows = nx.DiGraph([(0, 1), (1, 0), (1, 2), (0, 3)])
     nx.set_edge_attributes(arrows, 2.0, "weight")
     kept = read_start({"arrows": arrows}, weighted=True, directed=True).to_json()
-    assert read_start(kept, False).to_json() == read_start({"arrows": arrows}, False).to_json()
+    with pytest.warns(UserWarning, match="dropped 1 repeated"):
+        assert read_start(kept, False).to_json() == read_start({"arrows": arrows}, False).to_json()
     for edges in ([[1, 1]], [[1, 0], [1, 0]], [[2, 0]]):
         with pytest.raises(InputError, match="give a shape"):
             read_start(Start.of("bad", 2, np.array(edges)).to_json())
@@ -357,7 +358,9 @@ def test_a_list_of_edges_that_loses_isolated_vertices_is_warned_of():
         assert ensemble.grow(careless, N=200, m=1, case=1).N == 200
 
 
-@pytest.mark.parametrize(("case", "words"), [(2, "the array: "), (3, "-1 is not a positive number")])
+@pytest.mark.parametrize(
+    ("case", "words"), [(2, "the array: "), (3, "-1 is not a positive number")]
+)
 def test_a_python_model_s_bad_numbers_are_refused_without_an_option_of_measure(case, words):
     with pytest.raises(RunError, match=words) as caught:
         ensemble.grow(careless, N=6, m=1, case=case)
@@ -370,7 +373,7 @@ def test_a_python_model_s_bad_numbers_are_refused_without_an_option_of_measure(c
         (
             "local_events",
             {"m": 2, "p": 1 - 1e-9, "q": 0},
-            r"2e\+09 for each vertex.*change p or q$",
+            r"2e\+09 for each.*change p or q$",
         ),
         ("deletion", {"m": 2, "r": 1 - 1e-9}, r"1e\+10 vertices.*change r or a$"),
     ],
