@@ -161,8 +161,3 @@ def _compile_getitem(attributes: types.Type, name: types.Type) -> _Compiled:
         return attributes.rows[row]
 
     return by_any_name if written is None else by_written_name
-
-
-@register_jitable
-def given_count(attributes: CompiledAttributes, name: str) -> int:
-    return attributes.given(name)

@@ -94,9 +94,9 @@ class GraphGrower(CompiledGrower):
         except Exception as error:
             if isinstance(error, graph.Misuse):
                 error.args = (str(error).format(v=counts[graph.BAD_VERTEX]),)
-            is_full = counts[graph.BORN] == len(g.arrays.degree)
+            is_full = counts[graph.ALIVE] < counts[graph.BORN] == len(g.arrays.degree)
             if isinstance(error, IndexError) and self.model.attributes and is_full:
-                counts[graph.LACKING] = graph.VERTEX_ROOM  # The next vertex's entry, it may be.
+                counts[graph.LACKING] = graph.VERTEX_ROOM  # It may be the next vertex's entry.
             if not (counts[graph.LACKING] or isinstance(error, graph.Stopped)):
                 raise
         finally:
