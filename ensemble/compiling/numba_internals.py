@@ -89,7 +89,7 @@ def set_cache(dispatcher: Compiled, load: Load, save: Save) -> None:
                 with contextlib.suppress(Exception):
                     _save(save, _key(signature, result.codegen), result)
 
-        dispatcher._cache = Cache()
+        dispatcher._cache = Cache()  # type: ignore[attr-defined]
 
 
 def _key(signature: Signature, code_generator: Codegen) -> str:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 from llvmlite import ir
@@ -22,6 +22,7 @@ from ensemble.compiling.numba_internals import Builder, Context, Intrinsic, Valu
 from ensemble.containers import levels
 from ensemble.randomness import distributions  # noqa: F401 (for rng.random)
 from ensemble.randomness.stream import STATE_WORDS, Stream
+from ensemble.typing import Rng
 
 METHODS = ["set", "draw", "total"]
 
@@ -55,15 +56,16 @@ class Sampler:
         self._memory = levels.allocate(int(size))
         self._stream = Stream()
 
-    def set(self, i: int, weight: float) -> None:
+    def set(self, i: int | np.integer, weight: float) -> None:
         """Give index i a weight, from 0 to 1e280."""
         levels.set_weight(self._memory.ctypes.data, operator.index(i), float(weight))
 
-    def draw(self, rng: np.random.Generator) -> int:
+    def draw(self, rng: Rng | np.random.Generator) -> int:
         """An index. The weights stay as they are."""
         if isinstance(rng, Stream):  # That of a rule which is run with compiled=False.
             return int(levels.draw_index(self._memory.ctypes.data, rng))
-        self._stream.words[:STATE_WORDS] = rng.bit_generator.random_raw(STATE_WORDS)
+        bits = cast(np.random.Generator, rng).bit_generator
+        self._stream.words[:STATE_WORDS] = bits.random_raw(STATE_WORDS)
         return int(levels.draw_index(self._memory.ctypes.data, self._stream))
 
     @property

@@ -146,8 +146,8 @@ def _prints(function: Rule) -> bool:
 def arrays_of(network: Network) -> list[NDArray[np.generic]]:
     """Copies of all that a rule has made, to see whether it makes the same again."""
     ends, weights = network.arcs
-    arrays = [network.N, ends, [] if weights is None else weights, *network.attributes.values()]
-    return [np.array(array) for array in arrays]
+    arrays = [ends, np.empty(0) if weights is None else weights, *network.attributes.values()]
+    return [np.array(network.N), *map(np.copy, arrays)]
 
 
 def bits_of(network: Network) -> list[bytes]:

@@ -129,7 +129,7 @@ class _Watcher:
 
     def attach(self, g: Graph) -> None:
         self._callback = CALLBACK(lambda: self._stops(g))
-        g.arrays.counts[graph.WATCHER] = ctypes.c_void_p.from_buffer(self._callback).value
+        g.arrays.counts[graph.WATCHER] = ctypes.c_size_t.from_buffer(self._callback).value
         g.arrays.counts[graph.WATCHED] = self._size
 
     def detach(self) -> BaseException | None:

@@ -11,7 +11,7 @@ import functools
 import inspect
 import re
 import textwrap
-from collections.abc import Callable
+from types import FunctionType
 
 from ensemble.models.interface import Model
 from ensemble.plugins.fingerprint import scope_of
@@ -49,7 +49,7 @@ class _Doubt(Exception):
 
 
 @functools.cache
-def _doubt(function: Callable[..., object]) -> str | None:
+def _doubt(function: FunctionType) -> str | None:
     try:
         _Source(function).check_rule()
     except _Doubt as doubt:
@@ -62,7 +62,7 @@ def _doubt(function: Callable[..., object]) -> str | None:
 class _Source:
     """A function, in which the uses of the attributes' arrays are followed."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
+    def __init__(self, function: FunctionType) -> None:
         tree = ast.parse(textwrap.dedent(inspect.getsource(function.__code__))).body[0]
         if not isinstance(tree, ast.FunctionDef):
             raise TypeError("a lambda's source is the whole statement that holds it")
@@ -86,9 +86,9 @@ class _Source:
             elif fields[use] in ("attributes", None) and not isinstance(parent, ast.Compare):
                 raise _Doubt(use)  # Other code gets all of them.
 
-    def _find_steps(self, tables: list[ast.expr]) -> None:
+    def _find_steps(self, tables: list[ast.AST]) -> None:
         """Growth begins with the first statement that does more with the table than to name it."""
-        mentions: list[ast.expr] = []
+        mentions: list[ast.AST] = []
         for table in tables:
             aliases = [use for name in self._names_given_to(table) for use in self._uses(name)]
             mentions += [use for use in aliases if isinstance(use.ctx, ast.Load)] or [table]
@@ -137,11 +137,11 @@ class _Source:
         elif not (self._only_reads(use, array) or self._is_over_before_growth(use)):
             raise _Doubt(use)
 
-    def _names_given_to(self, value: ast.expr) -> list[str]:
+    def _names_given_to(self, value: ast.AST) -> list[str]:
         use = self._parents[value]
         targets = use.targets if isinstance(use, ast.Assign) else []
         if isinstance(use, ast.Tuple) and isinstance(pair := self._parents[use], ast.Assign):
-            place = use.elts.index(value)
+            place = list[ast.AST](use.elts).index(value)
             targets = [
                 one.elts[place] if isinstance(one, ast.Tuple) else one for one in pair.targets
             ]
