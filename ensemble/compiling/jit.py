@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import cast
 
 import numba
 
@@ -27,7 +28,7 @@ if IS_DISABLED:
 
 def _jit(function: Callable[..., object], **options: object) -> Compiled:
     with jit_enabled() if IS_DISABLED else contextlib.nullcontext():
-        return numba.njit(**options)(function)
+        return cast(Compiled, numba.njit(**options)(function))
 
 
 def for_python(function: Callable[..., object]) -> Compiled:

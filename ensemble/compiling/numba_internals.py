@@ -6,7 +6,7 @@ import contextlib
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from llvmlite import ir
 from numba import config
@@ -15,11 +15,22 @@ if TYPE_CHECKING:
     from numba.core.base import BaseContext
     from numba.core.codegen import Codegen
     from numba.core.compiler import CompileResult
-    from numba.core.dispatcher import Dispatcher
     from numba.core.pythonapi import _UnboxContext
     from numba.core.typing import Signature
 
-Compiled: TypeAlias = "Dispatcher"  # What numba makes of a function.
+
+class Compiled(Protocol):
+    """What numba makes of a function."""
+
+    py_func: Callable[..., Any]
+
+    def __call__(self, *arguments: object, **named: object) -> Any: ...
+
+    def compile(self, signature: Signature | tuple[object, ...]) -> Callable[..., Any]: ...
+
+    def get_overload(self, signature: Signature) -> Callable[..., Any]: ...
+
+
 Unboxing: TypeAlias = "_UnboxContext"
 # An intrinsic is given the types of its arguments. It returns its signature, and a function that
 # writes its instructions.

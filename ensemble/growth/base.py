@@ -146,8 +146,8 @@ def _prints(function: Rule) -> bool:
 def arrays_of(network: Network) -> list[NDArray[np.generic]]:
     """Copies of all that a rule has made, to see whether it makes the same again."""
     ends, weights = network.arcs
-    arrays = [ends, np.empty(0) if weights is None else weights, *network.attributes.values()]
-    return [np.array(network.N), *map(np.copy, arrays)]
+    arrays = [np.array(network.N), ends.copy(), np.array([] if weights is None else weights)]
+    return arrays + [values.copy() for values in network.attributes.values()]
 
 
 def bits_of(network: Network) -> list[bytes]:
