@@ -255,6 +255,16 @@ def test_another_attribute_as_the_weights(read):
     assert weights_of(read(valued, weight="Value")) == WEIGHTS
 
 
+def test_ones_are_weights_only_where_they_are_named_so_or_asked_for(read):
+    edge = '<gexf><graph><edges><edge source="a" target="b" {}/></edges></graph></gexf>'
+    assert read(edge.format('weight="1"')).weights.tolist() == [1]
+    for text in (edge.format(""), "*Vertices 2\n*Edges\n1 2 1\n"):
+        assert read(text).weights is None
+        assert read(text, weight=True).weights.tolist() == [1]
+    with pytest.raises(InputError, match="has no attribute 'weight'"):
+        read(WEIGHTED["LGL"].replace("d 3", "d"))
+
+
 def graphml(keys, data):
     edges = (
         f'<edge source="{u}" target="{v}">{data.format(w)}</edge>' for (u, v), w in WEIGHTS.items()

@@ -111,7 +111,7 @@ def test_any_file_gives_a_graph_or_a_short_error(tmp_path, seed):
             assert ((graph.edges >= 0) & (graph.edges < graph.N)).all(), data
             assert graph.weights is None or (graph.weights > 0).all(), data
             in_range = graph.weights is None or (abs(np.log10(graph.weights)) < 150).all()
-            if graph.N and in_range and not {"time", "directed"} & options.keys():
+            if graph.N and in_range and not {"time", "time_format", "directed"} & options.keys():
                 one = measured(path, Request(**options), None)
                 assert one.vertices.sum() == graph.N, data
             outcomes.add("read")

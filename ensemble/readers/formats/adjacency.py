@@ -104,7 +104,7 @@ def _is_multiline(text: Text) -> bool:
 
 
 def _read_multiline(text: Text, request: Request) -> Edges:
-    listing, vertex, left, line = Listing(request, with_ones=False), b"", 0, 0
+    listing, vertex, left, line = Listing(request, names_weights=True), b"", 0, 0
     for line, content in listing.lines_of(text):
         content = content.strip()
         if not content or content.startswith(b"#"):

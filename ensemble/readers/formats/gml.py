@@ -31,7 +31,7 @@ class _String(str):
 
 
 def read_gml(text: Text, request: Request) -> Edges:
-    listing = Listing(request, with_ones=False)
+    listing = Listing(request, names_weights=True)
     content = text.whole(listing.limit.text_bytes)
     directed = False
     graphs = 0

@@ -26,17 +26,18 @@ _HEXADECIMAL = re.compile(r"-?0x[0-9a-f]\.?[0-9a-f]{0,30}p[-+]\d\d?")  # As grap
 class Listing:
     """A graph as a file lists it. Vertices are declared by an id, before or after their edges.
 
-    In a format `with_ones`, an edge without a weight has the weight 1, so all ones mean none.
+    In a format that `names_weights`, those that it states are weights even if all are 1.
     """
 
-    def __init__(self, request: Request, *, with_ones: bool = True) -> None:
+    def __init__(self, request: Request, *, names_weights: bool = False) -> None:
         refuse_columns(request)
         self.request = request
         self.limit = Limit(request)
         self.vertices: dict[Hashable, int] = {}
         self.defaults: dict[str, str] = {}  # Of the edges' attributes.
         self.vertex_defaults: dict[str, object] = {}
-        self.with_ones = with_ones
+        self.implies_ones = False  # Whether an edge without a weight has the weight 1.
+        self._names_weights = names_weights
         self._ends: list[Hashable] = []
         self._lines = array("q")
         self._directed = array("b")
@@ -148,7 +149,7 @@ class Listing:
     def _values(self, attribute: str) -> pd.Series:
         rows, values = self._attributes.get(attribute) or ([], [])
         found = pd.Series(values, np.array(rows, np.int64), dtype=object)
-        is_weight = self.with_ones and attribute.casefold() == "weight"
+        is_weight = self.implies_ones and attribute.casefold() == "weight"
         default = self.defaults.get(attribute, "1" if is_weight else None)
         if default is None:
             return found
@@ -158,7 +159,7 @@ class Listing:
     def _with_weights(self, edges: Edges, attributes: EdgeAttributes) -> tuple[pd.Index, Edges]:
         """An edge with several weights is listed once for each. The index has the rows taken."""
         request = self.request
-        if request.weight is True and self.with_ones and not attributes.find("weight", request):
+        if request.weight is True and self.implies_ones and not attributes.find("weight", request):
             attributes = attributes._replace(names=["weight"])
         values = attributes.weights(len(edges.ends), request)
         if values is None:
@@ -167,7 +168,7 @@ class Listing:
         # As text they may have decimal commas, like any file's weights.
         cells = b"".join(map(_weight_cell, values))
         weights = weights_of([cells], np.array(self._lines)[values.index], request, " ")
-        is_stated = not self.with_ones and attributes.find("weight", request) in self._attributes
+        is_stated = self._names_weights and attributes.find("weight", request) in self._attributes
         if request.weight is not None or is_stated or (weights != 1).any():
             edges = replace(edges, weights=weights)
         return values.index, edges

@@ -47,6 +47,7 @@ def read_pajek(text: Text, request: Request) -> Edges:
 class _Reader:
     def __init__(self, request: Request) -> None:
         self.listing = Listing(request)
+        self.listing.implies_ones = True
         self.line = 0
         self.mark: re.Match[bytes] | None = None  # The line's times.
         self.N: int | None = None

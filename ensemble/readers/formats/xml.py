@@ -61,7 +61,7 @@ class _Reader:
     """The three formats differ in names, but hardly in form: nodes with ids, edges with ends."""
 
     def __init__(self, request: Request) -> None:
-        self.listing = Listing(request, with_ones=False)
+        self.listing = Listing(request, names_weights=True)
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
@@ -96,7 +96,7 @@ class _Reader:
                     f"this is XML of the kind {shown(tag)}, not GraphML, GEXF or XGMML"
                 )
             self.root = tag
-            self.listing.with_ones = tag == "gexf"  # Gephi leaves out a weight of 1.
+            self.listing.implies_ones = tag == "gexf"  # Gephi leaves out a weight of 1.
         if tag == "graph" and parent in ("", self.root):
             self._start_graph(values)
         elif tag == "node" and parent in ("graph", "nodes") and "xlink:href" not in values:
