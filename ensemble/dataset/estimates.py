@@ -166,11 +166,12 @@ def _means_and_errors(ratios: Mapping[Variable, Ratio], kept: slice | list[int])
     if len(top) > 1:
         errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
         # Where all groups have one value, what is left of the error is rounding.
-        is_small = (errors > 0) & (errors < 100 * _ROUNDING * abs(means))
+        steps = np.array([0 if variable.kind == "density" else RESOLUTION for variable in ratios])
+        rounding = _ROUNDING * abs(means) + steps.reshape(-1, *[1] * (means.ndim - 1))
+        is_small = (errors > 0) & (errors < 100 * rounding)
         if is_small.any():
             own = _divide(top[:, is_small], bottom[:, is_small])
-            spread = np.nanmax(own, axis=0) - np.nanmin(own, axis=0)
-            errors[is_small] *= spread > _ROUNDING * abs(means[is_small])
+            errors[is_small] *= np.nanmax(own, axis=0) - np.nanmin(own, axis=0) > rounding[is_small]
     estimates = {}
     for i, variable in enumerate(ratios):
         if variable.kind == "density":  # Its denominator is there even where it has seen nothing.

@@ -67,14 +67,9 @@ def sample_fields(variables: Mapping[str, Variable]) -> list[Field]:
 class Bins:
     """The fields of a dataset, and the coordinates that they have at each point."""
 
-    def __init__(self, fields, stored, has_k_0, per_decade):  # type: ignore  # TRANSITION
-        held = {axis: range(1, stop) for axis, stop in stored.items()}
-        held["k"] = range(0 if has_k_0 else 1, stored["k"])
-        self._lay_out(fields, held, 1, per_decade)
-
-    def _lay_out(
+    def __init__(
         self, fields: list[Field], held: Mapping[str, range], N: int, per_decade: float | None
-    ) -> "Bins":
+    ) -> None:
         """`held` has the stored bins of each axis that hold data, of networks up to size N."""
         self.fields = fields
         self._shown = {
@@ -84,7 +79,6 @@ class Bins:
         self.coordinates: Coordinates = {}
         for axis, starts in self._starts.items():
             self.coordinates |= axis.coordinates(starts)
-        return self
 
     @classmethod
     def of_headers(
@@ -109,7 +103,7 @@ class Bins:
                         count = max(count, Ranges(part.ranges).stop)
         held = _held(variables, layouts) | {REALIZATION: range(count)}
         fields = (sample_fields if samples else fields_of)(_settled(variables, layouts))
-        return cls.__new__(cls)._lay_out(fields, held, N, per_decade)
+        return cls(fields, held, N, per_decade)
 
     @classmethod
     def of_record(
@@ -122,7 +116,7 @@ class Bins:
             if samples_part(variables[field.name].part) in record.parts:
                 fields.append(replace(field, name=f"{field.name}_{SAMPLES}"))
         held = _held(variables, layouts) | {REALIZATION: range(record.done.stop)}
-        return cls.__new__(cls)._lay_out(fields, held, 1, per_decade)
+        return cls(fields, held, 1, per_decade)
 
     def holds(self, other: "Bins") -> bool:
         """Whether these bins have room for all that the others show."""

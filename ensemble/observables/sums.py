@@ -71,13 +71,6 @@ class Sums:
     def bins(self, axis: str) -> int:
         return self.held(axis).stop
 
-    def has_k_0(self) -> bool:  # TRANSITION
-        names = self.columns.get("k", ())
-        densities = [
-            i for i, name in enumerate(names) if name == "vertices" or _is_lone_count(name, names)
-        ]
-        return bool(densities) and bool(self._within("k", range(1))[:, 0, densities].any())
-
     def alone(self, axis: str) -> list[str]:
         """The columns of a table that have counted values of x alone."""
         table = self.tables[axis]
@@ -195,10 +188,6 @@ def _in_use(table: Table) -> slice:
 def _split(flat: Table, shapes: Sequence[tuple[int, ...]]) -> list[Table]:
     ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
     return [flat[a:b].reshape(shape) for (a, b), shape in zip(ends, shapes, strict=True)]
-
-
-def _is_lone_count(name: str, names: tuple[str, ...]) -> bool:
-    return name.endswith("/count") and name.removesuffix("/count") not in names
 
 
 def _add(total: Table, added: Table) -> None:

@@ -38,15 +38,17 @@ _LONG = 2048  # Totals with more bins are searched for the first one that is in 
 
 _UNWEIGHTED_COLUMNS = columns(VARIABLES.values())
 _COLUMNS = columns(VARIABLES.values(), weighted=True)
-_VERTICES, _K_MEAN, _KNN, _CLUSTERING, _KNN_W, _CLUSTERING_W, _STRENGTH = range(len(_COLUMNS["k"]))
-_BORN, _K_S, _R_S, _M_S, _STRENGTH_S, _Q_S = range(len(_COLUMNS["s"]))
+_VERTICES, _K_MEAN, _KNN, _CLUSTERING, _KNN_W, _CLUSTERING_W, _STRENGTH = range(
+    len(_COLUMNS[DEGREE.name])
+)
+_BORN, _K_S, _R_S, _M_S, _STRENGTH_S, _Q_S = range(len(_COLUMNS[BIRTH_TIME.name]))
 (
     _REALIZATIONS, _MEAN_CLUSTERING, _K2, _K_MAX,
     _HAS_TRANSITIVITY, _TRANSITIVITY, _HAS_ASSORTATIVITY, _ASSORTATIVITY, _MEAN_DEGREE,
-) = range(len(_COLUMNS["point"]))  # fmt: skip
+) = range(len(_COLUMNS[POINT.name]))  # fmt: skip
 
 _POINT_RATIOS = tuple(
-    (_COLUMNS["point"].index(variable.name), _COLUMNS["point"].index(variable.over))
+    (_COLUMNS[POINT.name].index(variable.name), _COLUMNS[POINT.name].index(variable.over))
     for variable in VARIABLES.values()
     if variable.axis == POINT
 )
@@ -249,7 +251,7 @@ def _leading_zeros(values: Floats) -> int:
 def basic_totals(vertices: Vertices) -> Totals:
     names = _COLUMNS if len(vertices.weighted) else _UNWEIGHTED_COLUMNS
     bins = int(bin_of(len(vertices.packed))) + 1
-    tables = _totals(vertices, (bins, bins), (len(names["k"]), len(names["s"])))
+    tables = _totals(vertices, (bins, bins), (len(names[DEGREE.name]), len(names[BIRTH_TIME.name])))
     return {
         (axis, name): column
         for axis, table in zip(_AXES, tables, strict=True)
@@ -266,8 +268,7 @@ def mean_totals(axis: Binned, name: str, x: Numbers, y: Floats) -> Totals:
         bins = axis.bin_of(x)[is_defined]
         counts = np.bincount(bins).astype(float)
         totals = np.bincount(bins, y[is_defined]).astype(float)
-    axis = getattr(axis, "name", axis)  # TRANSITION
-    return {(axis, f"{name}/count"): counts, (axis, name): totals}
+    return {(axis.name, f"{name}/count"): counts, (axis.name, name): totals}
 
 
 def density_totals(axis: Binned, name: str, x: Numbers) -> Totals:
@@ -290,5 +291,5 @@ def value_totals(axis: Axis, name: str, values: ArrayLike) -> Totals:
     """The totals for a mean over networks, each with a value in each bin. A NaN is left out."""
     values = np.atleast_1d(np.asarray(values, float))
     defined = ~np.isnan(values)
-    axis = getattr(axis, "name", axis)  # TRANSITION
-    return {(axis, f"{name}/count"): 1.0 * defined, (axis, name): np.where(defined, values, 0)}
+    totals = np.where(defined, values, 0)
+    return {(axis.name, f"{name}/count"): 1.0 * defined, (axis.name, name): totals}

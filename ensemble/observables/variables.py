@@ -44,14 +44,6 @@ class Variable:
     by_degree: bool = True  # Along k, its vertices are binned by their degree, so `k_mean` holds.
     part: str = BASIC
 
-    def __post_init__(self) -> None:  # TRANSITION
-        if isinstance(self.axis, str):
-            object.__setattr__(self, "axis", declared_axis(self.axis))
-
-    @property
-    def values(self) -> tuple[float, ...]:  # TRANSITION
-        return self.axis.values
-
     @property
     def columns(self) -> tuple[str, ...]:
         if self.kind == "either":
@@ -76,9 +68,6 @@ class Variable:
             return stored
         fields = dict(stored)
         declaration = [fields.pop(key, "") for key in _AXIS_KEYS]
-        name = declaration[0]
-        if isinstance(name, dict):  # TRANSITION
-            declaration[0] = name["name"]
         return cls(axis=declared_axis(*declaration), **fields)
 
     @classmethod

@@ -7,16 +7,19 @@ where a point stops depends on the seed alone, not on workers or interruptions.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.dataset.estimates import estimate_record
-from ensemble.observables.bins import EDGES, PAIR_EDGES
+from ensemble.observables.axes import DEGREE, PAIR, Binned
 from ensemble.observables.sums import GROUPS
-from ensemble.observables.variables import PAIR
+from ensemble.observables.variables import Variable
 from ensemble.point import Ranges
 from ensemble.store.manifest import Manifest
 from ensemble.store.record import Record
 
 _GROWTH = 1.5
+_THIN = 0.01  # A bin with fewer values than this share of the fullest lies in a tail.
+_OF_TRIANGLES = ("clustering", "clustering_w", "mean_clustering", "transitivity")
 
 
 def next_goal(manifest: Manifest, wanted: Ranges, record: Record | None) -> Ranges:
@@ -48,19 +51,35 @@ def is_precise(manifest: Manifest, record: Record) -> bool:
     if variable.name not in estimates:  # A weighted variable, at an unweighted point.
         return True
     mean, error = estimates[variable.name], estimates[f"{variable.name}_err"]
-    if variable.axis in ("k", PAIR):
-        edges = PAIR_EDGES if variable.axis == PAIR else EDGES
+    is_met = error < until.relative_error * np.abs(mean)
+    # 0 ± 0 means that nothing has been seen yet, unless a tree's triangles are counted.
+    is_tree = point.m == 1 and manifest.models[point.model].kind == "table"
+    if is_tree and variable.name in _OF_TRIANGLES:
+        is_met |= error == 0
+    axis = variable.axis
+    if isinstance(axis, Binned) and axis in (DEGREE, PAIR):
         degrees = max(point.m, variable.least_k, 1), min(until.k_max or 0, point.N - 1)
-        first, last = np.searchsorted(edges, degrees, side="right") - 1
+        first, last = axis.bin_of(np.array(degrees))
         if last >= len(mean):
             return False
         judged = (slice(first, last + 1),) * mean.ndim
-        mean, error = mean[judged], error[judged]
-    if variable.axis == PAIR:  # Some pairs cannot occur, such as two vertices of degree m.
-        mean, error = mean[mean > 0], error[mean > 0]
-        if not mean.size:
-            return False
-    # Mostly, 0 ± 0 means that nothing has been seen yet. It is exact for the triangles of a tree,
-    # and at the ends of a curve such as that of percolation.
-    exact = (error == 0) & (point.m == 1 or bool(variable.values))
-    return bool(np.all((error < until.relative_error * np.abs(mean)) | exact))
+        if axis == DEGREE:
+            return bool(is_met[judged].all())
+        # Some pairs cannot occur, such as two vertices of degree m.
+        is_met = is_met[judged][mean[judged] > 0]
+    elif isinstance(axis, Binned):
+        is_met = is_met[_judged_bins(variable, axis, record, until.k_max)]
+    return bool(is_met.size and is_met.all())
+
+
+def _judged_bins(
+    variable: Variable, axis: Binned, record: Record, most: int | None
+) -> NDArray[np.bool_]:
+    """The bins that have values up to `most`; without that, all but those of an open tail."""
+    sums = record.parts[variable.part].sums
+    stored = axis.estimated(sums.held(axis.name))
+    column = variable.settled(sums.alone(axis.name)).over
+    counts = sums.totals(axis.name, stored)[column].sum(axis=0)
+    is_within = axis.edges[stored.start : stored.stop] <= (most or np.inf)
+    least = _THIN * counts.max() if axis.is_logarithmic and most is None else 0
+    return np.asarray(is_within & (counts > least))

@@ -89,7 +89,7 @@ def test_densities_and_means_are_those_of_numpy_s_histogram(store, networks, per
     assert (ds.ages_at_ends * ds.age_width).sum() + ds.ages_at_ends_outside == pytest.approx(1)
     assert ds.second == pytest.approx(np.mean([net.degree[1] for net in networks]))
     if per_decade:
-        np.testing.assert_allclose(np.diff(np.log10(ds.load)), 1 / 4, atol=1e-3)
+        np.testing.assert_allclose(np.diff(np.log10(ds["load"])), 1 / 4, atol=1e-3)
 
 
 def test_measure_pools_them_as_a_sweep_does(store, networks):
@@ -119,7 +119,7 @@ def test_other_edges_are_refused_in_one_sweep_and_in_a_top_up():
     def along(edges, function):
         return ensemble.observable(bins={"age": edges})(function.function)
 
-    with pytest.raises(InputError, match="other bins for 'age' .ages_at_ends and degree_by_age"):
+    with pytest.raises(InputError, match=r"other bins for 'age' \(ages_at_ends and degree_by_age"):
         run(small(plugins=[ages_at_ends, along([0, 1], degree_by_age)]))
     run(small(plugins=[ages_at_ends], realizations=1))
     for changed in (along([0, 1], ages_at_ends), along("log", degree_by_age)):

@@ -140,3 +140,110 @@ def test_bad_input_is_refused_with_its_cure(store, variable, changes, words):
 def test_a_dataset_is_refused(store):
     with pytest.raises(InputError, match="given by its path"):
         fit_exponent(ensemble.open(store), "k2")
+
+
+@pytest.mark.parametrize("m", [7, 9, 12])
+def test_the_first_bin_is_fitted_from_m_on(m):
+    run(small(N=4000, models=[{"model": "ba", "m": m}]))
+
+    def over_the_law(pk, k, N):
+        return pk * k * (k + 1) * (k + 2) / (2 * m * (m + 1))
+
+    fit = fit_exponent("reference.zarr", "pk", k=(2, 45), bins_per_decade=8, rescale=over_the_law)
+    assert fit.span[0] == m
+    # The mean of the law over a bin is up to 4% above its value at the bin's mean degree.
+    assert abs(fit.exponent) < 0.05
+
+
+@ensemble.observable(bins={"x": "log"}, variables=["pareto", "square"])
+def drawn(net, rng):
+    """The density is as x^-2 from 1.5 to 50, neither of which is an edge."""
+    x = 1 / rng.uniform(1 / 50, 1 / 1.5, 20_000)
+    return {"pareto": x, "square": (x, x**2)}
+
+
+@ensemble.observable(bins={"size": "integer"})
+def flat(net, rng):
+    return rng.integers(12, 47, 20_000)
+
+
+@ensemble.observable(along={"t": [8, 1, 2, 4]})
+def cube(net):
+    return np.array([8, 1, 2, 4]) ** 3
+
+
+def test_own_axes_are_fitted_within_the_limits_of_their_values():
+    run(small(N=5, plugins=[drawn, flat, cube]), path := "own.zarr")
+    for name, span, exact in [
+        ("pareto", {"x": (1, 100)}, -2),
+        ("square", {"x": (1, 100)}, 2),
+        ("flat", {"size": (1, 100)}, 0),
+        ("cube", {"t": (1, 8)}, 3),
+    ]:
+        fit = fit_exponent(path, name, bins_per_decade=8, **span)
+        assert fit.exponent == pytest.approx(exact, abs=0.02)
+    assert fit_exponent(path, "flat", size=(1, 100), bins_per_decade=4).span == (12, 46)
+    with pytest.raises(InputError, match=r"give x=\(low, high\)"):
+        fit_exponent(path, "pareto")
+
+
+def test_an_error_from_few_groups_says_so(store):
+    run(small(realizations=2, N=[100, 200]), "few.zarr")
+    with pytest.warns(UserWarning, match=r"exponent's error rests .* on 2 .* 50% .* 12\.7 errors"):
+        fit_exponent("few.zarr", "k2")
+    with pytest.warns(UserWarning, match="the error rests in effect on 2 realizations"):
+        ensemble.jackknife("few.zarr", lambda ds: ds.k2.sel(N=100).item())
+    data = at(ensemble.open(store), N=4000)
+    rare = int(data.k[data.vertices == 2][0])
+    for name in ("pk", "knn"):
+        with pytest.warns(UserWarning, match="the error rests in effect on [23] realizations"):
+            ensemble.jackknife(store, lambda ds, name=name: at(ds, N=4000, k=rare)[name])
+    first_gap = int(data.k[(data.vertices < 2) & (data.k > 2)][0])
+    with pytest.warns(UserWarning, match=r"the error of knn at k = \d+ rests"):
+        fit_exponent(store, "knn", k=(4, first_gap - 1), N=4000, bins_per_decade=None, **LPA)
+
+
+@pytest.mark.filterwarnings("error")
+def test_enough_groups_raise_no_alarm(store):
+    fit_exponent(store, "k_max", **LPA)
+    fit_exponent(store, "pk", k=(2, 50), N=4000, **LPA)
+    ensemble.jackknife(store, lambda ds: at(ds).knn, bins_per_decade=4)
+    assert ensemble.jackknife(store, lambda ds: at(ds, N=500).mean_degree.item())[1] == 0
+
+
+def test_an_exponent_across_snapshots_has_an_honest_error():
+    """The truth is the fit to all ensembles together. False alarms: 1e-5 for each bound."""
+    sizes, values = [40, 60, 90, 135], [i / 2**30 for i in range(100)]
+    block = {"model": "lpa", "m": 2, "a": values, "snapshots": sizes}
+    run(small(realizations=16, N=140, models=[block]), path := "past.zarr")
+    past = ensemble.snapshots(path, model="lpa").squeeze()
+    x = np.log(sizes)
+    truth = np.polyfit(x, np.log(past.k_max.mean("a")), 1)[0]
+    fits = [fit_exponent(path, "k_max", along="snapshot", a=a) for a in values]
+    misses = np.array([fit.exponent - truth for fit in fits])
+    errors = np.array([fit.error for fit in fits])
+    low, high = stats.binom.interval(1 - 1e-5, 100, 1 - 2 * stats.t.sf(1, 15))
+    assert low <= (abs(misses) < errors).sum() <= high
+    # Taken as independent, the snapshots would give errors that are far too large.
+    weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
+    apart = np.linalg.norm(weights * past.k_max_err / past.k_max, axis=1)
+    assert (abs(misses) < apart).sum() > high
+
+    def slope(ds):
+        return np.polyfit(x, np.log(ds.k_max.sel(a=0).squeeze()), 1)[0]
+
+    found = ensemble.jackknife(path, slope, model="lpa", snapshots=True)
+    assert found == pytest.approx((fits[0].exponent, fits[0].error))
+    assert fit_exponent(path, "k_max", snapshots=True, snapshot=(50, 100), a=0).span == (60, 90)
+    one = fit_exponent(path, "k_s", s=(4, 1000), snapshots=True, snapshot=90, a=0)
+    assert one.span == (4, 90)
+    with pytest.raises(InputError, match="choose one with snapshot="):
+        fit_exponent(path, "knn", k=(2, 9), snapshots=True, a=0)
+
+
+def test_a_store_without_snapshots_or_with_priors_says_so(store):
+    with pytest.raises(InputError, match="no snapshots here; add snapshots"):
+        fit_exponent(store, "k2", along="snapshot", **LPA)
+    run(small(realizations=2, models=[{"model": "lpa", "m": 2, "a": {"uniform": [0, 1]}}]))
+    with pytest.raises(InputError, match="drawn from priors"):
+        fit_exponent("reference.zarr", "pk", k=(2, 9))

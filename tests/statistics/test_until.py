@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+import ensemble
 from ensemble.driver import backlog
 from ensemble.store.writer import Writer
 from tests.support import assert_same_bits, cli, refused, run, small, status, write
@@ -78,3 +80,30 @@ def test_shards_and_job_arrays_refuse_it():
     sweep, site = write("u.toml", SWEEP), write("site.toml", {"cores": 1})
     assert "which no shard" in refused("run", sweep, "--shard", "0/2")
     assert "which no shard" in refused("submit", sweep, "--site", site, "--array", 2)
+
+
+def test_a_value_that_is_0_so_far_has_not_met_the_target():
+    until = {"variable": "transitivity", "relative_error": 0.1, "max_realizations": 96}
+    rare = {"model": "local_events", "m": 1, "p": 1e-7, "q": 0}
+    ds = run(small(realizations=8, N=50, until=until, models=[rare]), "rare.zarr")
+    assert (ds.transitivity, ds.realizations) == (0, 96)
+    assert status("rare.zarr")["points"][0]["capped"]
+    tree = run(small(realizations=8, N=50, until=until, models=[{"model": "ba", "m": 1}]))
+    assert (tree.transitivity, tree.realizations) == (0, 32)
+
+
+@pytest.mark.parametrize(
+    ("bins", "k_max", "judged"), [([1, 2, 3, 4], None, 3), ("integer", 3, 3), ("integer", None, 7)]
+)
+def test_bins_of_ones_own_are_judged_up_to_k_max_or_to_their_thin_tail(bins, k_max, judged):
+    @ensemble.observable(bins={"size": bins})
+    def sizes(net, rng):
+        return rng.geometric(0.5, 1000)
+
+    until = {"variable": "sizes", "relative_error": 0.012, "max_realizations": 10**4}
+    until |= {"k_max": k_max} if k_max else {}
+    ds = run(small(N=5, plugins=[sizes], until=until)).squeeze()
+    errors = (ds.sizes_err / ds["sizes"]).values
+    assert ds.realizations < 10**4
+    assert errors[:judged].max() < 0.012
+    assert not errors[judged + 2 :].size or np.nanmax(errors[judged + 2 :]) > 0.012
