@@ -1,28 +1,30 @@
 """Results as files for other programs: tidy CSV, NetCDF and zipped Zarr."""
 
 import contextlib
-import csv
+import io
 import math
 import os
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import h5netcdf
-import numpy as np
 import xarray as xr
 
+from ensemble.dataset.draws import open_draws
 from ensemble.dataset.fields import REALIZATION, Field
 from ensemble.dataset.grid import Grid
 from ensemble.dataset.opening import OpenedStore
 from ensemble.errors import InputError, brief, suggestion
+from ensemble.observables.axes import PAIR, POINT
+from ensemble.output.tidy import network_rows, realization_rows, store_rows, write_csv
 from ensemble.output.zarr_arrays import publish
+from ensemble.statistics.selection import SNAPSHOT
 from ensemble.store.files import replacing, writing_to
-from ensemble.store.ledger import LEDGER, MANIFEST
-from ensemble.store.record import file_name
+from ensemble.store.ledger import Ledger
+from ensemble.store.writer import copy_store
 
 _KINDS = {".csv": "tidy CSV", ".nc": "NetCDF", ".zip": "zipped Zarr"}
 
@@ -43,7 +45,8 @@ def export(
         Its suffix names the format: ``.csv``, ``.nc`` or ``.zip``.
     along : str
         The rows of a CSV: "k", "s", "point", "k1" for the joint distribution, or an observable's
-        own axis. With "realization", a CSV or a NetCDF file holds the samples.
+        own axis. "snapshot" gives the variables of the point for each snapshot, and "snapshot,k"
+        those along k. With "realization", a CSV or a NetCDF file holds the samples.
     bins_per_decade : float, optional
         As for `open`.
 
@@ -66,42 +69,64 @@ def export(
         raise InputError("a zipped store keeps the stored bins; pool them when you open it")
     if path.resolve() == store.resolve() or path.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{path}: would overwrite or lie in the store; choose another file")
-    opened = OpenedStore(store, bins_per_decade, samples=str(along).lower() == REALIZATION)
-    fields = _fields_along(opened.grid, str(along))
+    manifest = Ledger(store).manifest
+    is_own = any(along == variable.axis.name for variable in manifest.variables.values())
+    words = [word.strip() for word in str(along).split(",")]
+    snapshots = not is_own and words[0].lower() == SNAPSHOT
+    axis = ",".join(words[snapshots:]) or POINT.name
+    samples = axis.lower() == REALIZATION
+    if samples and snapshots:
+        raise InputError("snapshots keep no samples; use realization or snapshot alone")
+    if samples and kind != ".zip" and (draws := open_draws(store)) is not None:
+        if kind == ".nc":
+            write_netcdf(draws, path)
+        else:
+            with _output(path) as temporary:
+                write_csv(temporary, realization_rows(draws))
+        return path
+    # Only a flat list holds all points, and shows a switch or a choice as what it is.
+    is_plain = not (manifest.listed or any(one.declared_types for one in manifest.models.values()))
+    flat = True if kind == ".csv" and not is_plain else None
+    opened = OpenedStore(store, bins_per_decade, samples=samples, snapshots=snapshots, flat=flat)
+    fields = _fields_along(opened.grid, axis)
     with _output(path) as temporary:
         if kind == ".csv":
-            _write_csv(temporary, _store_rows(opened, fields))
+            write_csv(temporary, store_rows(opened, fields))
         elif kind == ".nc":
-            _write_netcdf(temporary, opened)
+            temporary.write_bytes(_netcdf_of(store, opened).getbuffer())
         else:
-            _write_zip(temporary, opened)
+            _write_zip(temporary, store)
     return path
 
 
 def _fields_along(grid: Grid, along: str) -> list[Field]:
     by_name: dict[str, list[Field]] = {}
     for field in grid.fields:
-        by_name.setdefault(field.dimensions[0] if field.dimensions else "point", []).append(field)
+        by_name.setdefault((*field.dimensions, POINT.name)[0], []).append(field)
     for name in (along, along.lower()):
         if name in by_name:
             return by_name[name]
-    hint = suggestion(along, [*by_name, REALIZATION])
-    if along.lower() == "k1":
+    hint = suggestion(along, [*by_name, REALIZATION, SNAPSHOT])
+    if along.lower() == PAIR.dimensions[0]:
         hint = 'run the sweep with observe = ["joint"]'
     raise InputError(f"the store has nothing along {brief(along)}; {hint}")
 
 
 def write_single(dataset: xr.Dataset, path: Path) -> None:
     """Write one network's dataset as tidy CSV along k, or as NetCDF."""
-    kind = single_kind(path)
+    if single_kind(path) == ".nc":
+        write_netcdf(dataset, path)
+    else:
+        with _output(path) as temporary:
+            write_csv(temporary, network_rows(dataset))
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Every NetCDF file is made in memory first, since HDF5 crashes when a write fails."""
+    content = io.BytesIO()
+    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
     with _output(path) as temporary:
-        if kind == ".nc":
-            dataset.to_netcdf(temporary, engine="h5netcdf")
-        else:
-            names = ["k", "k_width", *(n for n in dataset if dataset[n].dims == ("k",))]
-            densities = [n for n in names if dataset[n].attrs.get("kind") == "density"]
-            seen = np.any([dataset[n].values > 0 for n in ["vertices", *densities]], axis=0)
-            _write_csv(temporary, [{str(name): dataset[name].values[seen] for name in names}])
+        temporary.write_bytes(content.getbuffer())
 
 
 def single_kind(path: Path) -> str:
@@ -124,66 +149,41 @@ def _output(path: Path) -> Iterator[Path]:
         yield temporary
 
 
-def _store_rows(opened: OpenedStore, fields: list[Field]) -> Iterator[dict[str, Any]]:
-    """For each point that was run, the columns of its occupied bins."""
-    grid, dimensions = opened.grid, fields[0].dimensions
-    if not grid.cells:
-        raise InputError("the store has no results yet; run its sweep first")
-    shape, bins = grid.bins.shape(fields[0]) or (1,), {}
-    for name, (dimension, values, _) in grid.bins.coordinates.items():
-        if dimension in dimensions:
-            bins[name] = values.reshape([-1 if d == dimension else 1 for d in dimensions])
-    for cell, point in grid.cells.items():
-        estimates = opened.estimates(point)
-        indices = dict(zip(grid.dimensions, cell, strict=True))
-        table = {n: v[indices[d]] for n, (d, v, _) in grid.coordinates.items() if d in indices}
-        if "realizations" in estimates:
-            table["realizations"] = estimates["realizations"][0]
-        table |= bins | {field.name: grid.bins.row(field, estimates) for field in fields}
-        columns = {name: np.broadcast_to(values, shape) for name, values in table.items()}
-        seen = _occupied(columns, fields)
-        yield {name: values[seen] for name, values in columns.items()}
+def _netcdf_of(store: Path, opened: OpenedStore) -> io.BytesIO:
+    """The dataset; and in groups, any points that it lacks and any snapshots."""
+    content, view = io.BytesIO(), opened.grid.view
+    _add_group(content, None, opened)
+    per_decade, samples = view.bins_per_decade, view.samples
+    if "off_the_grid" in opened.grid.attributes:
+        every = OpenedStore(store, per_decade, samples=samples, snapshots=view.snapshots, flat=True)
+        _add_group(content, opened.grid.free_name("points"), every)
+    with_past = {point for point, header in opened.headers.items() if header.snapshots}
+    if with_past and not (samples or view.snapshots):
+        flat = True if with_past.intersection(opened.manifest.listed) else None
+        past = OpenedStore(store, per_decade, snapshots=True, flat=flat)
+        _add_group(content, opened.grid.free_name("snapshots"), past)
+    return content
 
 
-def _occupied(columns: Mapping[str, Any], fields: list[Field]) -> Any:
-    """The bins in which a density is positive, or a mean is defined."""
-    occupied = [
-        columns[field.name] > 0 if variable.kind == "density" else np.isfinite(columns[field.name])
-        for field in fields
-        if (variable := field.variable)
-    ]
-    return np.any(occupied, axis=0)
-
-
-def _write_csv(path: Path, tables: Iterable[Mapping[str, Any]]) -> None:
-    """Names start with a letter, so no spreadsheet takes one for a formula. NaN is left empty."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        for number, table in enumerate(tables):
-            if number == 0:
-                writer.writerow(table)
-            rows = zip(*(values.tolist() for values in table.values()), strict=True)
-            writer.writerows([value if value == value else "" for value in row] for row in rows)
-
-
-def _write_netcdf(path: Path, opened: OpenedStore) -> None:
-    """Point by point, into chunks that take no space until they are written."""
+def _add_group(content: io.BytesIO, name: str | None, opened: OpenedStore) -> None:
+    """Write point by point, into chunks that take no space until they are written."""
     grid = opened.grid
-    xr.Dataset(coords=grid.coordinates, attrs=grid.attributes).to_netcdf(path, engine="h5netcdf")
-    with h5netcdf.File(path, "a") as file:
-        arrays = {field: _netcdf_variable(file, grid, field) for field in grid.fields}
-        for cell, point in grid.cells.items():
-            estimates = opened.estimates(point)
+    frame = xr.Dataset(coords=grid.coordinates, attrs=grid.attributes)
+    frame.to_netcdf(content, "a" if name else "w", engine="h5netcdf", group=name)  # type: ignore[call-overload]
+    with h5netcdf.File(content, "a") as file:
+        group = file[name] if name else file
+        arrays = {field: _netcdf_variable(group, grid, field) for field in grid.fields}
+        for cell, estimates in opened.filled():
             for field, array in arrays.items():
                 if field.name in estimates:
                     array[cell] = grid.bins.row(field, estimates)
 
 
-def _netcdf_variable(file: Any, grid: Grid, field: Field) -> Any:
+def _netcdf_variable(group: h5netcdf.Group, grid: Grid, field: Field) -> h5netcdf.Variable:
     chunk = (1,) * len(grid.shape) + grid.bins.shape(field)
     if not field.dimensions:
         chunk = (*chunk[:-1], grid.shape[-1])
-    array = file.create_variable(
+    array = group.create_variable(
         field.name,
         grid.dimensions + field.dimensions,
         field.dtype,
@@ -196,14 +196,11 @@ def _netcdf_variable(file: Any, grid: Grid, field: Field) -> Any:
     return array
 
 
-def _write_zip(path: Path, opened: OpenedStore) -> None:
-    """The arrays are made anew from the opened store, so the two agree even during a run."""
+def _write_zip(path: Path, store: Path) -> None:
+    """The arrays are made anew from a copy of the ledger, so the two agree even during a run."""
     copy = Path(tempfile.mkdtemp(dir=path.parent, prefix=path.name))
     try:
-        (copy / LEDGER).mkdir()
-        (copy / LEDGER / MANIFEST).write_bytes(opened.manifest.to_json())
-        for point, packed in opened.records.items():
-            (copy / LEDGER / file_name(point)).write_bytes(packed.to_bytes())
+        copy_store(store, copy)
         publish(copy)
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for file in sorted(copy.rglob("*")):

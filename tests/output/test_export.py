@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +8,7 @@ import xarray as xr
 import zarr
 
 import ensemble
-from tests.support import MIXED, assert_same_bits, cli, refused, run
+from tests.support import MIXED, assert_same_bits, cli, finish, refused, run, small, started
 
 
 @pytest.fixture(scope="module")
@@ -61,3 +64,54 @@ def test_bad_targets_are_refused(store):
     assert "a folder that exists" in refused("export", store, "-o", "nowhere/out.csv")
     assert "lie in the store" in refused("export", store, "-o", store / "out.csv")
     assert 'observe = ["joint"]' in refused("export", store, "-o", "out.csv", "--along", "k1")
+
+
+def test_a_full_disk_gets_one_line_and_no_crash(store):
+    program = f"""
+import resource, ensemble, pathlib
+from ensemble.output.export import write_netcdf
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+for write in (ensemble.export, lambda store, path: write_netcdf(ensemble.open(store), path)):
+    try:
+        write({str(store)!r}, pathlib.Path("out.nc"))
+    except ensemble.RunError as error:
+        print(error)
+"""
+    with started(python=["-c", program]) as process:
+        lines = finish(process).splitlines()
+    assert [line[:37] for line in lines] == ["out.nc: the disk or the quota is full"] * 2
+    assert not list(Path().iterdir())
+
+
+def test_listed_points_priors_and_snapshots_are_all_exported():
+    @ensemble.model(kind="python", parameters={"shape": ("=ring", "star")})
+    def fixed(N, m, shape, rng):
+        return nx.star_graph(N - 1) if shape == "star" else nx.cycle_graph(N)
+
+    blocks = [
+        {"model": "ba", "m": 2, "snapshots": [20, 50]},
+        {"model": "lpa", "points": [{"m": 2, "a": -1}, {"m": 4, "a": 2}]},
+        {"model": "lpa", "m": 2, "a": {"uniform": [0, 1]}},
+        {"model": fixed, "m": 1, "shape": ["=ring", "star"]},
+    ]
+    run(small(N=100, realizations=9, models=blocks), path := "all.zarr")
+    every, past = ensemble.open(path, flat=True), ensemble.snapshots(path)
+
+    def rows(along):
+        return pd.read_csv(ensemble.export(path, "out.csv", along), float_precision="round_trip")
+
+    assert rows("point").k2.tolist() == every.k2.values.tolist()
+    assert set(rows("k")["shape"].dropna()) == {"'=ring", "star"}
+    assert rows("snapshot").k2.tolist() == past.k2.values.ravel().tolist()
+    assert rows("snapshot,k").groupby("snapshot").vertices.sum().to_dict() == {20: 180, 50: 450}
+    each = rows("realization").query("prior.notna()")
+    assert len(each) == 9
+    assert each.a.between(0, 1).all()
+    assert each.k_max.mean() == pytest.approx(every.k_max[every.prior != ""].item())
+    ensemble.export(path, "all.nc")
+    assert_same_bits(xr.load_dataset("all.nc"), path)
+    assert_same_bits(xr.load_dataset("all.nc", group="snapshots"), past)
+    assert xr.load_dataset("all.nc", group="points").k2.values.tolist() == every.k2.values.tolist()
+    draws = xr.load_dataset(ensemble.export(path, "draws.nc", "realization"))
+    assert draws.profile.equals(ensemble.samples(ensemble.export(path, "all.zip")).profile)
