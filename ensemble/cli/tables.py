@@ -12,6 +12,7 @@ from ensemble.dataset.estimates import Estimates, estimate_record
 from ensemble.observables.axes import POINT
 from ensemble.observables.variables import BASIC, Variable
 from ensemble.output.display import MOST_ROWS, Table
+from ensemble.statistics.few_groups import FEW_GROUPS
 from ensemble.store.ledger import Ledger
 
 _ALWAYS = {"k_max": "k_max", "clustering": "mean_clustering", "assortativity": "assortativity"}
@@ -40,7 +41,7 @@ def _cell(found: Estimates, name: str) -> str:
 def _further_variables(variables: Mapping[str, Variable], points: Sequence[Estimates]) -> list[str]:
     """Those of the observables that have a value, after the mean degree if it scatters."""
     observed = [name for name, variable in variables.items() if variable.part != BASIC]
-    scatters = any(np.any(found.get("mean_degree_err", 0) > 1e-9) for found in points)
+    scatters = any(np.any(found.get("mean_degree_err", 0) > 0) for found in points)
     names = dict.fromkeys(["mean_degree", *observed] if scatters else observed)
     return [name for name in names if any(_cell(found, name) for found in points)]
 
@@ -65,9 +66,15 @@ def print_summary(store: Path) -> None:
         rows = [[label, *(_cell(found, name) for name in names)] for label, found in points.items()]
         print()
         print_table(["point", *names], rows, len(status.points))
+    if any(1 < found["realizations"][0] < FEW_GROUPS for found in points.values()):
+        print(f"\nWith under {FEW_GROUPS} realizations, errors are rough and miss more often.")
     if capped := status.capped_points():
         print(f"\n{capped}")
     print(f"\n{status.headline()}")
     name = shlex.quote(str(store))
     print(f"Draw it:  ensemble plot {name}\nOpen it:  ensemble.open({str(store)!r}) in Python")
+    if any(point.priors for point in ledger.manifest.listed):
+        print(f"Use it:   ensemble infer NETWORK {name}")
+    if ledger.manifest.snapshots:
+        print(f"Its past: ensemble.snapshots({str(store)!r})")
     print("For smaller errors, raise realizations and run again: only what is new is computed.")

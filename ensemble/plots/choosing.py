@@ -2,17 +2,19 @@
 
 import collections
 import itertools
+import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from ensemble.observables.variables import PAIR
+from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT
 from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 from ensemble.store.manifest import Manifest
 
 MOST_MODELS = 8
-MOST_FAMILIES = 8  # A family is the points that differ only in N.
+MOST_FAMILIES = 2  # A family is the points that differ only in N.
 MOST_CURVES = 6
+MOST_DOTS = 100
 _PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 
 T = TypeVar("T")
@@ -20,7 +22,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Page:
-    """One figure. For the kind "overall", `across` is the dimension on the x axis."""
+    """One figure. For the kinds "overall" and "scattered", `across` is on the x axis."""
 
     name: str
     kind: str
@@ -50,24 +52,30 @@ def spread(items: Sequence[T], most: int) -> list[T]:
 
 
 def grouped(points: Iterable[Point], key: Callable[[Point], Hashable]) -> list[list[Point]]:
-    groups: dict[Any, list[Point]] = collections.defaultdict(list)
+    groups: dict[Hashable, list[Point]] = collections.defaultdict(list)
     for point in sorted(points):
         groups[key(point)].append(point)
-    return [groups[name] for name in sorted(groups)]
+    return [groups[name] for name in sorted(groups)]  # type: ignore[type-var]
 
 
-def _coordinates(point: Point) -> dict[str, Any]:
+def _coordinates(point: Point) -> dict[str, str | float]:
     names = ["model", "m", *_PARAMETERS, "N"]
     return dict(zip(names, point.place(MOST_PARAMETERS), strict=True))
 
 
-def other_coordinates(point: Point, *dimensions: str) -> tuple[Any, ...]:
+def other_coordinates(point: Point, *dimensions: str) -> tuple[str | float, ...]:
     return tuple(value for name, value in _coordinates(point).items() if name not in dimensions)
 
 
 def choose(points: Iterable[Point], manifest: Manifest, with_samples: bool = False) -> Choice:
     choice = Choice()
-    models = choice.some(grouped(points, lambda point: point.model), MOST_MODELS, "models")
+    points = sorted(points)
+    drawn = choice.some([p for p in points if p.priors], MOST_FAMILIES, "points with priors")
+    for number, point in enumerate(drawn, 1):
+        name = f"{_file_name(point.model)}-prior{number if len(drawn) > 1 else ''}-spectra"
+        choice.pages.append(Page(name, "spectra", [point]))
+    fixed = [point for point in points if not point.priors]
+    models = choice.some(grouped(fixed, lambda point: point.model), MOST_MODELS, "models")
     families = [grouped(model, lambda point: point.family) for model in models]
     if len(models) > 1:
         middle = _at_one_size([model[len(model) // 2] for model in families])
@@ -100,6 +108,10 @@ def _add_model(choice: Choice, families: Sequence[list[Point]], manifest: Manife
     places = [_coordinates(point) for point in points]
     across = max(["N", *_PARAMETERS, "m"], key=lambda name: len({place[name] for place in places}))
     lines = grouped(points, lambda point: other_coordinates(point, across))
+    if len(lines) > MOST_CURVES and 2 * len(lines) > len(points):  # They lie on no grid.
+        dots = choice.some(points, MOST_DOTS, f"points of {model}-overall")
+        choice.pages.append(Page(f"{model}-overall", "scattered", dots, across))
+        return
     longest, *_ = _cuts(lines, across).values()
     shown = choice.some(longest, MOST_CURVES, f"curves of {model}-overall", among=lines)
     choice.pages.append(Page(f"{model}-overall", "overall", [*itertools.chain(*shown)], across))
@@ -143,25 +155,30 @@ def _fair_share(choice: Choice, models: Sequence[Sequence[list[Point]]]) -> list
     return chosen
 
 
-def _file_name(model: str) -> str:
-    return model.replace(":", "")  # Windows has no colon in a file's name.
+def _file_name(text: str) -> str:
+    return re.sub(r'[<>:"/\\|?*]', "", text)  # Windows has none of these in a file's name.
 
 
 def _add_family(
     choice: Choice, family: Sequence[Point], manifest: Manifest, with_samples: bool
 ) -> None:
     first = family[0]
-    named = zip(manifest.models[first.model].parameters, first.parameters, strict=False)
-    values = [f"{name}={repr(value).removesuffix('.0')}" for name, value in named]
+    entry = manifest.models[first.model]
+    named = zip(entry.parameters, entry.types, first.parameters, strict=False)
+    values = [f"{name}={_file_name(str(kind.from_number(x)))}" for name, kind, x in named]
+    values = [value.removesuffix(".0") for value in values]
     name = "-".join([_file_name(first.model), *([f"m{first.m}"] if first.m else []), *values])
     points = choice.some(family, MOST_CURVES, f"sizes of {name}")
+    axes = {variable.axis for variable in manifest.variables.values()}
     kinds = {
         "spectra": True,
         "birth-times": True,
         "collapse": len(points) > 1,
-        "joint": any(variable.axis == PAIR for variable in manifest.variables.values()),
+        "joint": PAIR in axes,
         "randomized": "randomized" in manifest.observables,
-        "curves": any(variable.values for variable in manifest.variables.values()),
+        "curves": bool(axes - {DEGREE, BIRTH_TIME, PAIR, POINT}),
         "samples": with_samples,
+        "growth": True,
+        "snapshots": True,
     }
     choice.pages += [Page(f"{name}-{kind}", kind, points) for kind in kinds if kinds[kind]]

@@ -1,38 +1,40 @@
 """What ``ensemble plot`` draws of a store."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from ensemble.dataset.estimates import samples_of
 from ensemble.dataset.opening import OpenedStore
-from ensemble.errors import InputError
-from ensemble.observables.variables import BASIC, SAMPLES
+from ensemble.errors import InputError, within
+from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT
+from ensemble.observables.variables import BASIC
 from ensemble.plots import labels
-from ensemble.plots.choosing import Page, choose, grouped, other_coordinates
-from ensemble.plots.curves import Subject, variables_along
+from ensemble.plots.choosing import MOST_CURVES, Page, choose, grouped, other_coordinates, spread
 from ensemble.plots.other_axes import (
+    Line,
     draw_histograms,
     draw_joint,
-    draw_overall,
-    draw_own_axis,
+    draw_lines,
     draw_side_by_side,
 )
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.spectra import draw, draw_collapse
-from ensemble.point import Point
+from ensemble.plots.subjects import Subject, our_name, variables_along
+from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
+from ensemble.statistics.selection import points_where
 from ensemble.theory.scaling import Form
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 18
 _SWAPPED = "after swaps that keep the degrees"
 
-Painter = Callable[[Axes], Any]  # Draws one panel.
+Painter = Callable[[Axes], object]  # Draws one panel.
 
 
 def default_folder(store: Path) -> Path:
@@ -40,14 +42,17 @@ def default_folder(store: Path) -> Path:
     return Path(name.removesuffix(".zip").removesuffix(".zarr") + "-plots")
 
 
-def plot_store(store: Path, folder: Path | None = None, suffix: str = "png") -> Iterator[str]:
+def plot_store(
+    store: Path, folder: Path | None = None, suffix: str = "png", where: Mapping[str, str] = {}
+) -> Iterator[str]:
     """Write the figures, and yield a line for each, then for what they do not show."""
-    opened = OpenedStore(store, BINS_PER_DECADE)
-    if not opened.records:
-        raise InputError(f"{store}: it has no results yet; run its sweep first")
-    folder = _prepare(folder or default_folder(store), store)
-    with_samples = any(packed.header.bins(SAMPLES) for packed in opened.records.values())
-    gallery, choice = _Gallery(opened), choose(opened.records, opened.manifest, with_samples)
+    opened = OpenedStore(store, BINS_PER_DECADE, flat=True)
+    with within(str(store)):
+        points = points_where(opened.manifest, opened.headers, where)
+    folder = prepare_folder(folder, store)
+    with_samples = any(header.has_samples for header in opened.headers.values())
+    gallery = _Gallery(store, opened)
+    choice = choose(points, opened.manifest, with_samples)
     for page in choice.pages:
         path = folder / f"{page.name}.{suffix}"
         with house_style():
@@ -58,10 +63,11 @@ def plot_store(store: Path, folder: Path | None = None, suffix: str = "png") -> 
     if left_out := [*choice.left_out, *sorted(gallery.left_out)]:
         yield "Left out, to keep the figures few and readable:"
         yield from (f"  {what}" for what in left_out)
-        yield "In Python, ensemble.plot_spectrum draws any selection."
+        yield "--where NAME=VALUE picks other points, and --variable draws any one variable."
 
 
-def _prepare(folder: Path, store: Path) -> Path:
+def prepare_folder(given: Path | None, store: Path) -> Path:
+    folder = given or default_folder(store)
     if folder.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{folder}: lies in the store; choose another folder with -o")
     try:
@@ -75,7 +81,7 @@ def _prepare(folder: Path, store: Path) -> Path:
 
 def _about_the_store(opened: OpenedStore) -> Iterator[str]:
     finished = opened.manifest.finished
-    done = {point: finished([packed.header]) for point, packed in opened.records.items()}
+    done = {point: finished([header]) for point, header in opened.headers.items()}
     wanted = opened.manifest.wanted
     short = [p for p, ranges in wanted.items() if p not in done or ranges - done[p]]
     if short:
@@ -89,8 +95,10 @@ def _about_the_store(opened: OpenedStore) -> Iterator[str]:
 
 
 class _Gallery:
-    def __init__(self, opened: OpenedStore) -> None:
-        self._opened, self._dataset = opened, opened.dataset()
+    def __init__(self, store: Path, opened: OpenedStore) -> None:
+        self._store = store
+        self._opened = opened
+        self._dataset = opened.dataset()
         self._variables = opened.manifest.variables
         self._cells = {point: cell for cell, point in opened.grid.cells.items()}
         self._subjects: dict[Point, Subject] = {}
@@ -99,6 +107,8 @@ class _Gallery:
     def write(self, page: Page, path: Path) -> bool:
         """Returns False if the page turns out to have nothing to show."""
         subjects = [self._subject(point) for point in page.points]
+        if page.kind in ("growth", "snapshots") and not (subjects := self._past(page)):
+            return False
         painters = self._painters(page, subjects)
         if not painters:
             return False
@@ -112,31 +122,52 @@ class _Gallery:
     def _subject(self, point: Point) -> Subject:
         if point not in self._subjects:
             cell = dict(zip(self._opened.grid.dimensions, self._cells[point], strict=True))
-            subject = Subject.of(self._dataset.isel(cell))
-            # Where degrees only grow, a few vertices of the start would stretch the axes.
-            self._subjects[point] = replace(subject, hides_below_m=subject.laws is not None)
+            self._subjects[point] = _subject_of(self._dataset.isel(cell))
         return self._subjects[point]
 
+    @cached_property
+    def _snapshots(self) -> tuple[OpenedStore, xr.Dataset]:
+        opened = OpenedStore(self._store, BINS_PER_DECADE, snapshots=True, flat=True)
+        return opened, opened.dataset()
+
+    def _past(self, page: Page) -> list[Subject]:
+        """The snapshots of a page's largest point that has any."""
+        points = [point for point in page.points if self._opened.headers[point].snapshots]
+        if not points:
+            return []
+        opened, dataset = self._snapshots
+        cells = [cell for cell, point in opened.grid.cells.items() if point == points[-1]]
+        found = [dataset.isel(dict(zip(opened.grid.dimensions, c, strict=True))) for c in cells]
+        subjects = [_subject_of(data) for data in found if data.realizations]
+        return spread(subjects, MOST_CURVES) if page.kind == "snapshots" else subjects
+
     def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
-        def panels(paint: Callable[..., Any], names: Sequence[str], *more: Any) -> list[Painter]:
+        def panels(
+            paint: Callable[..., object], names: Sequence[str], *more: object
+        ) -> list[Painter]:
             shown = self._worth_showing(names, subjects)
             return [partial(paint, subjects, name, *more) for name in shown]
 
         match page.kind:
-            case "spectra":
-                return panels(draw, self._spectra(subjects), "k")
+            case "spectra" | "snapshots":
+                return panels(draw, self._spectra(subjects), DEGREE)
             case "birth-times":
-                return panels(draw, variables_along(self._dataset, "s"), "s")
+                return panels(draw, variables_along(self._dataset, BIRTH_TIME), BIRTH_TIME)
             case "curves":
-                own_axes = [name for name, variable in self._variables.items() if variable.values]
-                return panels(draw_own_axis, own_axes)
+                axes = {name: variable.axis for name, variable in self._variables.items()}
+                own = [n for n in axes if axes[n] not in (DEGREE, BIRTH_TIME, PAIR, POINT)]
+                return [
+                    partial(draw, subjects, n, axes[n]) for n in self._worth_showing(own, subjects)
+                ]
             case "side by side":
-                return panels(draw_side_by_side, self._of_the_point(subjects))
+                return panels(draw_side_by_side, self._varying(subjects))
             case "overall":
                 lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
-                rows = [[self._subject(point) for point in line] for line in lines]
-                shown = self._worth_showing(self._of_the_point(subjects), subjects)
-                return [partial(draw_overall, rows, name, page.across) for name in shown]
+                return self._lines([list(map(self._subject, line)) for line in lines], page.across)
+            case "scattered":
+                return self._lines([subjects], page.across)
+            case "growth":
+                return self._lines([subjects], our_name(subjects[0].data, "snapshot"))
             case "collapse":
                 return [partial(draw_collapse, subjects, form) for form in self._forms(subjects)]
             case "joint":
@@ -147,11 +178,34 @@ class _Gallery:
             case _:
                 return self._histograms(page.points, subjects)
 
+    def _lines(self, rows: Sequence[Sequence[Subject]], across: str) -> list[Painter]:
+        """Each variable of the point against a dimension, with a curve for each row."""
+        first = rows[0][0]
+        own = dict(zip(parameter_dimensions(MOST_PARAMETERS), first.parameter_names, strict=False))
+        name = own.get(across, across.lstrip("_"))
+        typed = name if name in first.data.coords and not first.data[name].ndim else across
+
+        def line(row: Sequence[Subject], variable: str) -> Line:
+            names = typed, variable, f"{variable}_err"
+            columns = (np.array([one.data[key].item() for one in row]) for key in names)
+            parts = labels.shared_parts([one.parts for one in row])
+            parts.pop(across.lstrip("_"), None)
+            return Line(replace(row[0], parts=parts), *columns)
+
+        subjects = [one for row in rows for one in row]
+        shown = self._worth_showing(self._varying(subjects), subjects)
+        return [partial(draw_lines, [line(row, v) for row in rows], v, name) for v in shown]
+
+    def _varying(self, subjects: Sequence[Subject]) -> list[str]:
+        """The variables of the point that are not the same for all."""
+        names = self._of_the_point(subjects)
+        return [n for n in names if len(np.unique([one.data[n].item() for one in subjects])) > 1]
+
     def _is_randomized(self, name: str) -> bool:
         return self._variables[name].part in ("randomized", "rich_club_randomized")
 
     def _spectra(self, subjects: Sequence[Subject]) -> list[str]:
-        names = [n for n in variables_along(self._dataset, "k") if not self._is_randomized(n)]
+        names = [n for n in variables_along(self._dataset, DEGREE) if not self._is_randomized(n)]
         of_out_degree = [n for n in names if self._variables[n].part == "directed" and "out" in n]
         if "pk_out" in of_out_degree and all(map(_has_one_out_degree, subjects)):
             self.left_out.add("the spectra of the out-degree, where nearly all vertices share one")
@@ -180,23 +234,23 @@ class _Gallery:
             replace(subject, parts={"edges": "as grown"}),
             replace(subject, parts={"edges": _SWAPPED}, data=subject.data.assign(swapped)),
         ]
-        spectra = [name for name in variables_along(self._dataset, "k") if name in names]
+        spectra = [name for name in variables_along(self._dataset, DEGREE) if name in names]
         overall = [name for name in self._of_the_point([subject]) if name in names]
         return [
-            *(partial(draw, pair, name, "k", theory=False) for name in spectra),
+            *(partial(draw, pair, name, DEGREE, theory=False) for name in spectra),
             *(partial(draw_side_by_side, pair, name) for name in overall),
         ]
 
     def _of_the_point(self, subjects: Sequence[Subject]) -> list[str]:
         """Without the mean degree, if that is the same in every realization."""
-        names = [name for name, variable in self._variables.items() if variable.axis == "point"]
+        names = [name for name, variable in self._variables.items() if variable.axis == POINT]
         is_basic = self._variables["mean_degree"].part == BASIC
-        if is_basic and not any(one.data.mean_degree_err > 1e-9 for one in subjects):
+        if is_basic and not any(one.data.mean_degree_err > 0 for one in subjects):
             names.remove("mean_degree")
         return names
 
     def _histograms(self, points: Sequence[Point], subjects: Sequence[Subject]) -> list[Painter]:
-        kept = [samples_of(self._opened.records[p].unpack(), self._variables) for p in points]
+        kept = [samples_of(self._opened.packed(p).unpack(), self._variables) for p in points]
         names = [
             name
             for name in self._of_the_point(subjects)
@@ -220,11 +274,17 @@ class _Gallery:
         return names[:MOST_PANELS]
 
 
+def _subject_of(data: xr.Dataset) -> Subject:
+    subject = Subject.of(data)
+    # Where degrees only grow, a few vertices of the start would stretch the axes.
+    return replace(subject, hides_below_m=subject.laws is not None)
+
+
 def _has_one_out_degree(subject: Subject) -> bool:
     """Whether all vertices are in one bin, but for those of a starting graph."""
-    assert subject.point is not None
+    assert subject.N is not None
     largest_share = float((subject.data.pk_out * subject.data.k_width).max())
-    return 1 - largest_share <= max(0.01, (subject.point.m + 1) / subject.point.N)
+    return 1 - largest_share <= max(0.01, (int(subject.data.m) + 1) / subject.N)
 
 
 def _title(subjects: Sequence[Subject]) -> str:

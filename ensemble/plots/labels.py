@@ -1,8 +1,10 @@
 """Names and numbers as mathtext."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from ensemble.observables.axes import DEGREE, Axis
 from ensemble.observables.variables import VARIABLES
 
 Parts = Mapping[str, str]  # What a curve is, as text by aspect: model, m, parameter, N.
@@ -38,6 +40,27 @@ def equation(symbol: str, value: float | str) -> str:
     text = value if isinstance(value, str) else f"{value:.12g}"
     # Without braces, a leading minus is spaced as a subtraction.
     return f"${symbol} = " + text.replace("-", "{-}") + "$"
+
+
+def parameter(name: str, value: float | str) -> str:
+    """A parameter's equation. A switch or a choice is written as in a sweep."""
+    if isinstance(value, bool | str):
+        return literal(f"{name} = {str(value).lower() if isinstance(value, bool) else value}")
+    return equation(parameter_symbol(name), value)
+
+
+def dimension_label(name: str) -> str:
+    words = {"model": "", "start": "starting graph", "snapshot": "vertices at the snapshot"}
+    symbols = {"k1": "k", "k2_bin": "k'"}
+    return words.get(name, f"${symbols.get(name) or parameter_symbol(name)}$")
+
+
+def axis_label(axis: Axis, variable_symbol: str) -> str:
+    """Along k, it is the argument of the variable's symbol, which may be k_in or k_out."""
+    if axis == DEGREE:
+        argument = re.search(r"\((k_.*)\)", variable_symbol)
+        return f"${argument[1]}$" if argument else "$k$"
+    return f"{axis.long_name} ${axis.symbol}$" if axis.symbol else dimension_label(axis.name)
 
 
 def symbol_of(name: str, attributes: Mapping[str, str]) -> str:

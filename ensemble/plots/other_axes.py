@@ -1,22 +1,33 @@
-"""Panels that are no spectra: values of the whole network, histograms, own axes and P(k, k′)."""
+"""Panels that are no spectra: values of the whole network, histograms and P(k, k′)."""
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from ensemble.arrays import Floats
+from ensemble.observables.axes import Numbers
 from ensemble.plots import labels
-from ensemble.plots.curves import Subject
 from ensemble.plots.panel import Panel
-from ensemble.point import MOST_PARAMETERS, parameter_dimensions
+from ensemble.plots.subjects import Subject
+from ensemble.plots.ticks import LogLabels
 
 
-def _named(subject: Subject, variable: str) -> str:
+class Line(NamedTuple):
+    """The values of a variable at several points, and what those have in common."""
+
+    subject: Subject
+    x: Numbers
+    y: Floats
+    error: Floats
+
+
+def named(subject: Subject, variable: str) -> str:
     """A variable's words and symbol. A symbol that is also a parameter's is left out."""
     about = subject.data[variable].attrs
     symbol = labels.symbol_of(variable, about)
@@ -29,30 +40,38 @@ def _named(subject: Subject, variable: str) -> str:
     return f"{textwrap.fill(about['long_name'], 28)} ${symbol}$"
 
 
-def draw_overall(lines: Sequence[Sequence[Subject]], variable: str, across: str, ax: Axes) -> None:
-    """A value of the whole network against N, m or the parameter: a curve for each line."""
-    tables = [
-        [
-            np.array([one.data[name].values for one in line])
-            for name in (across, *_with_error(variable))
-        ]
-        for line in lines
-    ]
-    all_x = np.concatenate([x for x, _, _ in tables])
+def draw_lines(lines: Sequence[Line], variable: str, across: str, ax: Axes) -> None:
+    """A variable against N, m, a parameter or any other dimension of this name."""
     # A curve of zeros, such as the clustering of trees, must not cost the others their power law.
-    all_y = np.concatenate([[], *(y for _, y, _ in tables if y.any())])
+    all_y = np.concatenate([[], *(line.y for line in lines if line.y.any())])
     panel = Panel.of(ax)
-    panel.set_scales(across == "N" or _spans_decades(all_x, 1.9), _spans_decades(all_y, 0.9))
+    panel.set_scales(x_log=False, y_log=spans_decades(all_y, 0.9))
+    all_x = place_along(ax.xaxis, across, np.concatenate([line.x for line in lines]))
     # All panels have the same range of x, even where some values are NaN.
     ax.update_datalim([(x, 1) for x in all_x], updatey=False)
-    if across == "m" and ax.get_xscale() == "linear":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    dimensions = parameter_dimensions(MOST_PARAMETERS)
-    names = dict(zip(dimensions, lines[0][0].parameter_names, strict=False))
-    ax.set_xlabel(f"${labels.parameter_symbol(names.get(across, across))}$")
-    for line, (x, y, error) in zip(lines, tables, strict=True):
-        parts = {key: text for key, text in line[0].parts.items() if key != across}
-        panel.add(parts, _named(line[0], variable), (x, y, error))
+    ends = np.cumsum([len(line.x) for line in lines])[:-1]
+    for line, x in zip(lines, np.split(all_x, ends), strict=True):
+        panel.add(line.subject.parts, named(line.subject, variable), (x, line.y, line.error))
+
+
+def place_along(axis: Axis, name: str, values: Numbers) -> Floats:
+    """Give an axis the label and the scale that suit these values, and return their places."""
+    axis.set_label_text(labels.dimension_label(name))
+    if values.dtype.kind == "b" or any(isinstance(value, str | bool) for value in values):
+        texts = [str(x).lower() if isinstance(x, bool | np.bool_) else str(x) for x in values]
+        words, places = np.unique(texts, return_inverse=True)
+        axis.set_ticks(range(len(words)), list(map(labels.literal, words)))
+        axis.axes.set(**{f"{axis.axis_name}margin": 0.2})
+        return places.astype(float)
+    places = values.astype(float)
+    is_size = name in ("N", "snapshot") and spans_decades(places, 0)
+    if (is_size or spans_decades(places, 1.9)) and not axis.axes.has_data():
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_formatter(LogLabels())
+        axis.set_minor_formatter(LogLabels())
+    elif values.dtype.kind == "i" and axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator("auto", integer=True))
+    return places
 
 
 def draw_side_by_side(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
@@ -60,8 +79,8 @@ def draw_side_by_side(subjects: Sequence[Subject], variable: str, ax: Axes) -> N
     y, error = np.array(
         [[one.data[name].values for one in subjects] for name in _with_error(variable)]
     )
-    panel, quantity = Panel.of(ax), _named(subjects[0], variable)
-    panel.set_scales(x_log=False, y_log=_spans_decades(y[y != 0], 0.9))
+    panel, quantity = Panel.of(ax), named(subjects[0], variable)
+    panel.set_scales(x_log=False, y_log=spans_decades(y[y != 0], 0.9))
     ax.set(xlim=(-1, len(subjects)), xticks=[])
     for i, subject in enumerate(subjects):
         panel.add(subject.parts, quantity, (np.array([i]), y[[i]], error[[i]]))
@@ -71,21 +90,9 @@ def _with_error(variable: str) -> tuple[str, str]:
     return variable, f"{variable}_err"
 
 
-def _spans_decades(values: Any, decades: float) -> bool:
+def spans_decades(values: Floats, decades: float) -> bool:
     values = values[np.isfinite(values)]
     return bool(len(values) and (values > 0).all() and values.max() > 10**decades * values.min())
-
-
-def draw_own_axis(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
-    axis, panel = str(subjects[0].data[variable].dims[-1]), Panel.of(ax)
-    curves = [subject.curve(variable, axis) for subject in subjects]
-    x, y = (np.concatenate([getattr(curve, name) for curve in curves]) for name in "xy")
-    panel.set_scales(_spans_decades(x, 1.9), _spans_decades(x, 1.9) and _spans_decades(y, 0.9))
-    ax.set_xlabel(labels.literal(axis))
-    for curve in curves:
-        panel.add(
-            curve.subject.parts, _named(curve.subject, variable), (curve.x, curve.y, curve.error)
-        )
 
 
 def draw_histograms(
@@ -93,9 +100,9 @@ def draw_histograms(
 ) -> None:
     """A variable's distribution over the realizations of each point, with binomial errors."""
     kept = [np.empty(0) if values is None else values[np.isfinite(values)] for values in samples]
-    logarithmic, panel = _spans_decades(np.concatenate(kept), 0.7), Panel.of(ax)
+    logarithmic, panel = spans_decades(np.concatenate(kept), 0.7), Panel.of(ax)
     panel.set_scales(logarithmic, y_log=False)
-    ax.set_xlabel(_named(subjects[0], variable).replace("\n", " "))
+    ax.set_xlabel(named(subjects[0], variable).replace("\n", " "))
     for subject, values in zip(subjects, kept, strict=True):
         panel.style_of(subject.parts)  # A point without samples keeps its style.
         if len(values):

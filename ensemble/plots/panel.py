@@ -1,12 +1,12 @@
 """One set of axes: its symbols, scales and title. It remembers its curves, so that calls add up."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.container import ErrorbarContainer
+from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.plots import labels
@@ -74,14 +74,20 @@ class Panel:
         quantity: str,
         values: tuple[Floats, Floats, Floats],
         label: str | None = None,
+        is_rough: NDArray[np.bool_] | bool = False,
     ) -> None:
-        """Draw symbols with bars. A second quantity of the same subject gets filled symbols."""
+        """Draw symbols with bars. A second quantity of the same subject gets filled symbols.
+
+        A bar that `is_rough`, since it rests on few values, is dotted.
+        """
         if any((s.parts, s.quantity) == (parts, quantity) for s in self.series):
             parts = {**parts, "number": f"no. {len(self.series) + 1}"}  # Two networks of one size.
-        style, (x, y, error) = self.style_of(parts), values
+        style = self.style_of(parts)
+        x, y, error = values
+        dashes = np.where(np.broadcast_to(is_rough, y.shape), ":", "-")
         if self.ax.get_yscale() == "log":
             self.hidden += int((y <= 0).sum())
-            x, y, error = x[y > 0], y[y > 0], error[y > 0]
+            x, y, error, dashes = (column[y > 0] for column in (x, y, error, dashes))
         filled = any(series.parts == parts for series in self.series)
         size = 2.5 if len(x) > _CROWDED else 4.5
         (symbols,) = self.ax.plot(
@@ -94,29 +100,33 @@ class Panel:
             markerfacecolor=COLOURS[style] if filled else "none",
             color=COLOURS[style],
         )
-        bars = self._bars(x, y, error, COLOURS[style])
+        bars = self._bars(x, y, error, COLOURS[style], dashes)
         artist = ErrorbarContainer((symbols, (), bars), has_yerr=bool(bars))
         self.ax.add_container(artist)
         self.series.append(Series(parts, quantity, label, artist))
         self._name_series()
 
-    def _bars(self, x: Floats, y: Floats, error: Floats, colour: str) -> tuple[Any, ...]:
+    def _bars(
+        self, x: Floats, y: Floats, error: Floats, colour: str, dashes: NDArray[np.str_]
+    ) -> tuple[LineCollection, ...]:
         known = np.isfinite(error)
         if not known.any():
             return ()
         x, y, error = x[known], y[known], error[known]
         ends = np.array([[x, y - error], [x, y + error]]).transpose(2, 0, 1)
-        bars = LineCollection(list(ends), colors=colour, linewidths=0.7)
+        bars = LineCollection(
+            list(ends), colors=colour, linewidths=0.7, linestyles=dashes[known].tolist()
+        )
         # A bar that reaches almost to 0 would stretch a logarithmic axis over many decades.
         self.ax.add_collection(bars, autolim=False)
         lowest = np.maximum(y - error, y / 2) if self.ax.get_yscale() == "log" else y - error
         self.ax.update_datalim(np.column_stack([[*x, *x], [*lowest, *(y + error)]]))
         return (bars,)
 
-    def add_key(self, label: str, **style: Any) -> None:
+    def add_key(self, label: str, **style: object) -> None:
         """A line in the legend alone, once."""
         if label not in (line.get_label() for line in self.ax.lines):
-            self.ax.plot([], [], label=label, **style)
+            self.ax.plot([], [], label=label, **style)  # type: ignore[arg-type]
 
     def _name_series(self) -> None:
         shared = labels.shared_parts([series.parts for series in self.series])

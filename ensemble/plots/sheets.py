@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 
 from ensemble.plots.legends import LOOK, notes_of, put_inside
 from ensemble.plots.panel import Panel
 from ensemble.plots.ticks import freeze_ticks
 from ensemble.store.files import replacing, writing_to
+
+SUFFIXES = ("png", "pdf", "svg")
 
 # These fonts come with matplotlib.
 _STYLE = {
@@ -67,12 +71,13 @@ class Sheet:
         for ax in self.axes:
             Panel.of(ax).on_sheet = True
 
-    def finish(self, title: str, key_from: Axes | None = None, key: Sequence[Any] = ()) -> Figure:
+    def finish(
+        self, title: str, key_from: Axes | None = None, key: Sequence[Artist | Container] = ()
+    ) -> Figure:
         """Lay it out, with one key to the symbols on top and each panel's theory inside it."""
         panels = [Panel.of(ax) for ax in self.axes]
         keyed = Panel.of(key_from) if key_from else max(panels, key=lambda p: len(p.series))
-        entries = [series.artist for series in keyed.series] if len(keyed.series) > 1 else []
-        entries = list(key) or entries
+        entries = list(key or [series.artist for series in keyed.series if len(keyed.series) > 1])
         width = max(self._columns, 2) * (_LEFT + _WIDTH) + _RIGHT
         self.figure.set_figwidth(width)
         key_rows = self._add_key(entries) if entries else 0
@@ -89,7 +94,7 @@ class Sheet:
         freeze_ticks(self.axes)
         return self.figure
 
-    def _add_key(self, entries: list[Any]) -> int:
+    def _add_key(self, entries: list[Artist | Container]) -> int:
         """In as few rows as fit the sheet's width. Returns their number."""
         texts = [entry.get_label() for entry in entries]
         look = {**LOOK, "fontsize": "medium", "handletextpad": 0.1, "columnspacing": 1.2}

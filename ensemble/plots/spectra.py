@@ -1,22 +1,22 @@
 """The public plots: spectra, their collapse, and the curves along the birth time."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from ensemble.errors import InputError
+from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT, Axis, Binned
 from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
-from ensemble.plots.curves import Curve, Subject, subjects_of
+from ensemble.plots.curves import Curve, curve_of
 from ensemble.plots.legends import add_legend
-from ensemble.plots.other_axes import draw_joint
+from ensemble.plots.other_axes import draw_joint, spans_decades
 from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory, define_beta
 from ensemble.plots.panel import Panel
+from ensemble.plots.subjects import Subject, axis_in, check_variable, subjects_of
 from ensemble.settings.values import real
 from ensemble.theory.scaling import Form
 
@@ -37,8 +37,8 @@ def plot_spectrum(
         Of `open`, `run`, `measure` or ``xarray.open_zarr``. Each point that has results is one
         curve, so select up to 8 of them. ``bins_per_decade=8`` makes the clearest figures.
     variable : str
-        A variable along k, which may be an observable of your own. "pkk" draws one point's map
-        of P(k, k′) over its uncorrelated value.
+        A variable along k, or along an observable's own axis. "pkk" draws one point's map of
+        P(k, k′) over its uncorrelated value.
     theory : bool, str, Dataset, or a list of the last two
         True draws what holds best for each curve, if anything does. A string is a method of
         `predict`, or "slope" for the predicted power of k at an arbitrary height. A Dataset is a
@@ -63,12 +63,13 @@ def plot_spectrum(
     ['$N = 300$', '$N = 10^{3}$', 'rate equations']
     >>> ax.figure.savefig("clustering.pdf")
     """
-    if variable == "pkk" and "k1" in getattr(dataset, "dims", ()):
-        subjects = subjects_of(dataset, variable, "k1")
-        if len(subjects) > 1:
-            raise InputError("a map shows one point; select it first")
-        return draw_joint(subjects[0], _axes(ax))
-    return draw(subjects_of(dataset, variable, "k"), variable, "k", ax, theory, label)
+    axis = _checked_axis(dataset, variable, DEGREE)
+    subjects = subjects_of(dataset, variable, axis)
+    if axis != PAIR:
+        return draw(subjects, variable, axis, ax, theory, label)
+    if len(subjects) > 1:
+        raise InputError("a map shows one point; select it first")
+    return draw_joint(subjects[0], _axes(ax))
 
 
 def plot_birth_times(
@@ -101,7 +102,8 @@ def plot_birth_times(
     >>> ensemble.plot_birth_times(one, "R_s", theory=theory).get_ylabel()
     '$R_s$'
     """
-    return draw(subjects_of(dataset, variable, "s"), variable, "s", ax, theory, label)
+    axis = _checked_axis(dataset, variable, BIRTH_TIME)
+    return draw(subjects_of(dataset, variable, axis), variable, axis, ax, theory, label)
 
 
 def plot_collapse(
@@ -122,7 +124,7 @@ def plot_collapse(
     Parameters
     ----------
     dataset, variable, ax
-        As for `plot_spectrum`, but the curves may differ only in N.
+        As for `plot_spectrum`, but the curves may differ only in N, or in the snapshot.
     logarithmic : bool
         For γ < 3, take the form with the logarithmic correction: knn less (m+a)·ln(k/(m+a)), and
         the clustering over ln N, which is its law at small k. Other cases have only one form.
@@ -145,8 +147,11 @@ def plot_collapse(
     >>> ensemble.plot_collapse(ds, "pk", y_power=-5 / 3, x_power=2 / 3).get_xlabel()
     '$k\\\\,/\\\\,N^{0.667}$'
     """
-    subjects = subjects_of(dataset, variable, "k")
-    if len({str({**subject.parts, "N": ""}) for subject in subjects}) > 1:
+    axis = _checked_axis(dataset, variable, DEGREE)
+    if axis == PAIR:
+        raise InputError(f"{variable} is a map, which has no collapse; use plot_spectrum")
+    subjects = subjects_of(dataset, variable, axis)
+    if len({str({**subject.parts, "N": "", "snapshot": ""}) for subject in subjects}) > 1:
         raise InputError("the curves of a collapse may differ only in N; select one of the rest")
     if not isinstance(theory, bool):
         raise InputError("a collapse has one theory, its scaling form; use theory=True or False")
@@ -157,21 +162,35 @@ def plot_collapse(
     if logarithmic:
         raise InputError("logarithmic is a form of the theory; leave it out, or else the powers")
     powers = real(x_power or 0, "x_power"), real(y_power or 0, "y_power")
-    return _draw_own_collapse(subjects, variable, *powers, ax)
+    return _draw_own_collapse(subjects, variable, axis, *powers, ax)
+
+
+def _checked_axis(dataset: xr.Dataset, variable: str, usual: Axis) -> Axis:
+    """The variable's axis, if a plot that usually lies along this one can draw it."""
+    check_variable(dataset, variable, usual)
+    axis = axis_in(dataset, variable)
+    if axis == POINT and usual.name in dataset.coords and usual.name not in dataset.dims:
+        raise InputError(f"the dataset has no axis {usual.name}; select a range of {usual.name}")
+    if axis == POINT or (axis == BIRTH_TIME) != (usual == BIRTH_TIME):
+        by_hand = f"use ensemble.plot, or ax.errorbar(x, ds.{variable}, ds.{variable}_err)"
+        hint = {POINT: by_hand, BIRTH_TIME: "use plot_birth_times"}.get(axis, "use plot_spectrum")
+        raise InputError(f"{variable} is not along {usual.name}; {hint}")
+    return axis
 
 
 def draw(
     subjects: Sequence[Subject],
     variable: str,
-    axis: str,
+    axis: Axis,
     ax: Axes | None,
     theory: Theory = True,
     label: str | None = None,
 ) -> Axes:
     curves = _curves(subjects, variable, axis)
-    check_theory(curves, theory, axis)
-    panel = _add_curves(ax, curves, _x_label(curves[0], axis), _quantity(curves[0]), label)
-    add_theory(panel, curves, theory, axis)
+    check_theory(curves, theory, axis.name)
+    panel = _add_curves(ax, curves, axis, _x_label(curves[0], axis), _quantity(curves[0]), label)
+    if axis in (DEGREE, BIRTH_TIME) or theory is not True:
+        add_theory(panel, curves, theory, axis.name)
     return _finish(panel)
 
 
@@ -184,9 +203,9 @@ def draw_collapse(
             y=form.rescale(curve.y, curve.x, curve.subject.N),
             error=curve.error / form.size_factor(curve.subject.N),
         )
-        for curve in _curves(subjects, form.variable, "k")
+        for curve in _curves(subjects, form.variable, DEGREE)
     ]
-    panel = _add_curves(ax, curves, "$k$", form.label)
+    panel = _add_curves(ax, curves, DEGREE, "$k$", form.label)
     if theory:
         add_form(panel, curves, form)
     else:
@@ -195,7 +214,12 @@ def draw_collapse(
 
 
 def _draw_own_collapse(
-    subjects: Sequence[Subject], variable: str, x_power: float, y_power: float, ax: Axes | None
+    subjects: Sequence[Subject],
+    variable: str,
+    axis: Axis,
+    x_power: float,
+    y_power: float,
+    ax: Axes | None,
 ) -> Axes:
     def over(text: str, power: float) -> str:
         """A label over N^power, within the label's own formula if it ends in one."""
@@ -206,11 +230,11 @@ def _draw_own_collapse(
     if max(abs(x_power), abs(y_power)) > 15:
         raise InputError("x_power and y_power are exponents of N; give them between -15 and 15")
     curves = []
-    for curve in _curves(subjects, variable, "k"):
+    for curve in _curves(subjects, variable, axis):
         across, up = (float(curve.subject.N or 1) ** power for power in (x_power, y_power))
         curves.append(replace(curve, x=curve.x / across, y=curve.y / up, error=curve.error / up))
-    names = over(_x_label(curves[0], "k"), x_power), over(_quantity(curves[0]), y_power)
-    return _finish(_add_curves(ax, curves, *names))
+    names = over(_x_label(curves[0], axis), x_power), over(_quantity(curves[0]), y_power)
+    return _finish(_add_curves(ax, curves, axis, *names))
 
 
 def _form(subject: Subject, variable: str, logarithmic: bool) -> Form:
@@ -220,8 +244,8 @@ def _form(subject: Subject, variable: str, logarithmic: bool) -> Form:
     return forms[-1] if logarithmic else forms[0]
 
 
-def _curves(subjects: Sequence[Subject], variable: str, axis: str) -> list[Curve]:
-    curves = [subject.curve(variable, axis) for subject in subjects]
+def _curves(subjects: Sequence[Subject], variable: str, axis: Axis) -> list[Curve]:
+    curves = [curve_of(subject, variable, axis) for subject in subjects]
     if not any(len(curve.x) for curve in curves):
         weighted = variable in VARIABLES and VARIABLES[variable].weighted
         why = "it needs weights" if weighted else "it is NaN in every bin"
@@ -229,13 +253,9 @@ def _curves(subjects: Sequence[Subject], variable: str, axis: str) -> list[Curve
     return curves
 
 
-def _x_label(curve: Curve, axis: str) -> str:
-    """Along k, the argument of the variable's symbol, which may be k_in or k_out."""
-    if axis == "s":
-        return "birth time $s$"
-    symbol = labels.symbol_of(curve.variable, curve.subject.data[curve.variable].attrs)
-    argument = re.search(r"\((k_.*)\)", symbol)
-    return f"${argument[1]}$" if argument else "$k$"
+def _x_label(curve: Curve, axis: Axis) -> str:
+    about = curve.subject.data[curve.variable].attrs
+    return labels.axis_label(axis, labels.symbol_of(curve.variable, about))
 
 
 def _quantity(curve: Curve) -> str:
@@ -248,13 +268,22 @@ def _is_built_in(curve: Curve) -> bool:
 
 
 def _add_curves(
-    ax: Any, curves: Sequence[Curve], x_label: str, quantity: str, label: str | None = None
+    ax: Axes | None,
+    curves: Sequence[Curve],
+    axis: Axis,
+    x_label: str,
+    quantity: str,
+    label: str | None = None,
 ) -> Panel:
     panel = Panel.of(_axes(ax))
-    positive = np.concatenate([curve.y for curve in curves]) > 0
-    # Built-in spectra are read as power laws, even with some zeros; a user's may have a sign.
-    logarithmic = positive.any() if _is_built_in(curves[0]) else positive.all()
-    panel.set_scales(x_log=True, y_log=bool(logarithmic))
+    x = np.concatenate([curve.x for curve in curves])
+    y = np.concatenate([curve.y for curve in curves])
+    if isinstance(axis, Binned) and axis.is_logarithmic:
+        # Built-in spectra are read as power laws, even with some zeros; a user's may have a sign.
+        panel.set_scales(True, bool((y > 0).any() if _is_built_in(curves[0]) else (y > 0).all()))
+    else:
+        x_log = spans_decades(x, 1.9)
+        panel.set_scales(x_log, spans_decades(y, 0.9 if x_log else 1.9))
     panel.ax.set_xlabel(x_label)
     shared = labels.shared_parts([curve.subject.parts for curve in curves])
     for curve in curves:
@@ -263,11 +292,11 @@ def _add_curves(
         panel.omitted.append(curve.omitted)
         if len(curve.x):
             name = label and ", ".join(filter(None, [str(label), labels.own_parts(parts, shared)]))
-            panel.add(parts, quantity, (curve.x, curve.y, curve.error), name)
+            panel.add(parts, quantity, (curve.x, curve.y, curve.error), name, curve.is_rough)
     return panel
 
 
-def _axes(ax: Any) -> Axes:
+def _axes(ax: object) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt  # It may look for a display, which sheets do without.
 

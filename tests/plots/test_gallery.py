@@ -10,10 +10,10 @@ import ensemble
 from ensemble.dataset.opening import OpenedStore
 from ensemble.plots import choosing, sheets
 from ensemble.plots.bands import draw_comparison
-from ensemble.plots.curves import Subject
 from ensemble.plots.other_axes import draw_histograms
 from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
+from ensemble.plots.subjects import Subject
 from ensemble.point import Point
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import file_name
@@ -98,14 +98,14 @@ def test_hundreds_of_points_get_few_figures_and_a_note():
     points += [Point("dms", 2, (0.0,), 150)]
     choice = choosing.choose(points, Ledger("s.zarr").manifest)
     pages = {page.name: page for page in choice.pages}
-    assert len(pages) == len(choice.pages) <= 5 + 3 * choosing.MOST_FAMILIES
-    assert {"dms-m2-spectra", "lpa-m2-a=0-collapse", "lpa-m4-a=13-collapse"} <= set(pages)
+    assert len(pages) == len(choice.pages) <= 5 + 5 * choosing.MOST_FAMILIES
+    assert {"dms-m2-spectra", "lpa-m4-a=13-collapse"} <= set(pages)
     assert pages["lpa-overall"].across == "parameter"
     for page in pages.values():
         assert set(page.points) <= set(points)
         curves = {choosing.other_coordinates(point, page.across) for point in page.points}
         assert len(curves) <= choosing.MOST_CURVES
-    assert "figures of their own for 47 of the 55" in " ".join(choice.left_out)
+    assert "figures of their own for 53 of the 55" in " ".join(choice.left_out)
 
 
 def test_a_grid_of_parameters_is_shown_one_parameter_at_a_time():
@@ -186,7 +186,7 @@ def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
     run(small(), "s.zarr")
     network = ensemble.measure(ensemble.grow("ba", N=200, m=2, seed=1), bins_per_decade=8)
     store = OpenedStore("s.zarr", 8)
-    draw_comparison(network, store, list(store.records), Path("comparison.png"))
+    draw_comparison(network, store, list(store.headers), Path("comparison.png"))
     pk = figures[0].axes[0]
     assert pk.collections[-1].get_paths()[0].vertices[:, 1].min() <= 0
     assert pk.get_ylim()[0] > 1e-7

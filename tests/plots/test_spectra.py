@@ -341,3 +341,36 @@ def test_bad_input_is_refused_with_a_hint_and_leaves_no_figure(ds, call, words):
         call(ds)
     assert words in str(error.value)
     assert plt.get_fignums() == before
+
+
+@pytest.mark.parametrize("m", [7, 9, 12])
+def test_the_first_bin_is_drawn_on_the_law(ax, m):
+    run(small(N=4000, models=[{"model": "ba", "m": m}]))
+    ds = ensemble.open("reference.zarr", bins_per_decade=8)
+    k, pk = symbols(plot_spectrum(ds, "pk", theory=False, ax=ax))[:, :4]
+    assert m <= k[0] < m + 1
+    assert pk == pytest.approx(2 * m * (m + 1) / (k * (k + 1) * (k + 2)), rel=0.07)
+    assert (ds.pk * ds.k_width).sum() == pytest.approx(1)
+
+
+def test_end_bins_of_unknown_filling_are_left_out_on_any_axis():
+    @ensemble.observable(bins={"x": "log"}, variables=["cut", "whole"])
+    def pareto(net, rng):
+        u = rng.random(10**5)
+        return {"cut": 1 / (1 / 1.6 + u * (1 / 45 - 1 / 1.6)), "whole": 1 / (1 - 0.99 * u)}
+
+    network = ensemble.grow("ba", N=10**4, m=9, seed=1)
+    ds = ensemble.measure(network.edges, observe=pareto, realizations=8, seed=1, bins_per_decade=8)
+    for name, factor, count in [("cut", 1 / (1 / 1.6 - 1 / 45), 11), ("whole", 1 / 0.99, 16)]:
+        ax = plot_spectrum(ds, name, ax=Figure().subplots())
+        x, density = symbols(ax)
+        assert density == pytest.approx([factor] * count / x**2, rel=0.1)
+        assert ("partly filled end bins not shown" in legend(ax)) == (name == "cut")
+        assert (ax.get_xlabel(), ax.get_xscale()) == ("$x$", "log")
+    assert symbols(plot_spectrum(ds, "pk", ax=Figure().subplots()))[0, 0] > 10
+
+
+def test_a_bar_from_few_vertices_is_dotted(lpa, ax):
+    plot_spectrum(lpa.sel(N=300), theory=False, ax=ax)
+    is_dotted = [dashes is not None for _, dashes in ax.collections[-1].get_linestyles()]
+    assert is_dotted == (known(lpa.sel(N=300), "knn").vertices < 8).values.tolist()
