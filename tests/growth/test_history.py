@@ -131,7 +131,7 @@ def test_a_graph_s_past_is_the_copy_of_that_time(model, values):
     assert_is(net.at(50).at(20), copies[20])
     assert_is(pickle.loads(pickle.dumps(net)).at(30), copies[30])
     for size in (2, 66):
-        with pytest.raises(InputError, match="no vertex was ever added"):
+        with pytest.raises(InputError, match="never grew on from"):
             net.at(size)
 
 
@@ -196,7 +196,7 @@ def test_the_past_of_bbv_has_the_weights_of_the_literal_rule(m, delta, start):
             matrix[s] = matrix[:, s] = matrix[s] * (1 + delta / matrix[s].sum())
             matrix[s, t] = matrix[t, s] = 1
     np.testing.assert_allclose(net.to_scipy().toarray(), matrix, rtol=1e-12)
-    with pytest.raises(InputError, match="no vertex was ever added"):
+    with pytest.raises(InputError, match="never grew on from"):
         net.at(first - 1)
 
 
