@@ -19,6 +19,7 @@ from .models.interface import model as model
 from .network.network import Network as Network
 from .observables.own import observable as observable
 from .output.export import export as export
+from .plots.any_variable import plot as plot
 from .plots.spectra import plot_birth_times as plot_birth_times
 from .plots.spectra import plot_collapse as plot_collapse
 from .plots.spectra import plot_spectrum as plot_spectrum

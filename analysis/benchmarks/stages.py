@@ -15,7 +15,7 @@ from ensemble.containers.targets import empty_growth, reset
 from ensemble.models.catalog import find_model
 from ensemble.network.vertices import Vertices
 from ensemble.observables.sums import Sums
-from ensemble.observables.tally import tables_of, tally
+from ensemble.observables.tally import add_network, tables_of
 from ensemble.observables.variables import VARIABLES, columns
 from ensemble.randomness.stream import Stream
 
@@ -30,7 +30,7 @@ def our_stages(name: str, N: int, m: int, seconds: float) -> tuple[float, float]
 
     def measure() -> None:
         vertices.fill(net.targets, None)
-        tally(vertices, tables, 0)
+        add_network(vertices, tables, 0, np.empty(6))
 
     return usual(grow, seconds), usual(measure, seconds)
 
