@@ -28,14 +28,17 @@ def plan(sweep: Path, store: Path | None, site: Path | None) -> None:
     metavar="N",
     help="Threads or processes; one a core by default.",
 )
-@click.option("--processes", is_flag=True, help="Use local processes, not threads.")
+@click.option("--processes", is_flag=True, help="A process for each core, whatever the work.")
 @click.option("--scheduler", "client", metavar="ADDRESS", help="Use an existing dask cluster.")
 @click.option("--site", type=PATH, metavar="SITE", help="Use SLURM jobs, by this site profile.")
 @click.option("--shard", metavar="I/N", help="Run only share I of N, counted from 0.")
 @click.option("--dashboard", is_flag=True, help="Serve dask's dashboard, on loopback.")
 @click.option("--base", type=PATH, hidden=True)
+@click.option("--children", type=click.IntRange(0), hidden=True)
 @click.option("--as-job", is_flag=True, hidden=True)
-def run(sweep: Path, store: Path | None, shard: str | None, **options: Any) -> None:
+def run(
+    sweep: Path, store: Path | None, shard: str | None, processes: bool, **options: Any
+) -> None:
     """Compute what the store lacks of the sweep.
 
     The same command resumes a run, adds realizations and widens the grid. In a batch script or
@@ -44,10 +47,14 @@ def run(sweep: Path, store: Path | None, shard: str | None, **options: Any) -> N
     from ensemble.cli.tables import print_summary
     from ensemble.commands.arguments import store_for
     from ensemble.commands.run import Options, execute
+    from ensemble.driver.gil import EVERY_CORE
     from ensemble.driver.shards import Shard
     from ensemble.settings.sweep import load_sweep
 
-    loaded, store = load_sweep(sweep), store_for(sweep, store)
+    loaded = load_sweep(sweep)
+    store = store_for(sweep, store)
+    if processes:
+        options["children"] = EVERY_CORE
     share = None if shard is None else Shard.parse(shard)
     try:
         finished = execute(loaded, store, Options(shard=share, **options))

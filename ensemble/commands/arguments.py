@@ -3,12 +3,11 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ensemble.errors import InputError, brief
 
 AnyPath = str | os.PathLike[str]
-PathOrDict = AnyPath | Mapping[str, Any]
+PathOrDict = AnyPath | Mapping[str, object]
 
 
 def store_path(store: object) -> Path:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ensemble.backends.slurm.commands import LOCAL, scancel
 from ensemble.backends.slurm.jobs import Submission
+from ensemble.backends.slurm.this_job import requeued_job
 from ensemble.commands.arguments import AnyPath, store_path
 from ensemble.driver.shards import take_in_shards
 from ensemble.output.display import Displayed
@@ -59,8 +61,14 @@ def cancel(store: AnyPath) -> Cancelled:
     """
     path = store_path(store)
     Ledger(path)  # It refuses what is no store.
-    submission, running = Submission.of(path), RunState.read(path).is_alive(path)
+    submission = Submission.of(path)
+    run = RunState.read(path)
+    running = run.is_alive(path)
     logs = submission.logs if submission else None
+    if job := requeued_job(run):
+        scancel([job.id], LOCAL, whole_arrays=False)
+        RunState(note="cancelled").write(path)
+        return Cancelled(path, True, 1, logs)
     if not running and not submission:
         return Cancelled(path, False, 0, logs)
     has_jobs = submission is not None and submission.has_jobs_to_cancel()

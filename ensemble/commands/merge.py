@@ -1,5 +1,6 @@
 """Pooling stores: those that a user names, and the shards of a job array."""
 
+import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -19,7 +20,7 @@ from ensemble.driver.shards import shard_stores, take_in_shards
 from ensemble.errors import InputError, RunError, counted
 from ensemble.output.zarr_arrays import publish
 from ensemble.store.lock import locked
-from ensemble.store.state import RunState
+from ensemble.store.state import RunState, Usage
 from ensemble.store.union import merge_locked, survey
 
 
@@ -69,6 +70,7 @@ def merge_array(store: Path) -> None:
     with locked(store, LOCK_WAIT_SECONDS), RunState.recording(store):
         states = {path.stem: RunState.read(path) for path in shard_stores(store)}
         take_in_shards(store)
+        _note_charges(store)
         publish(store)
         found = read_status(store, ask_slurm=False)
         if missing := found.total - found.done:
@@ -76,6 +78,15 @@ def merge_array(store: Path) -> None:
                 f"the shards left {counted(missing, 'realization')} undone; "
                 "submit again to fill the holes. " + _why_shards_failed(store, states)
             )
+
+
+def _note_charges(store: Path) -> None:
+    """SLURM also charges for the shards' set-up, and for those that died. It soon forgets."""
+    if submission := Submission.of(store):
+        with contextlib.suppress(InputError, RunError):
+            usage = Usage.read(store)
+            usage.charge({job.id: job.core_seconds for job in submission.jobs()})
+            usage.write(store)
 
 
 def _why_shards_failed(store: Path, states: dict[str, RunState]) -> str:

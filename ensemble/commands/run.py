@@ -3,31 +3,33 @@
 import contextlib
 import importlib.util
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
-from dask.system import cpu_count
+from distributed import Client
 
-from ensemble.backends import local as backends
+from ensemble.backends.local import ExistingCluster, ThisMachine
 from ensemble.commands.arguments import AnyPath, PathOrDict, store_for
 from ensemble.driver.backend import Backend, HandedOver
+from ensemble.driver.gil import EVERY_CORE
 from ensemble.driver.loop import Driver
 from ensemble.driver.progress import showing_progress
 from ensemble.driver.publisher import publish_briefly
 from ensemble.driver.shards import Shard, take_in_shards
 from ensemble.driver.work import Work
-from ensemble.errors import InputError
+from ensemble.errors import InputError, RunError
 from ensemble.output.zarr_arrays import publish, publish_and_open
 from ensemble.resources.machine import usable_cores
 from ensemble.settings.sweep import Sweep, load_sweep
 from ensemble.settings.values import integer
+from ensemble.store.ledger import Ledger
 from ensemble.store.lock import locked
-from ensemble.store.state import RunState, cancel_file, submission_file
+from ensemble.store.state import RunState, cancel_file, submission_file, usage_file
 from ensemble.store.writer import Writer
 
 _MOST_WORKERS = 4096
@@ -38,19 +40,20 @@ class Options:
     """Where and how a run goes. None of it changes a result."""
 
     workers: int | None = None
-    processes: bool = False
-    client: Any = None
+    children: int | None = None  # The most processes that a worker starts, if the user chooses.
+    client: Client | str | None = None
     site: PathOrDict | None = None
     progress: bool = True
     dashboard: bool = False
     shard: Shard | None = None
     base: Path | None = None  # For a job array's shard: the store that it will be merged into.
     as_job: bool = False  # This is the driver job of a submission.
+    temporary: bool = False  # The store is deleted afterwards.
 
     def __post_init__(self) -> None:
         elsewhere = [place for place in (self.client, self.site) if place is not None]
-        if len(elsewhere) > 1 or (elsewhere and self.processes):
-            raise InputError("processes, a scheduler and a site exclude each other; choose one")
+        if len(elsewhere) > 1:
+            raise InputError("a scheduler and a site exclude each other; choose one")
         if self.workers is not None and elsewhere:
             raise InputError("workers counts local threads or processes; leave it out here")
         if self.dashboard and self.client is not None:
@@ -62,8 +65,8 @@ class Options:
 
     @property
     def publishing(self) -> bool:
-        """Nobody reads the arrays of a job array's shard."""
-        return self.base is None
+        """Nobody reads the arrays of a job array's shard, or of a temporary store."""
+        return self.base is None and not self.temporary
 
 
 def run(
@@ -71,8 +74,8 @@ def run(
     store: AnyPath | None = None,
     *,
     workers: int | None = None,
-    processes: bool = False,
-    client: Any = None,
+    processes: bool | None = None,
+    client: Client | str | None = None,
     site: PathOrDict | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -88,12 +91,13 @@ def run(
     store : path, optional
         By default the sweep file's name with ``.zarr``, in the working folder. A dict has no name,
         so its store is a temporary one: the result is in memory, and an interrupt keeps nothing.
+        If the run fails, what it has finished is kept, and the error says where.
     workers : int, optional
         Local threads or processes. By default one for each core that this process may use. In a
         SLURM job, the default is every core of the job, on all its nodes.
-    processes : bool
-        Use processes, not threads. It helps only with observables that hold the GIL. A script
-        must then call this function under ``if __name__ == "__main__":``.
+    processes : bool, optional
+        Whether each core gets a process, or all are threads of one. By default, work that holds
+        the GIL, such as a model in plain Python, gets processes unless the run is short.
     client : dask.distributed.Client or str, optional
         An existing dask cluster, or its scheduler's address.
     site : path or dict, optional
@@ -115,21 +119,45 @@ def run(
     >>> ds.realizations.values.ravel().tolist()
     [10, 10]
     """
-    backends.exit_if_imported_by_a_worker()
     loaded = load_sweep(sweep)
     count = None if workers is None else integer(workers, "workers")
-    options = Options(count, processes, client, site, progress)
+    children = None if processes is None else EVERY_CORE * bool(processes)
+    options = Options(count, children, client, site, progress)
     if store is None and isinstance(sweep, Mapping) and site is None:
-        # Workers on other nodes read their keys beside the store, and do not see this node's /tmp.
-        parent = Path.cwd() if _spans_other_nodes(options) else None
-        with tempfile.TemporaryDirectory(prefix="ensemble-", dir=parent) as folder:
-            return _dataset_of(loaded, Path(folder, "temporary.zarr"), options).load()
+        return _without_a_store(loaded, replace(options, temporary=True))
     return _dataset_of(loaded, store_for(sweep, store), options)
+
+
+def _without_a_store(sweep: Sweep, options: Options) -> xr.Dataset:
+    # Other nodes read their keys beside the store, and a job's own /tmp ends with it.
+    in_a_job = _is_in_a_job() and options.client is None and os.access(Path.cwd(), os.W_OK)
+    folder = Path(tempfile.mkdtemp(prefix="ensemble-", dir=Path.cwd() if in_a_job else None))
+    store = folder / "temporary.zarr"
+    is_kept = False
+    try:
+        return _dataset_of(sweep, store, options)
+    except BaseException as error:
+        is_by_hand = isinstance(error, KeyboardInterrupt) and not error.args
+        with contextlib.suppress(InputError):
+            is_kept = not is_by_hand and bool(Ledger(store).headers())
+        if is_kept and str(store) not in str(error):
+            where = f"Finished work is kept in {store}; give that as the store to carry on."
+            if isinstance(error, InputError | RunError | KeyboardInterrupt):
+                raise type(error)(f"{error}\n{where}") from None
+            error.add_note(where)
+        raise
+    finally:
+        if not is_kept:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _dataset_of(sweep: Sweep, store: Path, options: Options) -> xr.Dataset:
     opened = []
-    execute(sweep, store, options, lambda path: opened.append(publish_and_open(path)))
+
+    def finish(path: Path) -> None:
+        opened.append(publish_and_open(path, temporary=options.temporary))
+
+    execute(sweep, store, options, finish)
     return opened[0]
 
 
@@ -143,6 +171,8 @@ def execute(
     if options.as_job or options.base:
         sweep = replace(sweep, table={})  # `submit` has recorded it, as the user wrote it.
     with contextlib.closing(_choose_backend(store, options)) as backend:
+        if options.children is not None:
+            backend.processes = options.children
         work = Work.of(sweep, store, options.shard, options.base)
         if not options.as_job:
             check_no_jobs(store)
@@ -156,12 +186,23 @@ def execute(
             try:
                 with RunState.recording(store):
                     _drive(work, writer, backend, options)
-                    if options.publishing:
-                        finish(store)
+                    if not options.base:
+                        _finish(store, finish)
             except HandedOver:
                 RunState(state="queued", note="waiting for the next driver job").write(store)
                 return False
     return True
+
+
+def _finish(store: Path, finish: Callable[[Path], object]) -> None:
+    try:
+        finish(store)
+    except Exception as error:
+        known = isinstance(error, InputError | RunError)
+        what = str(error) if known else f"{type(error).__name__}: {error}".removesuffix(": ")
+        raise RunError(
+            f"all realizations are saved in {store}, but its dataset could not be made: {what}"
+        ) from (None if known else error)
 
 
 def _choose_backend(store: Path, options: Options) -> Backend:
@@ -173,34 +214,19 @@ def _choose_backend(store: Path, options: Options) -> Backend:
         kind = DriverJob if options.as_job else WorkerJobs
         return kind(load_site(options.site), store, options.dashboard)
     if options.client is not None:
-        return backends.ExistingCluster(options.client)
-    if options.processes:
-        return backends.Processes(options.workers or usable_cores(), options.dashboard)
-    if _spans_other_nodes(options):
-        from ensemble.backends.slurm.allocation import Allocation
+        return ExistingCluster(options.client)
+    if _is_in_a_job():
+        from ensemble.backends.slurm.allocation import backend_in_job
 
-        return Allocation(store, options.dashboard)
-    count = options.workers or usable_cores()
-    if _owns_a_job(options) and (cores := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
-        count = max(count, min(int(cores), cpu_count()))  # Those of all the job's tasks.
-    return backends.Threads(count, options.dashboard)
+        is_shard = options.shard is not None
+        requeue = not options.temporary
+        return backend_in_job(store, options.workers, is_shard, options.dashboard, requeue)
+    return ThisMachine(options.workers or usable_cores(), options.dashboard)
 
 
-def _owns_a_job(options: Options) -> bool:
-    """Whether this is a batch script or a shell of salloc, all of whose cores are for this run."""
-    chosen = (options.workers, options.client, options.site, options.shard)
-    if options.processes or any(choice is not None for choice in chosen):
-        return False
-    # A job step has its own share. But salloc's shell may be a step too, with a reserved number.
-    step = os.environ.get("SLURM_STEP_ID", "")
-    in_step = step.isdecimal() and int(step) < 0xFFFFFFF0
-    return {"SLURM_JOB_ID", "SLURM_JOB_CPUS_PER_NODE"} <= os.environ.keys() and not in_step
-
-
-def _spans_other_nodes(options: Options) -> bool:
-    on_a_node = "SLURMD_NODENAME" in os.environ  # The shell of salloc may be on the login node.
-    one_node = os.environ.get("SLURM_JOB_NUM_NODES", "1") == "1"
-    return _owns_a_job(options) and not (on_a_node and one_node)
+def _is_in_a_job() -> bool:
+    has_cores = any(name.startswith("SLURM_JOB_CPUS_PER_NODE") for name in os.environ)
+    return "SLURM_JOB_ID" in os.environ and has_cores
 
 
 def check_no_jobs(store: Path) -> None:
@@ -220,6 +246,7 @@ def clear_previous_run(store: Path) -> None:
 
         forget_submission(store)
     cancel_file(store).unlink(missing_ok=True)
+    usage_file(store).unlink(missing_ok=True)
 
 
 def _drive(work: Work, writer: Writer, backend: Backend, options: Options) -> None:

@@ -2,12 +2,13 @@
 
 import contextlib
 import dataclasses
+import heapq
 from dataclasses import InitVar, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ensemble.commands.arguments import AnyPath, store_path
-from ensemble.driver.shards import shard_stores
+from ensemble.driver.shards import shard_stores, usage_with_shards
 from ensemble.errors import InputError, RunError, format_duration
 from ensemble.output.display import MOST_ROWS, Displayed, Table
 from ensemble.point import Point
@@ -15,11 +16,19 @@ from ensemble.statistics.stopping import is_precise, next_goal
 from ensemble.store.ledger import Ledger
 from ensemble.store.manifest import Manifest
 from ensemble.store.record import Header
-from ensemble.store.state import RunState, submission_file
+from ensemble.store.state import RunState, Usage, submission_file
 
 if TYPE_CHECKING:
     from ensemble.backends.slurm.commands import Job
     from ensemble.backends.slurm.jobs import Submission
+
+_LOW_EFFICIENCY = 0.8
+_CURES = {
+    "queueing workers": "the driver waited for them; smaller and shorter jobs start sooner",
+    "idle cores": "ask for fewer, or for the memory that ensemble plan gives to keep them busy",
+    "compiling": "each new process does it; use fewer and longer jobs",
+    "lost work": "workers ended in the middle of it; raise walltime, or see their logs",
+}
 
 
 @dataclass
@@ -33,10 +42,10 @@ class PointStatus:
     core_seconds: float
     capped: bool  # At [until]'s max_realizations, with the error still above the target.
     parameters: tuple[float, ...]  # All of them; `parameter` is the first.
+    place: InitVar[Point]
 
-    @property
-    def point(self) -> Point:
-        return Point(self.model, self.m, self.parameters, self.N)
+    def __post_init__(self, place: Point) -> None:
+        self.point = place
 
 
 @dataclass
@@ -64,9 +73,16 @@ class Status(Displayed):
     logs: str | None = None
     jobs: list[JobStatus] = field(default_factory=list)
     points: list[PointStatus] = field(default_factory=list)
+    efficiency: float | None = None  # Of the latest run, if it was on SLURM.
 
     def __post_init__(self, store: Path, manifest: Manifest) -> None:
-        self._store, self._manifest = store, manifest
+        self._store = store
+        self._manifest = manifest
+        self._usage = Usage()
+
+    def account_for(self, usage: Usage) -> None:
+        self._usage = usage
+        self.efficiency = usage.efficiency
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -85,7 +101,17 @@ class Status(Displayed):
         return (
             f"{self._store}: {self.state}, {self.done:,} of {self.total:,} realizations{left} "
             f"(seed {self.seed}, {format_duration(3600 * self.core_hours)} of core time)"
-        )
+        ) + self._efficiency_line()
+
+    def _efficiency_line(self) -> str:
+        if self.efficiency is None:
+            return ""
+        charged = format_duration(sum(self._usage.charged.values()))
+        line = f"\nEfficiency: {self.efficiency:.0%} of the {charged} of core time that was charged"
+        if self.efficiency < _LOW_EFFICIENCY:
+            kind, share = max(self._usage.losses.items(), key=lambda loss: loss[1])
+            line += f". The largest loss is {kind} ({share:.0%}): {_CURES[kind]}"
+        return line
 
     def capped_points(self) -> str | None:
         """A paragraph on the points that [until] gave up on, if there are any."""
@@ -96,10 +122,13 @@ class Status(Displayed):
             f"These reached the cap of {until.max_realizations:,} realizations before the "
             f"relative error of {until.variable} fell below {until.relative_error:g}:"
         )
-        return "\n  ".join([heading, *labels])
+        more = [f"... and {len(labels) - MOST_ROWS:,} more"] if len(labels) > MOST_ROWS else []
+        return "\n  ".join([heading, *labels[:MOST_ROWS], *more])
 
     def _point_table(self) -> Table:
-        unfinished_first = sorted(self.points, key=lambda p: (p.done == p.total, not p.done))
+        unfinished_first = heapq.nsmallest(
+            MOST_ROWS, self.points, key=lambda p: (p.done == p.total, not p.done)
+        )
         rows = [
             (
                 self._manifest.label(entry.point),
@@ -107,7 +136,7 @@ class Status(Displayed):
                 f"{entry.total:,}",
                 format_duration(entry.core_seconds),
             )
-            for entry in unfinished_first[:MOST_ROWS]
+            for entry in unfinished_first
         ]
         return Table(["point", "done", "total", "core time"], rows, of=len(self.points))
 
@@ -131,7 +160,8 @@ def status(store: AnyPath) -> Status:
         It shows as a table. Its attributes are the keys of ``ensemble status --json``, which
         ``to_dict()`` gives too: `state` ("queued", "running", "complete", "stopped" or "failed"),
         `done` and `total` in realizations of the latest sweep, `seed`, `core_hours`,
-        `seconds_left`, `error`, `note`, `logs`, and the lists `jobs` and `points`.
+        `seconds_left`, `error`, `note`, `logs`, and the lists `jobs` and `points`. After a run on
+        SLURM, `efficiency` is the share of its charged core-hours that went into realizations.
 
     Examples
     --------
@@ -148,7 +178,8 @@ def status(store: AnyPath) -> Status:
 def read_status(store: Path, ask_slurm: bool = True) -> Status:
     # In this order: once the jobs are gone the state is final, and then so is the ledger.
     submission = _submission(store) if ask_slurm else None
-    jobs, trouble = [], None
+    jobs = []
+    trouble = None
     try:
         jobs = submission.jobs() if submission else []
     except (InputError, RunError) as error:
@@ -163,14 +194,25 @@ def read_status(store: Path, ask_slurm: bool = True) -> Status:
     writers = [job for job in jobs if submission and submission.role(job) != "worker"]
     active = [job for job in writers if job.is_active]
     if alive:
-        found.state, found.note, found.seconds_left = "running", run.note, run.seconds_left
+        found.state = "running"
+        found.note = run.note
+        found.seconds_left = run.seconds_left
     elif shard_runs or any(not job.is_pending for job in active):
-        found.state, found.seconds_left = "running", _array_seconds_left(shard_runs, active)
+        found.state = "running"
+        found.seconds_left = _array_seconds_left(shard_runs, active)
         found.note = next((state.note for state in shard_runs if state.note), None)
     elif active or (trouble and run.state == "queued"):
         found.state = "queued"
+    elif ask_slurm and run.requeued_job and (job := _requeued_job(run)):
+        found.state = "queued"
+        found.note = run.note
+        found.jobs.append(JobStatus(job.id, "driver", job.state, job.reason))
     else:
         _explain_end(found, run, submission, writers, unmerged=bool(shards))
+    usage = usage_with_shards(store, shards)
+    if active:
+        usage.charge({job.id: job.core_seconds for job in jobs})
+    found.account_for(usage)
     if submission:
         found.logs = str(submission.logs)
         found.note = "; ".join(filter(None, [trouble, found.note])) or None
@@ -192,6 +234,12 @@ def _submission(store: Path) -> "Submission | None":
     return Submission.of(store)
 
 
+def _requeued_job(run: RunState) -> "Job | None":
+    from ensemble.backends.slurm.this_job import requeued_job
+
+    return requeued_job(run)
+
+
 def _count(store: Path, shards: list[Path]) -> Status:
     """The realizations in the store and in its shards."""
     in_shards: dict[Point, list[Header]] = {}
@@ -204,9 +252,11 @@ def _count(store: Path, shards: list[Path]) -> Status:
     headers = {packed.header.point: packed.header for packed in ledger.records()}
     points = []
     for point, wanted in sorted(manifest.wanted.items()):
-        header, record = headers.get(point), None
+        header = headers.get(point)
+        record = None
         if manifest.until and (packed := ledger.record(point)):
-            header, record = packed.header, packed.unpack()
+            header = packed.header
+            record = packed.unpack()
         wanted = next_goal(manifest, wanted, record)
         own = [header] if header else []
         done = manifest.finished(own + in_shards.get(point, [])) & wanted
@@ -214,7 +264,7 @@ def _count(store: Path, shards: list[Path]) -> Status:
         seconds = header.seconds if header else 0.0
         place = point.model, point.m, point.parameter, point.N
         points.append(
-            PointStatus(*place, len(done), len(wanted), seconds, capped, point.parameters)
+            PointStatus(*place, len(done), len(wanted), seconds, capped, point.parameters, point)
         )
     return Status(
         store,
@@ -243,11 +293,14 @@ def _explain_end(
 ) -> None:
     """Fill in the state of a store on which nothing runs."""
     if run.state == "failed":
-        found.state, found.error = "failed", run.error
+        found.state = "failed"
+        found.error = run.error
     elif run.state not in ("queued", "running"):
         complete = found.done == found.total and not unmerged and run.state == "complete"
-        found.state, found.note = "complete" if complete else "stopped", run.note
+        found.state = "complete" if complete else "stopped"
+        found.note = run.note
     elif submission and (failure := submission.last_job_failure(jobs)):
-        found.state, found.error = "failed", failure
+        found.state = "failed"
+        found.error = failure
     else:
         found.note = "the run ended without a word (killed?); give the same command to resume"

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shlex
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,12 +11,12 @@ from pathlib import Path
 from ensemble.backends.slurm import scripts
 from ensemble.backends.slurm.commands import NoAnswer, Refusal, check_can_start
 from ensemble.backends.slurm.jobs import Role, Submission, check_not_submitted
-from ensemble.backends.slurm.preflight import check_job_fits, check_scripts, explained
+from ensemble.backends.slurm.preflight import check_job_fits, check_scripts, driver_bytes, explained
 from ensemble.commands.arguments import AnyPath, PathOrDict, store_for
 from ensemble.commands.run import clear_previous_run
 from ensemble.driver.shards import MAX_SHARDS
 from ensemble.driver.work import Work, check_shardable
-from ensemble.errors import InputError
+from ensemble.errors import InputError, format_bytes
 from ensemble.output.display import Displayed
 from ensemble.output.zarr_arrays import publish
 from ensemble.settings.site import Site, load_site
@@ -91,9 +92,13 @@ def submit(
     >>> list(ensemble.submit(sweep, "ba.zarr", site=site, dry_run=True).scripts)
     ['driver', 'worker']
     """
-    loaded, path, profile = load_sweep(sweep), store_for(sweep, store), load_site(site)
+    loaded = load_sweep(sweep)
+    path = store_for(sweep, store)
+    profile = load_site(site)
     shards = None if array is None else integer(array, "array")
-    submission, work = Submission.new(path), Work.of(loaded, path)
+    submission = Submission.new(path)
+    work = Work.of(loaded, path)
+    profile = _with_room_for_the_driver(work, profile)
     if isinstance(sweep, Mapping):
         _check_copy_is_complete(work)
     texts = _job_scripts(work, profile, submission, shards)
@@ -121,6 +126,17 @@ def submit(
             RunState(state="failed", error=str(error) or "interrupted").write(path)
             submission.cancel()
             raise
+
+
+def _with_room_for_the_driver(work: Work, site: Site) -> Site:
+    needed = driver_bytes(work, site)
+    if site.driver_memory and site.driver_memory * 2**20 < needed:
+        warnings.warn(
+            f"the driver may need {format_bytes(needed)} for this sweep, which is more than "
+            "driver_memory; raise that, or leave it out",
+            stacklevel=1,
+        )
+    return site.with_driver_of(needed)
 
 
 def _check_copy_is_complete(work: Work) -> None:

@@ -2,22 +2,25 @@
 
 import contextlib
 from pathlib import Path
-from typing import Any
+
+from distributed import Client
 
 from ensemble.driver.work import Work
 
 
 class HandedOver(BaseException):
-    """The back end has queued another driver to carry on. Like Ctrl-C, it is no failure."""
+    """Another job has been queued to carry on. Like Ctrl-C, it is no failure."""
 
 
 class Backend:
     """A source of dask workers. A run calls `check`, `workers`, `poll` and `close` in turn."""
 
-    client: Any = None  # Set inside `workers`.
-    shared_memory: int | None = None  # What all workers have between them, if they share it.
+    client: Client = None  # Set inside `workers`.
     logs: Path | None = None
     lock_seconds = 1.0  # How long to wait for the store's lock.
+    processes: int | None = None  # The most children of a worker, if the user has chosen.
+    processes_at_once = True  # For Python code, without timing it first.
+    expects_workers = False  # More are on their way, and may have more memory.
 
     def check(self, work: Work) -> None:
         """Refuse work that cannot run here. Nothing has been written yet."""
@@ -34,5 +37,13 @@ class Backend:
         """
         return None
 
+    def charged(self) -> dict[str, float]:
+        """The core-seconds that SLURM has charged so far for each job of this run."""
+        return {}
+
+    def queueing_cores(self) -> int:
+        """The cores that are charged right now while all workers wait in SLURM's queue."""
+        return 0
+
     def close(self) -> None:
-        """Called last, however far the run got."""
+        """Called last, however far the run got. The store is no longer locked."""

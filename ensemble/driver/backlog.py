@@ -37,7 +37,8 @@ class Backlog:
         self._work = work
         self._least = work.manifest.wanted
         self._waiting: dict[Point, Ranges] = {}
-        self._largest_first: list[tuple[float, Point]] = []
+        # For each power of two of memory, a heap of its points, with the longest first.
+        self._heaps: dict[int, list[tuple[float, Point, int]]] = {}
         self._goal = dict(work.wanted)
         self._unfinished: collections.Counter[Point] = collections.Counter()
         # A pace is the measured time of a realization over its rough guess.
@@ -68,6 +69,9 @@ class Backlog:
         paces = self._pace_of_model
         return max(0.0, sum(left * paces.get(name, 1) for name, left in self._rough_left.items()))
 
+    def core_seconds_left_of(self, model: str) -> float:
+        return self._rough_left[model] * self._pace_of_model.get(model, 0)
+
     def seconds_left(self, threads: int) -> float | None:
         """None until something has been timed."""
         busy = min(threads, self.total - self.done)
@@ -75,8 +79,14 @@ class Backlog:
             return None
         return self.core_seconds_left / busy + SECONDS_PER_POINT * len(self._unfinished)
 
-    def next_point(self) -> Point | None:
-        return self._largest_first[0][1] if self._largest_first else None
+    def next_point(self, memory: float = math.inf) -> Point | None:
+        """The point with the longest realizations, among those that fit in so much memory."""
+        fitting = [heap[0] for heap in self._heaps.values() if heap[0][2] <= memory]
+        return min(fitting)[1] if fitting else None
+
+    def largest_point(self) -> Point | None:
+        """Among those that are next for some memory, the point that needs the most."""
+        return self._heaps[max(self._heaps)][0][1] if self._heaps else None
 
     def is_timed(self, point: Point) -> bool:
         return point.model in self._pace_of_model
@@ -90,40 +100,52 @@ class Backlog:
         """The expected time of all realizations that are left at a point."""
         return self._unfinished[point] * self.seconds_each(point)
 
-    def take(self, count: int, threads: int, report_seconds: float) -> list[Batch]:
-        """Up to `count` batches of the next point.
+    def take(
+        self, point: Point, count: int, threads: int, report_seconds: float, most: float = math.inf
+    ) -> list[Batch]:
+        """Up to `count` batches of a point that is next, each of at `most` so many seconds.
 
         Towards the end they shrink, so that all threads finish together. But each outlasts the
         wait for its worker's next report, which is what brings that worker more.
         """
-        point = self._largest_first[0][1]
-        full = batch_seconds(threads, report_seconds)
+        full = min(batch_seconds(threads, report_seconds), most)
         shortest = _SHORTEST_SECONDS + report_seconds
         seconds = min(full, max(self.core_seconds_left / (2 * threads), shortest))
         size = math.ceil(seconds / self.seconds_each(point))
         batches: list[Batch] = []
+        taken = []
         for start, stop in self._waiting[point].pairs[:count]:
             while start < stop and len(batches) < count:
                 end = min(start + size * (count - len(batches)), stop)
                 wide = self._work.batch(point, start, end, _OVERRUN * full)
                 for first in range(start, wide.stop, size):
                     batches.append(replace(wide, start=first, stop=min(first + size, wide.stop)))
+                taken.append((start, wide.stop))
                 start = wide.stop  # It may stop earlier than we asked.
-        self._waiting[point] -= Ranges((batch.start, batch.stop) for batch in batches)
+        self._waiting[point] -= Ranges(taken)
         if not self._waiting[point]:
             del self._waiting[point]
-            heapq.heappop(self._largest_first)
+            power = self._work.memory(point).bit_length()
+            heapq.heappop(self._heaps[power])
+            if not self._heaps[power]:
+                del self._heaps[power]
         return batches
 
     def give_back(self, point: Point, ranges: Ranges) -> None:
-        if ranges:
-            if point not in self._waiting:
-                heapq.heappush(self._largest_first, (-self._work.rough_seconds(point), point))
-            self._waiting[point] = self._waiting.get(point, Ranges()) | ranges
+        if not ranges:
+            return
+        if point in self._waiting:
+            ranges |= self._waiting[point]
+        else:
+            memory = self._work.memory(point)
+            heap = self._heaps.setdefault(memory.bit_length(), [])
+            heapq.heappush(heap, (-self._work.rough_seconds(point), point, memory))
+        self._waiting[point] = ranges
 
     def finish(self, part: Header, record_of: Callable[[Point], Record | None]) -> None:
         """Note a result. `record_of` gives all of a point's results, this one included."""
-        point, count = part.point, len(part.done)
+        point = part.point
+        count = len(part.done)
         rough = count * self._work.rough_seconds(point)
         self.done += count
         self.core_seconds += part.seconds
@@ -136,7 +158,8 @@ class Backlog:
             del self._unfinished[point], self._pace_of_point[point]
             if self._work.sweep.until:
                 goal = next_goal(self._work.manifest, self._least[point], record_of(point))
-                more, self._goal[point] = goal - self._goal[point], goal
+                more = goal - self._goal[point]
+                self._goal[point] = goal
                 self.total += len(more)
                 self._want(point, more)
 

@@ -9,23 +9,27 @@ import asyncio
 import collections
 import concurrent.futures
 import contextlib
+import heapq
 import itertools
+import math
 import pickle
 import queue
 import secrets
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-from distributed import KilledWorker
+from distributed import Future, KilledWorker
 
+from ensemble.driver.backend import Backend
 from ensemble.driver.backlog import Backlog
+from ensemble.driver.gil import PROBE_BATCH_SECONDS, ProcessChoice
 from ensemble.driver.work import Work
-from ensemble.errors import RunError, format_duration
+from ensemble.errors import InputError, RunError, format_duration
 from ensemble.point import Point, Ranges
-from ensemble.resources.machine import how_many_fit
-from ensemble.store.record import Packed
+from ensemble.resources.machine import CHILD_BYTES, check_fits, how_many_fit
+from ensemble.store.record import Header, Packed
+from ensemble.store.state import Usage
 from ensemble.version import __version__
 from ensemble.worker import dask_internals
 from ensemble.worker.batch import Batch
@@ -33,12 +37,15 @@ from ensemble.worker.pool import Bundle, Report
 from ensemble.worker.task import run_bundle
 
 _REPORTS_PER_SECOND = 40  # From all workers together, unless they are very many.
-_SHORTEST_REPORT_SECONDS, LONGEST_REPORT_SECONDS = 0.05, 2.0
+_SHORTEST_REPORT_SECONDS = 0.05
+LONGEST_REPORT_SECONDS = 2.0
 _TRIP_SECONDS = 0.1  # From a report to the arrival of the batches that answer it.
 _MOST_QUEUED = 128  # Batches that a worker holds, unless it needs more for two on each thread.
-_MOST_LOSSES = 6  # Of one batch, with no result in between.
+# Of one batch, with no result in between. Workers also go for reasons that are not the batch's.
+_MOST_LOSSES = {"workers": 6, "processes": 3}
 # A realization is named once it has run for so long, and for so many times what it should take.
-SLOW_SECONDS, _SLOW_FACTOR = 10.0, 20
+SLOW_SECONDS = 10.0
+_SLOW_FACTOR = 20
 _LOSSES = (KilledWorker, OSError, concurrent.futures.CancelledError, asyncio.CancelledError)
 
 
@@ -49,7 +56,8 @@ class _Worker:
     pool: str
     memory: int | None = None  # Unknown until its first report.
     batches: dict[int, Batch] = field(default_factory=dict)
-    futures: dict[str, Any] = field(default_factory=dict)
+    futures: dict[str, Future] = field(default_factory=dict)
+    sent: dict[int, float] = field(default_factory=dict)  # When it got each batch.
     compiling: bool = False
     lasting: dict[int, tuple[int, float]] = field(default_factory=dict)
 
@@ -65,19 +73,25 @@ class Dispatcher:
 
     def __init__(
         self,
-        client: Any,
+        backend: Backend,
         work: Work,
         backlog: Backlog,
         receive: Callable[[Packed], None],
-        shared_memory: int | None,
+        usage: Usage,
     ) -> None:
-        self._client, self._work, self._backlog = client, work, backlog
-        self._receive, self._shared_memory = receive, shared_memory
-        self._topic, self._numbers = f"ensemble-{secrets.token_hex(8)}", itertools.count()
+        self._backend = backend
+        self._client = client = backend.client
+        self._work = work
+        self._backlog = backlog
+        self._receive = receive
+        self._usage = usage
+        self._choice = ProcessChoice(work, backend.processes, backend.processes_at_once)
+        self._topic = f"ensemble-{secrets.token_hex(8)}"
+        self._numbers = itertools.count()
         self._workers: dict[str, _Worker] = {}  # By the name of their pool.
         self._losses: collections.Counter[object] = collections.Counter()
         # Reports, and the tasks that have ended, in the order in which dask told of them.
-        self._arrivals: queue.SimpleQueue[bytes | tuple[str, Any]] = queue.SimpleQueue()
+        self._arrivals: queue.SimpleQueue[bytes | tuple[str, Future]] = queue.SimpleQueue()
         self.threads = 0
         try:
             client.run_on_scheduler(dask_internals.accept_reports)
@@ -117,16 +131,29 @@ class Dispatcher:
         new: dict[str, list[int]] = collections.defaultdict(list)
         for most in (1, 2, _MOST_QUEUED):
             for worker in ready:
-                while count := self._room(worker, most):
-                    for batch in self._backlog.take(count, self.threads, self._report_seconds):
+                while batches := self._take(worker, most):
+                    for batch in batches:
                         worker.batches[number := next(self._numbers)] = batch
                         new[worker.pool].append(number)
         for pool, numbers in new.items():
             self._send(self._workers[pool], numbers)
 
+    def check_memory(self) -> None:
+        """End the run if a realization fits no worker, once no larger one can be on its way."""
+        sizes = [worker.memory for worker in self._workers.values()]
+        point = self._backlog.largest_point()
+        if point and sizes and None not in sizes and not self._backend.expects_workers:
+            label = self._work.sweep.label(point)
+            largest = max(size or 0 for size in sizes)
+            try:
+                check_fits(label, self._work.memory(point), largest, "the largest worker")
+            except InputError as error:
+                raise RunError(str(error)) from None
+
     def collect(self, timeout: float) -> None:
         """Take in all that has arrived, or wait for something. Raises the first error in it."""
-        arrived, errors = [], []
+        arrived = []
+        errors = []
         with contextlib.suppress(queue.Empty):
             arrived.append(self._arrivals.get(timeout=timeout))
             if len(self._workers) > 16:  # Look through so many workers only once for several.
@@ -178,24 +205,48 @@ class Dispatcher:
     def _report_seconds(self) -> float:
         return report_seconds(len(self._workers), self.threads)
 
-    def _room(self, worker: _Worker, most: int) -> int:
-        """How many batches of the next point this worker can take, at `most` for each thread."""
-        point = self._backlog.next_point()
-        per_thread = min(most, self._queue_length(point, worker)) if point else 0
-        if not point or len(worker.batches) >= per_thread * worker.threads:
-            return 0
-        needed, shared = self._work.memory(point), self._shared_memory
-        if needed > (worker.memory or 0) and self._another_may_fit(needed):
-            return 0
-        largest = max([needed, *(batch.memory for batch in worker.batches.values())])
-        at_once = how_many_fit(worker.threads, largest, worker.memory)
-        room = per_thread * at_once - len(worker.batches)
-        if shared is not None:
-            held = self.batches
-            largest = max([needed, *(batch.memory for batch in held)])
-            if self.threads * largest > shared:
-                room = min(room, how_many_fit(self.threads, largest, shared) - len(held))
-        return max(room, 0)
+    def _take(self, worker: _Worker, most: int) -> list[Batch]:
+        """Batches of one point for a worker that is to hold at `most` so many for each thread."""
+        if len(worker.batches) >= most * worker.threads:
+            return []
+        processes = min(self._choice.processes, worker.threads)
+        for_process = CHILD_BYTES * processes // worker.threads
+        point, count = self._room(worker, most, for_process)
+        if not point or count <= 0:
+            return []
+        seconds = math.inf
+        if self._choice.is_probing(point, worker.threads):
+            if any(self._choice.is_probing(b.point, worker.threads) for b in self.batches):
+                return []
+            count = 1
+            seconds = PROBE_BATCH_SECONDS
+        batches = self._backlog.take(point, count, self.threads, self._report_seconds, seconds)
+        if not processes:
+            return batches
+        return [replace(b, memory=b.memory + for_process, processes=processes) for b in batches]
+
+    def _room(self, worker: _Worker, most: int, for_process: int) -> tuple[Point | None, int]:
+        """The point that a worker should get next, and how many of its batches.
+
+        Its largest batches must fit together, one on each thread. So the threads that huge
+        networks leave without memory get small ones.
+        """
+        memory = worker.memory or 0
+        held = len(worker.batches)
+        if not (point := self._backlog.next_point(memory)):
+            return None, 0
+        needs = [batch.memory for batch in worker.batches.values()]
+        needed = self._work.memory(point) + for_process
+        at_once = how_many_fit(worker.threads, max([needed, *needs]), memory)
+        if at_once < worker.threads and held:
+            free = memory - sum(heapq.nlargest(worker.threads - 1, needs))
+            if smaller := self._backlog.next_point(free - for_process):
+                per_thread = min(most, self._queue_length(smaller, worker))
+                room = per_thread * worker.threads - held
+                return smaller, min(room, free // (self._work.memory(smaller) + for_process))
+        elif at_once < worker.threads:
+            return point, at_once
+        return point, min(most, self._queue_length(point, worker)) * at_once - held
 
     def _queue_length(self, point: Point, worker: _Worker) -> int:
         """The batches for each thread, so that it waits for the next ones under 2% of its time.
@@ -203,14 +254,11 @@ class Dispatcher:
         A long realization is not queued behind another, since some other worker may be free much
         sooner.
         """
-        backlog, wait = self._backlog, self._report_seconds + _TRIP_SECONDS
+        backlog = self._backlog
+        wait = self._report_seconds + _TRIP_SECONDS
         if not backlog.is_timed(point) or backlog.seconds_each(point) >= 50 * wait:
             return 1
         return max(2, int(min(wait / backlog.point_seconds(point), _MOST_QUEUED / worker.threads)))
-
-    def _another_may_fit(self, needed: int) -> bool:
-        """If none does, the batch goes to any, whose refusal then ends the run."""
-        return any(w.memory is None or w.memory >= needed for w in self._workers.values())
 
     def _send(self, worker: _Worker, numbers: list[int]) -> None:
         key = f"bundle-{secrets.token_hex(16)}"
@@ -221,6 +269,7 @@ class Dispatcher:
             run_bundle, pickle.dumps(bundle), __version__, key=key, workers=[worker.address]
         )
         worker.futures[key] = future
+        worker.sent |= dict.fromkeys(numbers, time.monotonic())
         future.add_done_callback(lambda ended: self._arrivals.put((worker.pool, ended)))
 
     def _take_report(self, report: Report) -> None:
@@ -232,19 +281,41 @@ class Dispatcher:
             return
         if report.memory is not None:
             worker.memory = report.memory
-        worker.compiling, worker.lasting = report.compiling, report.lasting
-        left = _ranges_of(worker.batches.pop(number) for number in report.ended)
+        worker.compiling = report.compiling
+        worker.lasting = report.lasting
+        ended = {number: worker.batches.pop(number) for number in report.ended}
+        for number in ended:
+            del worker.sent[number]
+        left = _ranges_of(ended.values())
+        headers = []
         for content in report.records:
             result = Packed.from_bytes(content)
             self._receive(result)
             left[result.header.point] -= result.header.done
+            headers.append(result.header)
             self._losses.clear()
         for point, ranges in left.items():
             self._backlog.give_back(point, ranges)
+        self._note_times(worker, report, headers)
         if report.error:
             raise RunError(report.error)
+        for number, death in report.died.items():
+            self._count_loss(ended[number], "processes", death)
 
-    def _end_task(self, pool: str, future: Any) -> None:
+    def _note_times(self, worker: _Worker, report: Report, headers: list[Header]) -> None:
+        """Account for the time that a report tells of, and see whether processes would pay."""
+        choice = self._choice
+        self._usage.compiling += sum(report.set_up_seconds)
+        self._usage.lost += report.lost_seconds
+        choice.note_times(report.cpu_seconds, max(report.set_up_seconds, default=0.0))
+        for header in headers:
+            self._usage.useful += header.seconds * choice.cores_each(header.point, worker.threads)
+            choice.note_result(header.point, header.seconds)
+            choice.reconsider(header.point, self._backlog, len(self._workers), worker.threads)
+        for number, (_, seconds) in report.lasting.items():
+            choice.note_lasting(worker.batches[number].point, seconds, worker.threads)
+
+    def _end_task(self, pool: str, future: Future) -> None:
         if not (worker := self._workers.get(pool)):
             return
         del worker.futures[future.key]
@@ -267,15 +338,22 @@ class Dispatcher:
             future.release()
         for point, ranges in _ranges_of(worker.batches.values()).items():
             self._backlog.give_back(point, ranges)
+        running = itertools.islice(worker.sent.values(), worker.threads)
+        self._usage.lost += sum(time.monotonic() - sent for sent in running)
         for batch in worker.batches.values():
-            self._losses[batch.point, batch.start] += 1
-            if self._losses[batch.point, batch.start] >= _MOST_LOSSES:
-                label = self._work.sweep.label(batch.point)
-                raise RunError(f"{label}: workers keep dying on it ({cause}); is memory short?")
+            self._count_loss(batch, "workers", cause)
         if worker.memory is None:
             self._losses[worker.address] += 1
-            if self._losses[worker.address] >= _MOST_LOSSES:
+            if self._losses[worker.address] >= _MOST_LOSSES["workers"]:
                 raise RunError(f"the worker at {worker.address} cannot send reports ({cause})")
+
+    def _count_loss(self, batch: Batch, what: str, cause: str) -> None:
+        self._losses[batch.point, batch.start] += 1
+        if self._losses[batch.point, batch.start] >= _MOST_LOSSES[what]:
+            raise RunError(
+                f"{self._work.sweep.label(batch.point)}: {what} keep dying on it ({cause}); is "
+                "memory short, or does a model or an observable crash?"
+            )
 
 
 def _ranges_of(batches: Iterable[Batch]) -> dict[Point, Ranges]:

@@ -12,7 +12,7 @@ from ensemble.driver.work import Work
 from ensemble.errors import RunError
 from ensemble.store.lock import check_still_locked
 from ensemble.store.record import Packed
-from ensemble.store.state import RunState, cancel_file
+from ensemble.store.state import RunState, Usage, cancel_file
 from ensemble.store.writer import Writer
 
 SAVE_SECONDS = 2.0
@@ -23,12 +23,16 @@ class Driver:
     """Runs the work to its end, or to an exception. Either way, all that arrived is saved."""
 
     def __init__(self, work: Work, writer: Writer, backend: Backend, show: Show) -> None:
-        self._work, self._writer, self._backend, self._show = work, writer, backend, show
-        self._backlog, self._publisher = Backlog(work), Publisher(work.store)
-        self._dispatcher = Dispatcher(
-            backend.client, work, self._backlog, self._receive, backend.shared_memory
-        )
+        self._work = work
+        self._writer = writer
+        self._backend = backend
+        self._show = show
+        self._backlog = Backlog(work)
+        self._publisher = Publisher(work.store)
+        self._usage = Usage.read(work.store)  # That of the driver jobs before this one.
+        self._dispatcher = Dispatcher(backend, work, self._backlog, self._receive, self._usage)
         self._state = RunState(state="running")
+        self._last_tick = time.monotonic()
         self._next_tick = self._next_save = 0.0
 
     def run(self, publishing: bool = True) -> None:
@@ -61,9 +65,15 @@ class Driver:
     def _save(self) -> None:
         check_still_locked(self._work.store)
         self._writer.save()
+        self._usage.charge(self._backend.charged())
+        self._usage.write(self._work.store)
 
     def _tick(self) -> None:
-        backlog, store, now = self._backlog, self._work.store, time.monotonic()
+        backlog = self._backlog
+        store = self._work.store
+        now = time.monotonic()
+        self._usage.queueing += self._backend.queueing_cores() * (now - self._last_tick)
+        self._last_tick = now
         self._next_tick = now + _TICK_SECONDS
         saving = now >= self._next_save
         if saving:
@@ -74,16 +84,18 @@ class Driver:
         self._dispatcher.update_workers()
         needs = [batch.memory for batch in self._dispatcher.batches]
         busy = min(len(needs), self._dispatcher.threads)
-        if point := backlog.next_point():
+        if point := backlog.largest_point():
             needs.append(self._work.memory(point))
         note = self._backend.poll(backlog.demand, max(needs, default=0), backlog.done)
+        self._dispatcher.check_memory()
         notes = [note] if note else []
         if self._dispatcher.threads or not note:
             notes += self._dispatcher.notes()
         progress = self._progress("; ".join(notes) or None, busy)
         self._show(progress)
         if saving:
-            self._state.note, self._state.seconds_left = progress.note, progress.seconds_left
+            self._state.note = progress.note
+            self._state.seconds_left = progress.seconds_left
             self._state.write(store)
 
     def _progress(self, note: str | None, threads: int) -> Progress:

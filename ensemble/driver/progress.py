@@ -71,15 +71,18 @@ class _Lines:
     """A line when there is news, and else ever less often, down to one a minute."""
 
     def __init__(self) -> None:
-        self._due, self._interval = 0.0, 2.0
+        self._due = 0.0
+        self._interval = 2.0
         self._last: Progress | None = None
 
     def __call__(self, progress: Progress) -> None:
-        last, now = self._last, time.monotonic()
+        last = self._last
+        now = time.monotonic()
         has_ended = last and last.done < progress.done == progress.total
         has_news = last and last.note != progress.note
         if now >= self._due or has_ended or has_news:
             with contextlib.suppress(OSError):  # A full disk or a closed terminal.
                 print(time.strftime("%H:%M:%S"), progress, file=sys.stderr, flush=True)
-            self._last, self._due = progress, now + self._interval
+            self._last = progress
+            self._due = now + self._interval
             self._interval = min(2 * self._interval, _LINE_SECONDS)

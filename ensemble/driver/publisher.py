@@ -21,7 +21,8 @@ class Publisher:
 
     def __init__(self, store: Path) -> None:
         self._store = store
-        self._stopped, self.news = threading.Event(), threading.Event()
+        self._stopped = threading.Event()
+        self.news = threading.Event()
         self._thread = threading.Thread(target=self._keep_publishing, daemon=True)
 
     def start(self) -> None:
@@ -32,7 +33,8 @@ class Publisher:
         while not self._stopped.wait(pause):
             if self.news.is_set():
                 self.news.clear()
-                began, published = time.monotonic(), False
+                began = time.monotonic()
+                published = False
                 # A lasting cause will show at the next save, or at the last publication.
                 with contextlib.suppress(RunError, InputError):
                     check_still_locked(self._store)

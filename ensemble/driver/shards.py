@@ -12,6 +12,7 @@ from ensemble.point import Point, Ranges
 from ensemble.store.files import retrying
 from ensemble.store.ledger import LEDGER, is_store
 from ensemble.store.lock import is_locked, locked
+from ensemble.store.state import Usage
 from ensemble.store.union import merge_locked
 
 MAX_SHARDS = 10_000
@@ -51,7 +52,8 @@ class Shard(NamedTuple):
             sizes = ((len(ranges) + i) // count for i in range(count))
             pieces += [(size * units[point], point, size) for size in sizes]
         loads = [(0, number) for number in range(self.of)]
-        earlier, ours = dict.fromkeys(work, 0), dict.fromkeys(work, 0)
+        earlier = dict.fromkeys(work, 0)
+        ours = dict.fromkeys(work, 0)
         for size, point, count in sorted(pieces, reverse=True):
             load, number = loads[0]
             heapq.heapreplace(loads, (load + size, number))
@@ -76,9 +78,17 @@ def shard_stores(store: Path) -> list[Path]:
     return sorted(path for path in shards_folder(store).glob("*.zarr") if is_store(path))
 
 
+def usage_with_shards(store: Path, shards: list[Path]) -> Usage:
+    usage = Usage.read(store)
+    for shard in shards:
+        usage.add(Usage.read(shard))
+    return usage
+
+
 def take_in_shards(store: Path) -> bool:
     """Keep what shards have finished, and remove them. The caller holds the store's lock."""
-    folder, shards = shards_folder(store), shard_stores(store)
+    folder = shards_folder(store)
+    shards = shard_stores(store)
     for shard in filter(is_locked, shards):
         try:
             with locked(shard):  # If it was killed on another node, this waits to be sure.
@@ -91,6 +101,7 @@ def take_in_shards(store: Path) -> bool:
     if shards:
         with within(f"the shards in {folder} (delete that folder to go without them)"):
             merge_locked(shards, store)
+        usage_with_shards(store, shards).write(store)
     # Renamed first: a shard that is half deleted must never be taken for a complete one.
     merged = store / LEDGER / "spent-shards"
     shutil.rmtree(merged, ignore_errors=True)

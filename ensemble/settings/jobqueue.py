@@ -6,7 +6,7 @@ from typing import Any
 import dask
 
 
-def _import_job_class() -> Any:
+def _import_job_class() -> type:
     """Import dask-jobqueue, but keep it from setting a handler for Ctrl-C.
 
     Its handler ends the whole process silently, a notebook's included. Restoring ours afterwards
@@ -31,7 +31,7 @@ def configured(key: str) -> Any:
     return dask.config.get(f"jobqueue.slurm.{key}", None)
 
 
-def job_script(**options: Any) -> tuple[str, str]:
+def job_script(**options: object) -> tuple[str, str]:
     """The #SBATCH lines and the worker's command that dask-jobqueue writes for these options."""
     with dask.config.set({f"jobqueue.slurm.{key}": None for key in _TAKEN_OVER}):
         lines = _SLURMJob(job_script_prologue=[], **options).job_script().splitlines()

@@ -8,15 +8,15 @@ import re
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ensemble.errors import InputError, brief, within
-from ensemble.resources.machine import PROCESS_BYTES, how_many_fit
+from ensemble.resources.machine import how_many_fit, memory_for_networks
 from ensemble.settings.jobqueue import configured
-from ensemble.settings.schema import Count, Listed, Section, fold_keys, read_table
+from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_table
 
 _UNITS = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
 # Options that we set, and the hint for naming one under `directives`.
@@ -61,6 +61,15 @@ def walltime_seconds(walltime: str) -> float:
     return seconds if math.isinf(seconds) else 60 * math.ceil(seconds / 60)
 
 
+def margin(walltime: float) -> float:
+    """How long before its walltime a job stops working."""
+    return min(max(walltime / 20, 15), 120)
+
+
+def working_seconds(walltime: str) -> float:
+    return walltime_seconds(walltime) - margin(walltime_seconds(walltime))
+
+
 def _megabytes(value: object, info: ValidationInfo) -> int | None:
     text = brief(value).strip("' ").upper()
     if text in ("NONE", "FALSE"):
@@ -78,6 +87,13 @@ def _line(value: object, info: ValidationInfo) -> str:
     if not isinstance(text, str) or not text.strip() or not text.isprintable():
         raise InputError(f"{info.field_name} must be one line of text, not {brief(value)}")
     return text.strip()
+
+
+def _address(text: str) -> str:
+    """SLURM hands it to a mail program, which must not take it for an option."""
+    if not re.fullmatch(r"\w[\w.+'=%-]*(@[\w-]+(\.[\w-]+)*)?", text):
+        raise InputError(f'mail {brief(text)} is no address; write one, as "name@example.org"')
+    return text
 
 
 def _directive(line: str) -> str:
@@ -145,6 +161,8 @@ class Site(Section):
     python: Annotated[list[str], BeforeValidator(_command)] | None = None
     driver_qos: Line | None = None
     driver_directives: Directives | None = None
+    processes: Count | None = None
+    mail: Annotated[Line, AfterValidator(_address)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> "Site":
@@ -154,6 +172,11 @@ class Site(Section):
             raise InputError("cores, nodes and jobs must be at most 65,000")
         if self.nodes > 1 and any(sets(line, *_SHAPE) for line in self.directives):
             raise InputError("directives: the key nodes sets a job's nodes and tasks; drop those")
+        if self.processes and self.processes > self.cores:
+            raise InputError(f"processes share a node's {self.cores} cores; give at most that many")
+        directives = [*self.directives, *(self.driver_directives or ())]
+        if self.mail and any(sets(line, "--mail-type", "--mail-user") for line in directives):
+            raise InputError("directives: the key mail sets who gets mail, and when; drop those")
         if any("\0" in line for line in self.setup):
             raise InputError("setup holds a NUL character; take it out")
         return self
@@ -167,7 +190,12 @@ class Site(Section):
     @property
     def network_bytes(self) -> int | None:
         """What a worker has for networks, if the profile says."""
-        return int(0.9 * (self.worker_bytes - PROCESS_BYTES)) if self.worker_bytes else None
+        return memory_for_networks(self.worker_bytes) if self.worker_bytes else None
+
+    @property
+    def children(self) -> int | None:
+        """The processes that a worker starts, if the profile says. A single one is itself."""
+        return 0 if self.processes == 1 else self.processes
 
     def at_once(self, memory: int) -> int:
         """How many realizations of this size a job runs at a time."""
@@ -179,6 +207,13 @@ class Site(Section):
         if self.memory_per_cpu is None:
             table.setdefault("memory", "none")
         return json.dumps(table)
+
+    def with_driver_of(self, needed: int) -> "Site":
+        """With a driver of at least so many bytes, unless the profile gives it none, or its own."""
+        usual = self.for_driver().worker_bytes
+        if self.driver_memory or not usual or needed <= usual:
+            return self
+        return self.model_copy(update={"driver_memory": 1024 * math.ceil(needed / 2**30)})
 
     def for_driver(self) -> "Site":
         """The small job of the driver or of a merge. It asks for memory the way workers do."""
@@ -197,6 +232,7 @@ class Site(Section):
         changes = {
             "cores": 1,
             "nodes": 1,
+            "processes": None,
             key: self.driver_memory or memory,
             "partition": self.driver_partition or self.partition,
             "qos": self.driver_qos or self.qos,
@@ -212,7 +248,7 @@ def _without(directive: str, options: list[str]) -> str:
     return " ".join(part for part in parts if not sets(part, *options))
 
 
-def load_site(source: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
+def load_site(source: str | os.PathLike[str] | Mapping[str, object]) -> Site:
     """Read a profile. What it omits comes from the user's dask-jobqueue configuration."""
     if not isinstance(source, Mapping | str | os.PathLike):
         raise InputError(f"a site profile is a file's path or a dict, not {brief(source)}")
@@ -223,7 +259,21 @@ def load_site(source: str | os.PathLike[str] | Mapping[str, Any]) -> Site:
         defaults = _defaults()
         if table.keys() & {"memory", "memory_per_cpu"}:
             defaults = {key: value for key, value in defaults.items() if "memory" not in key}
+        if "mail" in table:
+            lines = listed(defaults.get("directives", []))
+            defaults["directives"] = [line for line in lines if not line.startswith("--mail-")]
         return Site.parse({**defaults, **table})
+
+
+def configured_python() -> list[str] | None:
+    """The command that the user's dask configuration has for a worker's Python."""
+    with within("jobqueue.slurm in your dask configuration"):
+        return _command(text) if (text := _configured_python()) else None
+
+
+def _configured_python() -> str:
+    """For dask it is shell code, and may hold a variable."""
+    return os.path.expandvars(configured("python") or "")
 
 
 def _configured_megabytes() -> int | None:
@@ -233,7 +283,7 @@ def _configured_megabytes() -> int | None:
     return None
 
 
-def _defaults() -> dict[str, Any]:
+def _defaults() -> dict[str, object]:
     skips_memory = any("--mem" in text for text in configured("job-directives-skip") or ())
     found = {
         "partition": configured("queue"),
@@ -244,14 +294,14 @@ def _defaults() -> dict[str, Any]:
         "interface": configured("interface"),
         "scheduler_interface": configured("scheduler-options.interface"),
         "setup": configured("job-script-prologue") or configured("env-extra"),
-        # For dask it is shell code, and may hold a variable.
-        "python": os.path.expandvars(configured("python") or ""),
-        "directives": [],
+        "python": _configured_python(),
     }
+    directives = []
     for directive in configured("job-extra-directives") or configured("job-extra") or ():
         if directive.startswith("--mem-per-cpu"):
             found |= {"memory": None, "memory_per_cpu": directive[len("--mem-per-cpu=") :]}
         else:
             with contextlib.suppress(InputError):  # Such as the log's name in other dask work.
-                found["directives"].append(_directive(directive))
+                directives.append(_directive(directive))
+    found["directives"] = directives
     return {key: value for key, value in found.items() if value}

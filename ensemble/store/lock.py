@@ -3,6 +3,11 @@
 It has two parts. The system releases a `flock` the moment that its holder dies, but on some
 cluster file systems that holds within one node only, and some have none. So the writer also makes
 a file that names it, and touches that file every second. This heartbeat is seen from everywhere.
+
+filelock's `SoftFileLease` is such a heartbeat, but would break three promises. It beats on a
+thread, which stops while a user's code holds the GIL, so a live writer would be displaced. Its
+holder learns of a takeover only at a later beat, and we must know before each write. And released
+versions, which may share a store with this one, do not read its file.
 """
 
 import contextlib
@@ -10,8 +15,8 @@ import json
 import os
 import secrets
 import socket
+import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,6 +32,23 @@ from ensemble.store.ledger import LEDGER, LOCK, existing
 BEAT_SECONDS = 1.0
 SILENCE_SECONDS = 30.0  # Without a beat for so long, a writer counts as dead.
 _OWNER = f"owner{TEMPORARY}"
+# The heartbeat is a process, which no GIL can stop. It ends with its input, and so with the writer.
+_BEATING = """
+import _signal, _thread, os, sys, time
+for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    if hasattr(_signal, name):
+        _signal.signal(getattr(_signal, name), _signal.SIG_IGN)
+_thread.start_new_thread(lambda: (os.read(0, 1), os._exit(0)), ())
+path, content, seconds = sys.argv[1:]
+while True:
+    time.sleep(float(seconds))
+    try:
+        with open(path, "rb") as file:
+            if file.read() == content.encode():
+                os.utime(path, (time.time(), time.time()))
+    except OSError:
+        pass
+"""
 _held: dict[Path, bytes] = {}  # The owner files that this process has made, and their content.
 
 
@@ -132,23 +154,21 @@ def _system_lock(store: Path, timeout: float) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _heartbeat(store: Path, timeout: float) -> Iterator[None]:
-    file, stopped = _owner_file(store), threading.Event()
-    content = json.dumps([_machine(), os.getpid(), secrets.token_hex(8)]).encode()
-
-    def beat() -> None:
-        while not stopped.wait(BEAT_SECONDS) and not was_taken_over(store):
-            with contextlib.suppress(OSError):
-                os.utime(file, (time.time(), time.time()))
-
+    file = _owner_file(store)
+    content = json.dumps([_machine(), os.getpid(), secrets.token_hex(8)])
+    command = [sys.executable, "-I", "-S", "-c", _BEATING, str(file), content, str(BEAT_SECONDS)]
+    quiet = subprocess.DEVNULL
     descriptor = _create_owner_file(store, timeout)
     try:
         with writing_to(store), os.fdopen(descriptor, "wb") as opened:
-            opened.write(content)
-        _held[file] = content
-        threading.Thread(target=beat, daemon=True).start()
-        yield
+            opened.write(content.encode())
+        _held[file] = content.encode()
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet) as heart:
+            try:
+                yield
+            finally:
+                heart.kill()
     finally:
-        stopped.set()
         if not was_taken_over(store):
             with contextlib.suppress(OSError):
                 retrying(file.unlink)
@@ -172,7 +192,8 @@ def _create_owner_file(store: Path, timeout: float) -> int:
 
 def _stays_silent(store: Path, owner: _Owner) -> bool:
     """Watch for the next beat. Machines' clocks differ, so an old one proves nothing alone."""
-    began, told = time.monotonic(), False
+    began = time.monotonic()
+    told = False
     while _read_owner(store) == owner:
         watched = time.monotonic() - began
         if watched > SILENCE_SECONDS or (watched > 5 * BEAT_SECONDS and owner.is_silent):

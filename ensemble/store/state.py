@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +20,8 @@ class RunState(BaseModel):
     error: str | None = None
     note: str | None = None
     seconds_left: float | None = None
+    # The id and the name of a job that has stopped at its walltime, and will carry on.
+    requeued_job: tuple[str, str] | None = None
     started: float = Field(default_factory=time.time)
     updated: float = 0.0
 
@@ -54,6 +56,60 @@ class RunState(BaseModel):
 
     def is_alive(self, store: Path) -> bool:
         return self.state == "running" and is_locked(store)
+
+
+class Usage(BaseModel):
+    """Where the core-seconds of the latest run on SLURM went. No other run keeps this file."""
+
+    charged: dict[str, float] = Field(default_factory=dict)  # For each job.
+    useful: float = 0.0  # In realizations whose results have arrived.
+    queueing: float = 0.0
+    compiling: float = 0.0
+    lost: float = 0.0
+
+    @classmethod
+    def read(cls, store: Path) -> "Usage":
+        try:
+            return cls.model_validate_json(usage_file(store).read_bytes())
+        except (OSError, ValueError):
+            return cls()
+
+    def write(self, store: Path) -> None:
+        if self.charged and not was_taken_over(store):
+            with contextlib.suppress(OSError):
+                write_atomically(usage_file(store), self.model_dump_json().encode())
+
+    def charge(self, jobs: Mapping[str, float]) -> None:
+        """Note what these jobs have cost so far. An older figure changes nothing."""
+        for job_id, seconds in jobs.items():
+            self.charged[job_id] = max(seconds, self.charged.get(job_id, 0.0))
+
+    def add(self, shard: "Usage") -> None:
+        self.charge(shard.charged)
+        self.useful += shard.useful
+        self.compiling += shard.compiling
+        self.lost += shard.lost
+
+    @property
+    def efficiency(self) -> float | None:
+        charged = sum(self.charged.values())
+        return min(1.0, self.useful / charged) if charged else None
+
+    @property
+    def losses(self) -> dict[str, float]:
+        """Each kind's share of what was charged. What no other kind explains was idle."""
+        charged = sum(self.charged.values())
+        known = {
+            "queueing workers": self.queueing,
+            "compiling": self.compiling,
+            "lost work": self.lost,
+        }
+        known["idle cores"] = max(0.0, charged - self.useful - sum(known.values()))
+        return {kind: min(1.0, seconds / charged) for kind, seconds in known.items()}
+
+
+def usage_file(store: Path) -> Path:
+    return store / LEDGER / "usage.json"
 
 
 def cancel_file(store: Path) -> Path:

@@ -3,20 +3,20 @@
 `tests/worker/test_dask_internals.py` fails when one of them changes.
 """
 
+import asyncio
 import contextlib
 from collections.abc import Iterable
-from typing import Any
 
-from distributed import Nanny, Status, Worker
+from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
 _HANDLER = "network_ensemble_report"
 
 
-def accept_reports(dask_scheduler: Any) -> None:
+def accept_reports(dask_scheduler: Scheduler) -> None:
     """On the scheduler: pass workers' reports on to the client that subscribes to their topic."""
 
-    def pass_on(topic: str, tasks: Iterable[str], content: Any) -> bool:
+    def pass_on(topic: str, tasks: Iterable[str], content: bytes) -> bool:
         dask_scheduler.log_event(topic, content)
         # Else the scheduler keeps the latest reports, as many as its log has room for.
         with contextlib.suppress(AttributeError):
@@ -26,7 +26,7 @@ def accept_reports(dask_scheduler: Any) -> None:
     dask_scheduler.handlers[_HANDLER] = pass_on
 
 
-async def send_report(worker: Any, topic: str, tasks: list[str], content: Any) -> bool:
+async def send_report(worker: Worker, topic: str, tasks: list[str], content: bytes) -> bool:
     """On a worker: send a report, and learn whether any of these tasks is still wanted.
 
     It goes over a connection that the worker opens. A task's result would be fetched over one to
@@ -36,12 +36,13 @@ async def send_report(worker: Any, topic: str, tasks: list[str], content: Any) -
     return bool(await send(topic=topic, tasks=tasks, content=content))
 
 
-def memory_limit(worker: Any) -> int | None:
+def memory_limit(worker: Worker) -> int | None:
     """The bytes that a worker was told it may use, if any."""
-    return getattr(getattr(worker, "memory_manager", None), "memory_limit", None)
+    manager = getattr(worker, "memory_manager", None)
+    return getattr(worker, "job_memory", None) or getattr(manager, "memory_limit", None)
 
 
-def busy_workers(client: Any) -> dict[str, bool]:
+def busy_workers(client: Client) -> dict[str, bool]:
     """For each worker of a scheduler in this process, by its name, whether it has a task."""
 
     async def look() -> dict[str, bool]:
@@ -57,10 +58,10 @@ def label_threads_as(host: str) -> None:
         inproc.global_manager._ip = inproc.global_manager._ip or host
 
 
-def ignore_stale_timers(cluster: Any) -> None:
+def ignore_stale_timers(cluster: SpecCluster) -> None:
     """A timer of dask's that runs out as its loop stops would print "never retrieved" later."""
 
-    def handle(loop: Any, context: dict[str, Any]) -> None:
+    def handle(loop: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
         if not isinstance(context.get("exception"), TimeoutError):
             loop.default_exception_handler(context)
 
@@ -68,19 +69,10 @@ def ignore_stale_timers(cluster: Any) -> None:
         cluster.loop.asyncio_loop.set_exception_handler(handle)
 
 
-class ProcessWorker(Nanny):
-    """A worker process that is not restarted if it dies as it starts.
-
-    Older versions of dask restart it without end, so that the run would hang.
-    """
-
-    async def _on_worker_exit(self, exitcode: int) -> None:
-        if self.status not in (Status.init, Status.starting):
-            await super()._on_worker_exit(exitcode)
-
-
 class ThreadWorker(Worker):
     """A worker that closes without waiting for its threads, so that Ctrl-C answers at once."""
 
-    async def close(self, **options: Any) -> Any:
+    job_memory: int | None = None  # Not as dask's own limit, near which it would pause the worker.
+
+    async def close(self, **options: object) -> object:
         return await super().close(**{**options, "executor_wait": False})

@@ -8,24 +8,27 @@ the number of workers, and not with that of their cores.
 import asyncio
 import contextlib
 import math
+import os
 import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-from distributed import get_worker
+from distributed import Worker, get_worker
 
-from ensemble.errors import InputError
-from ensemble.resources.machine import check_fits, usable_memory
+from ensemble.point import Point
+from ensemble.resources.machine import CHILD_BYTES, allow_open_files, check_fits, usable_memory
 from ensemble.store.record import Record
 from ensemble.worker import dask_internals
 from ensemble.worker.accumulation import Recipe
 from ensemble.worker.batch import Batch, Control, Outcome
+from ensemble.worker.children import Children, Died
 
 _COMPILING_SECONDS = 0.5  # A batch that has nothing to compile is set up far sooner.
 _MEMORY_SECONDS = 0.1
+_FILES = 512
+_LINGER_SECONDS = 60.0  # Idle children wait so long for the run's next bundle.
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Report:
     error: str | None = None
     memory: int | None = None  # What it has for networks, in answer to the first bundle.
     compiling: bool = False
+    died: dict[int, str] = field(default_factory=dict)  # Batches whose process died, and how.
+    cpu_seconds: float = 0.0  # The part of the records' time in which their threads had a core.
+    set_up_seconds: list[float] = field(default_factory=list)  # Of each batch, before its work.
+    lost_seconds: float = 0.0  # Of the batches that gave no result.
     # For each batch that is on the same realization as before: its index, and the seconds so far.
     lasting: dict[int, tuple[int, float]] = field(default_factory=dict)
 
@@ -62,26 +69,36 @@ class Report:
 class _Pool:
     """One run's batches on one worker. Only `_compute` runs outside the worker's event loop."""
 
-    def __init__(self, worker: Any, bundle: Bundle) -> None:
-        self._worker, self._latest, self._loop = worker, bundle, asyncio.get_running_loop()
+    def __init__(self, worker: Worker, bundle: Bundle) -> None:
+        self._worker = worker
+        self._latest = bundle
+        self._loop = asyncio.get_running_loop()
         self._limit = dask_internals.memory_limit(worker)
-        self._memory, self._memory_read = 0, -math.inf
+        self._memory = 0
+        self._memory_read = -math.inf
+        self._children = Children()
         self._bundles: dict[str, tuple[set[int], asyncio.Future[None]]] = {}
         self._unfinished: dict[int, Control] = {}
         self._seen: dict[int, tuple[int, float]] = {}  # Each batch's realization, and since when.
-        self._report, self._sums = Report(bundle.pool), list[tuple[Recipe, Record]]()
-        self._has_news, self._is_urgent = asyncio.Event(), asyncio.Event()
+        self._report = Report(bundle.pool)
+        self._sums: dict[tuple[Point, tuple[str, ...], int], Record] = {}
+        self._has_bundles = asyncio.Event()
+        self._has_news = asyncio.Event()
+        self._is_urgent = asyncio.Event()
         self._reporter = asyncio.create_task(self._keep_reporting())
 
     async def run(self, bundle: Bundle) -> None:
         """Returns once all of the bundle's batches are reported."""
-        self._latest, reported = bundle, self._loop.create_future()
+        self._latest = bundle
+        reported = self._loop.create_future()
+        self._has_bundles.set()
         self._bundles[bundle.key] = set(bundle.batches), reported
         for number, batch in bundle.batches.items():
             self._unfinished[number] = control = Control()
             self._worker.executor.submit(self._compute, number, batch, control)
         if not bundle.batches:
             self._report.memory = usable_memory(self._limit)
+            allow_open_files(_FILES + 2 * (os.cpu_count() or 1))  # Two pipes for each child.
             self._has_news.set()
             self._is_urgent.set()
         try:
@@ -92,46 +109,60 @@ class _Pool:
             raise
 
     def _compute(self, number: int, batch: Batch, control: Control) -> None:
-        outcome: Outcome = None, None
+        outcome = Outcome()
+        death = None
         try:
             with _gate.admitting(batch, self._usable_memory):
-                if not control.interrupted:
-                    outcome = batch.run(control)
-        except InputError as error:
-            outcome = None, str(error)
-        except BaseException as error:  # Even a user's sys.exit() must be reported.
-            what = f"{type(error).__name__}: {error}"
-            outcome = None, f"{batch.point.label()}: a worker failed with {what}"
+                control.began = time.monotonic()
+                if batch.processes:
+                    outcome = self._children.run(batch.attempt, control, batch.processes)
+                elif not control.interrupted:
+                    outcome = batch.attempt(control)
+        except Died as error:
+            death = str(error)
+        except Exception as error:
+            outcome = Outcome(error=str(error) or type(error).__name__)
+        seconds = time.monotonic() - control.began if control.began else 0.0
+        control.began = None
         with contextlib.suppress(RuntimeError):  # The worker's loop has closed.
-            self._loop.call_soon_threadsafe(self._finish, number, batch.recipe, *outcome)
+            self._loop.call_soon_threadsafe(self._finish, number, batch, outcome, seconds, death)
 
     def _usable_memory(self) -> int:
         """Asking the system takes as long as a tiny batch does, so an answer holds for a moment."""
         if time.monotonic() > self._memory_read + _MEMORY_SECONDS:
-            self._memory, self._memory_read = usable_memory(self._limit), time.monotonic()
+            # A batch's need includes that of its process, so those that exist count as free.
+            children = len(self._children) * CHILD_BYTES
+            self._memory = usable_memory(self._limit, given_back=children)
+            self._memory_read = time.monotonic()
         return self._memory
 
     def _finish(
-        self, number: int, recipe: Recipe, record: Record | None, error: str | None
+        self, number: int, batch: Batch, outcome: Outcome, seconds: float, death: str | None
     ) -> None:
+        report = self._report
+        record, error, cpu_seconds = outcome
         try:
             if record:
-                self._add(recipe, record)
+                self._add(batch.recipe, record)
         except Exception as failure:  # Such as an overflow. On the loop, nobody would hear of it.
-            error = f"{recipe.point.label()}: {failure or type(failure).__name__}"
+            error = f"{batch.point.label()}: {failure or type(failure).__name__}"
+        if record:
+            report.cpu_seconds += cpu_seconds
+            report.set_up_seconds.append(max(0.0, seconds - record.seconds))
+        else:
+            report.lost_seconds += seconds
+        if death:
+            report.died[number] = death
         del self._unfinished[number]
-        self._report.ended.append(number)
-        self._report.error = self._report.error or error
+        report.ended.append(number)
+        report.error = report.error or error
         self._has_news.set()
         if error or not self._unfinished:
             self._is_urgent.set()
 
     def _add(self, recipe: Recipe, record: Record) -> None:
-        for place, (other, total) in enumerate(self._sums):
-            if other == recipe:
-                self._sums[place] = recipe, total + record
-                return
-        self._sums.append((recipe, record))
+        key = recipe.point, recipe.parts, recipe.seed
+        self._sums[key] = self._sums[key] + record if key in self._sums else record
 
     async def _keep_reporting(self) -> None:
         due = 0.0
@@ -140,8 +171,14 @@ class _Pool:
                 if await _is_set_within(self._has_news, self._latest.quiet_seconds):
                     await _is_set_within(self._is_urgent, due - time.monotonic())
                     due = time.monotonic() + self._latest.report_seconds
-                if not await self._send() or not self._bundles:
+                if not await self._send():
                     return
+                if not self._bundles:
+                    self._has_bundles.clear()
+                    if not self._children:
+                        return
+                    if not await _is_set_within(self._has_bundles, _LINGER_SECONDS):
+                        return
         except Exception as error:
             self._close(error)
         finally:
@@ -149,14 +186,16 @@ class _Pool:
 
     async def _send(self) -> bool:
         """Returns whether the driver still wants this worker's batches."""
-        report, sums, keys = self._report, self._sums, list(self._bundles)
-        self._report, self._sums = Report(report.pool), []
+        report = self._report
+        keys = list(self._bundles)
+        self._report = Report(report.pool)
         self._has_news.clear()
         self._is_urgent.clear()
-        report.records = [record.pack(recipe.seed).to_bytes() for recipe, record in sums]
+        report.records = [sums.pack(seed).to_bytes() for (_, _, seed), sums in self._sums.items()]
+        self._sums = {}
         self._describe_running(report)
-        topic, content = self._latest.topic, pickle.dumps(report)
-        wanted = await dask_internals.send_report(self._worker, topic, keys, content)
+        content = pickle.dumps(report)
+        wanted = await dask_internals.send_report(self._worker, self._latest.topic, keys, content)
         for key in keys:
             unreported, reported = self._bundles[key]
             unreported.difference_update(report.ended)
@@ -166,16 +205,19 @@ class _Pool:
         return wanted
 
     def _describe_running(self, report: Report) -> None:
-        now, before, self._seen = time.monotonic(), self._seen, {}
+        now = time.monotonic()
+        before = self._seen
+        self._seen = {}
         for number, control in self._unfinished.items():
-            began, accumulation = control.began, control.accumulation
-            if accumulation:
+            began = control.began
+            realization = control.realization
+            if began and realization is not None:
                 index, since = before.get(number, (None, now))
-                if index == accumulation.progress:
-                    report.lasting[number] = index, now - since
-                    self._seen[number] = index, since
+                if index == realization:
+                    report.lasting[number] = realization, now - since
                 else:
-                    self._seen[number] = accumulation.progress, now
+                    since = now
+                self._seen[number] = realization, since
             elif began and now - began > _COMPILING_SECONDS:
                 report.compiling = True
 
@@ -185,6 +227,7 @@ class _Pool:
             del _pools[self._report.pool]
         for control in self._unfinished.values():
             control.interrupt()
+        self._children.end()
         for _, reported in self._bundles.values():
             if reported.done():
                 continue
@@ -215,7 +258,8 @@ class _MemoryGate:
             self._changed.wait_for(lambda: not self._held or self._held + needed <= self._budget)
             if not self._held:  # Only now is the free memory not lowered by our own networks.
                 self._budget = usable()
-                check_fits(batch.point.label(), needed, self._budget, "a worker")
+                for_network = needed - (CHILD_BYTES if batch.processes else 0)
+                check_fits(batch.point.label(), for_network, self._budget, "a worker")
             self._held += needed
         try:
             yield

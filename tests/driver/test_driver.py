@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 import importlib.util
 import pickle
+import re
 import socket
 import tempfile
 import threading
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import ensemble
+from ensemble.commands import run as running
 from ensemble.driver import backlog, dispatch
 from ensemble.driver import loop as driver
 from ensemble.driver.shards import Shard
@@ -23,7 +25,7 @@ from ensemble.settings.sweep import load_sweep
 from ensemble.store.state import RunState
 from ensemble.worker import pool
 from ensemble.worker.accumulation import Accumulation
-from ensemble.worker.batch import Batch, Control
+from ensemble.worker.batch import Batch, Control, Outcome
 from ensemble.worker.task import run_bundle
 from tests.support import (
     assert_same_bits,
@@ -31,6 +33,7 @@ from tests.support import (
     finish,
     refused,
     run,
+    saved,
     small,
     started,
     wait_for,
@@ -60,8 +63,8 @@ def test_only_what_is_missing_is_computed(batches):
 def test_the_largest_go_first_and_small_ones_are_batched():
     queue = backlog.Backlog(Work.of(load_sweep(small(N=[1e2, 1e7, 1e4])), Path("new.zarr")))
     taken = []
-    while queue.next_point():
-        taken += queue.take(1, threads=1, report_seconds=0)
+    while point := queue.next_point():
+        taken += queue.take(point, 1, threads=1, report_seconds=0)
     sizes = [batch.point.N for batch in taken]
     assert sizes == sorted(sizes, reverse=True)
     assert sizes.count(100) == 1 < sizes.count(10**7)
@@ -71,14 +74,14 @@ def test_the_largest_go_first_and_small_ones_are_batched():
 def test_kill_9_can_cost_at_most_10_seconds(workers, threads):
     pooling = dispatch.report_seconds(workers, workers * threads)
     queue = backlog.Backlog(Work.of(load_sweep(small(realizations=10**9)), Path("new.zarr")))
-    (batch,) = queue.take(1, workers * threads, pooling)
+    (batch,) = queue.take(queue.next_point(), 1, workers * threads, pooling)
     assert batch.time_limit + pooling + driver.SAVE_SECONDS + driver._TICK_SECONDS <= 10
 
 
 @pytest.mark.parametrize(("memory", "expected"), [(20 * 10**6, 2), (10**9, 4)])
 def test_only_as_many_run_at_once_as_fit(monkeypatch, memory, expected):
     """A small network needs a little over 8 MiB, for its sums."""
-    monkeypatch.setattr(pool, "usable_memory", lambda limit: memory)
+    monkeypatch.setattr(pool, "usable_memory", lambda limit, given_back=0: memory)
     monkeypatch.setattr(backlog, "BATCH_SECONDS", 1e-9)
     running, counts, original = set(), [], Accumulation.advance
 
@@ -113,7 +116,7 @@ def test_a_worker_with_other_code_gives_no_result():
         asyncio.run(run_bundle(pickle.dumps(batch), "0.0.0"))
     model = dataclasses.replace(batch.recipe.model, revision=99)
     other = dataclasses.replace(batch, recipe=dataclasses.replace(batch.recipe, model=model))
-    record, error = other.run(Control())
+    record, error, _ = other.run(Control())
     assert record is None
     assert "the driver has 99" in error
 
@@ -134,7 +137,7 @@ def test_shards_share_the_cost_evenly_and_cover_the_work_once():
 def test_options_that_make_no_sense_are_refused():
     sweep = write("s.toml", small())
     assert "I from 0 to N - 1" in refused("run", sweep, "--shard", "4/4")
-    assert "choose one" in refused("run", sweep, "--processes", "--scheduler", "tcp://127.0.0.1:1")
+    assert "choose one" in refused("run", sweep, "--site", "x", "--scheduler", "tcp://127.0.0.1:1")
     unseeded = {key: value for key, value in small().items() if key != "seed"}
     assert "shards need one" in refused("run", write("u.toml", unseeded), "--shard", "0/2")
     with pytest.raises(ensemble.InputError, match=r"jobs need a store .* give the store's path"):
@@ -145,7 +148,7 @@ def test_a_dict_without_a_store_leaves_nothing(monkeypatch):
     Path("temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(Path("temporary").resolve()))
     ds = ensemble.run(small(), progress=False)
-    monkeypatch.setattr(Batch, "run", lambda batch, control: (None, "it went wrong"))
+    monkeypatch.setattr(Batch, "run", lambda batch, control: Outcome(error="it went wrong"))
     with pytest.raises(ensemble.RunError, match="it went wrong"):
         ensemble.run(small(), progress=False)
     assert not [path for path in Path().rglob("*") if path.name.startswith("ensemble-")]
@@ -169,15 +172,27 @@ print("loaded:", [name for name in sys.modules if "slurm" in name or "jobqueue" 
     assert "loaded: []" in output
 
 
-def test_a_script_without_the_main_guard_is_told_so():
-    call = f"ensemble.run({small()!r}, 's.zarr', processes=True, workers=2)"
-    Path("script.py").write_text(f"import ensemble\n{call}\n")
-    with started(python=("script.py",)) as process:
-        output = process.communicate(timeout=300)[0]
-    assert process.returncode == 1
-    assert 'put the call under `if __name__ == "__main__":`' in output.splitlines()[-1]
-    assert output.count("Traceback") == 1, output
-    assert len(output.splitlines()) < 30, output
+@pytest.mark.parametrize("store", [None, "s.zarr"])
+def test_work_is_kept_and_named_if_its_dataset_cannot_be_made(monkeypatch, store):
+    def fail(*arguments, **options):
+        raise MemoryError
+
+    monkeypatch.setattr(tempfile, "tempdir", str(Path.cwd()))
+    monkeypatch.setattr(running, "publish_and_open", fail)
+    with pytest.raises(ensemble.RunError, match="MemoryError") as failure:
+        run(small(), store)
+    assert saved(re.search(r"saved in (\S+),", str(failure.value))[1]) == 40
+
+
+def test_a_run_without_a_store_that_fails_half_way_says_where_its_work_is(monkeypatch):
+    usual = Batch.run
+    monkeypatch.setattr(tempfile, "tempdir", str(Path.cwd()))
+    monkeypatch.setattr(
+        Batch, "run", lambda b, how: usual(b, how) if b.point.N == 300 else Outcome(error="oops")
+    )
+    with pytest.raises(ensemble.RunError, match="oops") as failure:
+        run(small(N=[200, 300]), None, workers=1)
+    assert saved(re.search(r"kept in (\S+);", str(failure.value))[1]) == 40
 
 
 def test_a_scheduler_that_does_not_answer_is_refused():

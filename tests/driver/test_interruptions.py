@@ -5,7 +5,6 @@ import os
 import random
 import signal
 import sys
-import threading
 import time
 import traceback
 from pathlib import Path
@@ -114,7 +113,7 @@ def test_a_killed_worker_process():
     sweep = slow_sweep(200)
     with started("run", sweep, "--processes", "--workers", 2, PAUSE=0.05) as driver:
         assert wait_for(lambda: saved("slow.zarr")) < 400
-        children(driver.pid, "spawn_main")[0].kill()
+        children(driver.pid, "ensemble.worker.child")[0].kill()
         finish(driver)
     assert_same_bits("slow.zarr", run(sweep))
 
@@ -176,20 +175,5 @@ def test_no_thread_works_on_after_a_run_has_ended(monkeypatch, model, ending, ow
         if own_cluster:
             where = {"client": stack.enter_context(local_cluster(1, 2))}
         with pytest.raises(ending):
-            run(sweep, **where)
+            run(sweep, processes=False, **where)
         wait_for(lambda: not threads_in_a_batch())
-
-
-def test_a_trial_of_an_endless_model_can_be_interrupted():
-    def press_ctrl_c():
-        wait_for(threads_in_a_batch)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            threading.Thread(target=press_ctrl_c).start()
-            ensemble.plan(small(models=[{"model": endless_table, "m": 2}]))
-    finally:
-        signal.signal(signal.SIGINT, before)
-    wait_for(lambda: not threads_in_a_batch())

@@ -44,6 +44,7 @@ def site():
 
     def profile(pause=0, **changes):
         usual = {"partition": "debug", "cores": 2, "memory": "1GB", "walltime": "10", "jobs": 2}
+        usual["processes"] = 1  # Each further one would cost every test a second.
         keys = {**usual, "interface": "lo", "setup": [f"export PAUSE={pause}"], **changes}
         return write("site.toml", {key: value for key, value in keys.items() if value is not None})
 

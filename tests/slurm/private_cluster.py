@@ -13,7 +13,11 @@ from tests.support import wait_for
 
 DAEMONS = ("munged", "slurmctld", "slurmd")
 SEARCHED = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
-NODES = ("a", "b")
+NODES = {
+    "a": "CPUs=4 RealMemory=8000",
+    "b": "CPUs=4 RealMemory=8000",
+    "c": "Sockets=1 CoresPerSocket=2 ThreadsPerCore=2 RealMemory=8000",
+}
 
 
 def missing_programs():
@@ -29,7 +33,10 @@ def free_ports(count):
 
 
 class PrivateCluster:
-    """Two nodes that each claim 4 cores and 8 GB. There is no accounting database."""
+    """Two nodes that each claim 4 cores and 8 GB. There is no accounting database.
+
+    The partition "single" has a third node, with hyperthreads, and allows one node to a job.
+    """
 
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="slurm-"))  # Short: a socket lives in it.
@@ -42,6 +49,8 @@ class PrivateCluster:
         folder.chmod(0o755)
         (folder / "key").touch(mode=0o600)
         (folder / "key").write_bytes(os.urandom(256))
+        (folder / "mail").write_text(f'#!/bin/sh\necho "$@" >>{folder}/mails\n')
+        (folder / "mail").chmod(0o755)
         self.configuration.write_text(self._settings())
         files = {"key-file": "key", "socket": "auth", "pid-file": "auth.pid", "seed-file": "seed"}
         self._launch(
@@ -68,10 +77,16 @@ class PrivateCluster:
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def clear(self):
+        (self.folder / "mails").unlink(missing_ok=True)
         if jobs := self.jobs():
             self.call("scancel", "--signal=KILL", "--full", *jobs)
             self.call("scancel", *jobs)
             wait_for(lambda: not self.jobs())
+
+    def mails(self):
+        """The subjects and addresses of the mails that SLURM has sent."""
+        file = self.folder / "mails"
+        return file.read_text().splitlines() if file.exists() else []
 
     def jobs(self, role="", state="pending,running,completing"):
         """The ids of the jobs whose name holds `role`."""
@@ -115,15 +130,20 @@ class PrivateCluster:
             "SelectType": "select/cons_tres",
             "SelectTypeParameters": "CR_Core_Memory",
             "SchedulerParameters": "batch_sched_delay=0,sched_interval=1",
-            "MailProg": "/bin/true",
+            "MailProg": folder / "mail",
             "MaxArraySize": 20,
             "MessageTimeout": 4,
             "KillWait": 10,
             "ReturnToService": 2,
         }
+        # conda-forge builds SLURM without its plugins for munge.
+        prefix = Path(shutil.which("slurmd", path=SEARCHED)).parents[1]
+        if (prefix / "conda-meta").exists() and not list(prefix.glob("lib/slurm/auth_munge.*")):
+            settings |= {"AuthType": "auth/none", "CredType": "cred/none"}
         lines = [f"{key}={value}" for key, value in settings.items()]
         for node, port in zip(NODES, ports, strict=True):
             address = f"NodeHostname={host} NodeAddr=127.0.0.1 Port={port}"
-            lines.append(f"NodeName={node} {address} CPUs=4 RealMemory=8000")
-        lines.append("PartitionName=debug Nodes=ALL Default=YES DefMemPerCPU=1000 MaxTime=60")
+            lines.append(f"NodeName={node} {address} {NODES[node]}")
+        lines.append("PartitionName=debug Nodes=a,b Default=YES DefMemPerCPU=1000 MaxTime=60")
+        lines.append("PartitionName=single Nodes=b,c MaxNodes=1 DefMemPerCPU=1000 MaxTime=60")
         return "\n".join(lines) + "\n"

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tests.slurm.watching import assert_clean, assert_finished, ended
+from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, ended
 from tests.support import cli, refused, run, saved, slow_sweep, small, status, wait_for, write
 
 
@@ -19,8 +19,11 @@ def test_shards_cover_what_the_store_lacks_and_a_second_array_fills_the_holes(sl
     computed = sum(shard_totals())
     assert computed == report["done"] - 60
 
-    cli("submit", sweep, "--site", site(), "--array", 2)
+    cli("submit", sweep, "--site", site(mail="me@example.org"), "--array", 2)
     assert_finished(slurm, sweep)
+    assert_one_mail(slurm, "ensemble-merge")
+    assert 0 < status("slow.zarr")["efficiency"] < 0.5
+    assert "The largest loss is" in cli("status", "slow.zarr")
     assert sum(shard_totals()) == 120
     assert not Path("slow.zarr/ledger/shards").exists()
     assert len(json.loads(run(sweep, "slow.zarr").provenance)["sweeps"]) == 2

@@ -9,7 +9,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from tests.slurm.watching import assert_clean, assert_finished, progresses
+from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, progresses
 from tests.support import (
     cli,
     finish,
@@ -135,12 +135,13 @@ def test_a_job_that_would_wait_for_ever_ends_the_run(slurm, site, command):
 
 
 def test_a_failing_setup_line_ends_the_run_with_the_log(slurm, site):
-    profile = site(setup=["module load nothing", "echo carried on"])
+    profile = site(setup=["module load nothing", "echo carried on"], mail="me@example.org")
     message = cli("run", write("s.toml", small()), "--site", profile, code=1)
     assert "module: command not found" in message
     assert "this line failed with exit code 127: module load nothing" in message
     assert "carried on" not in message
     assert "module load nothing" in status("s.zarr")["error"]
+    assert_one_mail(slurm, "ensemble s.zarr Failed")
     assert_clean(slurm)
 
 

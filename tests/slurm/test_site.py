@@ -1,19 +1,25 @@
 """Site profiles and the scripts made of them. These need no cluster."""
 
+import datetime
 import math
+import os
 import socket
 import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import dask
 import psutil
 import pytest
+from cryptography import x509
 
 import ensemble
+from ensemble.backends.slurm import environment, scheduler
 from ensemble.backends.slurm.commands import Job, Refusal
 from ensemble.settings.site import load_site, walltime_seconds
-from tests.support import ROOT, cli, contents, refused, small, write
+from ensemble.store.state import Usage
+from tests.support import ROOT, cli, contents, refused, run, small, status, write
 
 
 @pytest.mark.parametrize(
@@ -58,6 +64,11 @@ def test_slurm_s_spellings_of_memory(spelling, megabytes):
         ({"python": "singularity exec 'image"}, "no closing quotation"),
         ({"python": "python\nrm -rf ~"}, "python must be one command"),
         ({"python": 3.11}, "python must be one command"),
+        ({"processes": 3}, "processes share a node's 2 cores"),
+        ({"processes": True}, "processes must be a number"),
+        ({"mail": "-me@example.org"}, "is no address"),
+        ({"mail": "me@example.org, you@example.org"}, "is no address"),
+        ({"mail": "me", "directives": ["--mail-type=ALL"]}, "the key mail sets"),
     ],
 )
 def test_a_bad_profile_is_refused(site, changes, words):
@@ -176,3 +187,88 @@ def test_an_interface_without_an_ipv4_address(monkeypatch, site):
 def test_only_a_limit_on_the_number_of_jobs_is_waited_out(limit, may_pass):
     policy = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
     assert Refusal(f"sbatch refused: {limit}{policy}").may_pass == may_pass
+
+
+@pytest.mark.parametrize(("array", "last"), [(None, "driver"), (4, "merge")])
+def test_only_the_job_that_ends_the_run_sends_mail(array, last):
+    found = headers(array, mail="o'neil@example.org")
+    assert {'--mail-user="o\'neil@example.org"', "--mail-type=END,FAIL"} <= set(found.pop(last))
+    assert not [option for job in found.values() for option in job if "mail" in option]
+
+
+def test_a_shard_is_told_its_processes():
+    site = {"cores": 8, "processes": 4}
+    scripts = ensemble.submit(small(), "s.zarr", site=site, array=2, dry_run=True).scripts
+    assert "--workers 8 --children 4" in scripts["shard"]
+
+
+def test_the_driver_s_memory_follows_its_workers():
+    assert "--mem=2048M" in headers(memory="200GB", jobs=10)["driver"]
+    many = {"cores": 128, "memory": "200GB", "jobs": 40, "nodes": 50}
+    needed = ensemble.plan(small(), site=many).driver_memory
+    (asked,) = [int(option[6:-1]) for option in headers(**many)["driver"] if "--mem=" in option]
+    assert 2**31 < needed <= asked * 2**20 < needed + 2**30
+    with pytest.warns(UserWarning, match="more than driver_memory"):
+        assert "--mem=1024M" in headers(**many, driver_memory="1GB")["driver"]
+
+
+def test_the_limit_on_open_files_is_raised_or_the_run_is_refused():
+    program = """
+import resource
+from ensemble.backends.slurm.scheduler import make_room_for
+
+resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 4096))
+make_room_for(1000)
+files = [open("/dev/null") for _ in range(3000)]
+print("room for 1,000")
+make_room_for(2000)
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert result.stdout == "room for 1,000\n"
+    assert "2,000 workers need 6,100 open files" in result.stderr
+
+
+def test_the_certificate_is_valid_on_a_node_whose_clock_is_behind():
+    scheduler._security(Path("keys"))
+    certificate = x509.load_pem_x509_certificate(Path("keys/certificate.pem").read_bytes())
+    a_day_ago = datetime.datetime.now(datetime.UTC) - datetime.timedelta(days=1)
+    assert certificate.not_valid_before_utc < a_day_ago
+
+
+def test_which_variables_reach_slurm_s_commands(monkeypatch):
+    names = (
+        "SLURM_JOB_ID SLURM_CONF SLURM_MEM_PER_CPU SLURM_HINT SLURM_OF_THE_FUTURE SRUN_CONTAINER "
+        "SRUN_CPUS_PER_TASK SBATCH_CONSTRAINT SBATCH_RESERVATION SBATCH_MEM_BIND SBATCH_WAIT "
+        "SQUEUE_STATES SCONTROL_ALL HOME"
+    )
+    monkeypatch.setattr(os, "environ", dict.fromkeys(names.split(), "1"))
+    script = "#SBATCH -C epyc\n"
+    assert set(environment.for_command(script, True)) == {
+        "SLURM_CONF",
+        "SBATCH_RESERVATION",
+        "HOME",
+    }
+    assert set(environment.for_command("", True)) == {"SLURM_CONF", "HOME"}
+    ours = {"SLURM_JOB_ID", "SLURM_WHOLE", "SLURM_OVERLAP"}
+    assert set(environment.for_step("1")) == {"SLURM_CONF", "SRUN_CONTAINER", "HOME", *ours}
+    del os.environ["SLURM_JOB_ID"]
+    assert "SLURM_HINT" in environment.for_command(script, True), "it is the user's own"
+
+
+@pytest.mark.parametrize(
+    ("spent", "words"),
+    [
+        ({"useful": 900}, None),
+        ({"useful": 300, "queueing": 600}, "queueing workers (60%)"),
+        ({"useful": 300, "compiling": 400, "lost": 100}, "compiling (40%)"),
+        ({"useful": 300, "lost": 500}, "lost work (50%)"),
+        ({"useful": 300, "compiling": 100}, "idle cores (60%)"),
+    ],
+)
+def test_a_low_efficiency_comes_with_its_largest_loss(spent, words):
+    run(small(), "s.zarr")
+    assert status("s.zarr")["efficiency"] is None
+    Usage(charged={"1": 400, "2": 600}, **spent).write(Path("s.zarr"))
+    assert status("s.zarr")["efficiency"] == spent["useful"] / 1000
+    output = cli("status", "s.zarr")
+    assert f"The largest loss is {words}" in output if words else "loss" not in output

@@ -19,17 +19,18 @@ def check(slurm, profile, *options, code=0):
 
 
 def test_a_site_where_everything_works(slurm, site):
-    output, answers = check(slurm, site())
-    assert list(answers.values()) == ["yes"] * 14, output
+    output, answers = check(slurm, site(mail="me@example.org"))
+    assert not slurm.mails()
+    assert list(answers.values()) == ["yes"] * 15, output
     assert "by flock" in output
     assert output.endswith("Use: ensemble submit SWEEP --site SITE\n")
 
 
 def test_a_site_where_only_an_array_works(slurm, site, wrap):
+    """Its partition also allows only one node to a job."""
     Path("in-jobs").mkdir()
-    for command in ("sbatch", "srun"):
-        Path("in-jobs", command).write_text("#!/bin/bash\necho not from a job; exit 1\n")
-        Path("in-jobs", command).chmod(0o755)
+    Path("in-jobs/sbatch").write_text("#!/bin/bash\necho not from a job; exit 1\n")
+    Path("in-jobs/sbatch").chmod(0o755)
     Path("no_network").mkdir()
     Path("no_network/sitecustomize.py").write_text(
         "import fcntl, socket\n"
@@ -37,7 +38,7 @@ def test_a_site_where_only_an_array_works(slurm, site, wrap):
         "socket.create_connection, fcntl.flock = refuse, lambda *arguments: None\n"
     )
     setup = ["export PATH=$PWD/in-jobs:$PATH PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$PWD/no_network"]
-    output, answers = check(slurm, site(setup=setup))
+    output, answers = check(slurm, site(setup=setup, partition="single"))
     assert {question for question, answer in answers.items() if answer == "no"} == {
         "Nodes can connect to this machine",
         "Jobs may submit jobs that run beside them",
@@ -47,6 +48,8 @@ def test_a_site_where_only_an_array_works(slurm, site, wrap):
         "ensemble run SWEEP --site SITE",
     }, output
     assert "by a heartbeat" in output
+    assert "its partition has MaxNodes=1" in output
+    assert answers["ensemble run SWEEP, in a batch script of one node"] == "yes"
     assert "not from a job" in output
     assert output.endswith("--array N\n")
 

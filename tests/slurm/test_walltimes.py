@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
-from tests.slurm.watching import assert_finished
-from tests.support import cli, finish, slow_sweep, started, wait_for
+import pytest
+
+from ensemble.store.state import Usage
+from tests.slurm.watching import assert_finished, assert_one_mail
+from tests.support import cli, finish, slow_sweep, started, status, wait_for
 
 # Realizations are slow only in the first jobs, so the run ends soon after these do.
 FIRST_JOBS_ARE_SLOW = ["if [ -e hurry ]; then export PAUSE=0; else export PAUSE=1; fi"]
@@ -26,8 +29,9 @@ def test_workers_retire_before_their_walltime_and_are_replaced(slurm, site):
 
 def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place(slurm, site):
     sweep = slow_sweep(500)
+    profile = site(driver_walltime="1", cores=4, setup=FIRST_JOBS_ARE_SLOW, mail="me@example.org")
     # Beside the driver, the cluster has room for one of these two workers.
-    cli("submit", sweep, "--site", site(driver_walltime="1", cores=4, setup=FIRST_JOBS_ARE_SLOW))
+    cli("submit", sweep, "--site", profile)
     wait_for(lambda: any("Start worker" in log.read_text() for log in Path().glob("*/*.log")))
     (waiting,) = slurm.jobs("worker", "pending")
     Path("hurry").touch()
@@ -38,3 +42,7 @@ def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place
     assert "the next driver job carries on" in first.read_text()
     assert "complete" in later[-1].read_text()
     assert "Registered to" in Path(f"slow.jobs/worker-{waiting}.log").read_text()
+    assert_one_mail(slurm, f"Job_id={later[-1].stem.partition('-')[2]} ")
+    usage = Usage.read(Path("slow.zarr"))
+    assert {log.stem.partition("-")[2] for log in Path().glob("*/*.log")} <= usage.charged.keys()
+    assert usage.useful == pytest.approx(3600 * status("slow.zarr")["core_hours"] / 4)

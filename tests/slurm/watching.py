@@ -26,6 +26,13 @@ def assert_finished(slurm, sweep, store="slow.zarr"):
     assert_same_bits(xr.open_zarr(LocalStore(store)), run(sweep))
 
 
+def assert_one_mail(slurm, words):
+    wait_for(lambda: not slurm.jobs() and slurm.mails())
+    (mail,) = slurm.mails()
+    assert words in mail
+    assert mail.endswith(" me@example.org")
+
+
 def progresses(store="slow.zarr"):
     before = saved(store)
     return wait_for(lambda: saved(store) > before)

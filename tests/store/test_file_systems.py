@@ -1,6 +1,7 @@
 """One writer and no lost file, on file systems that do not behave as a local disk does."""
 
 import contextlib
+import ctypes
 import errno
 import json
 import os
@@ -16,6 +17,7 @@ import xarray as xr
 from ensemble.store import lock
 from tests.support import (
     assert_same_bits,
+    children,
     cli,
     finish,
     run,
@@ -53,7 +55,7 @@ publisher.FIRST_SECONDS, original = 10**6, dispatch.Dispatcher.update_workers
 def suspend(dispatcher):
     if list(pathlib.Path("slow.zarr").rglob("*.sums")):
         dispatch.Dispatcher.update_workers = original
-        os.kill(os.getpid(), signal.SIGSTOP)
+        os.killpg(0, signal.SIGSTOP)  # With its heartbeat, as Ctrl-Z and SLURM do.
     original(dispatcher)
 
 dispatch.Dispatcher.update_workers = suspend
@@ -92,7 +94,7 @@ def test_without_a_working_flock_there_is_still_one_writer(monkeypatch, number):
     assert not lock.is_locked(Path("s.zarr"))
 
 
-def test_the_lock_may_be_released_while_the_heartbeat_reads_it(monkeypatch):
+def test_the_lock_may_be_released_while_another_thread_reads_it(monkeypatch):
     store, holder = Path("s.zarr"), contextlib.ExitStack()
     holder.enter_context(lock.locked(store))
     usual = lock.retrying
@@ -107,6 +109,15 @@ def test_the_lock_may_be_released_while_the_heartbeat_reads_it(monkeypatch):
     monkeypatch.setattr(lock, "retrying", read_and_then_release)
     assert not lock.was_taken_over(store)
     assert not lock.is_locked(store)
+
+
+def test_the_heartbeat_goes_on_while_one_call_holds_the_gil(monkeypatch):
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+    owner = "s.zarr/ledger/owner.partial"
+    until_a_beat = f"sleep 0.2; touch now; until [ {owner} -nt now ]; do sleep 0.05; done"
+    with lock.locked(Path("s.zarr")):
+        assert ctypes.PyDLL(None).system(f"timeout 60 bash -c '{until_a_beat}'".encode()) == 0
+    assert not children(os.getpid(), "owner.partial")
 
 
 def test_a_run_without_flock_is_seen_killed_and_resumed(monkeypatch):
@@ -155,7 +166,7 @@ def test_a_suspended_run_that_was_taken_over_writes_no_more(monkeypatch):
     with started("run", sweep, python=("-c", SUSPEND + WITHOUT_FLOCK), PAUSE=0.2) as driver:
         wait_for(lambda: psutil.Process(driver.pid).status() == psutil.STATUS_STOPPED)
         cli("run", sweep)
-        driver.send_signal(signal.SIGCONT)
+        os.killpg(driver.pid, signal.SIGCONT)
         assert "lost the store's lock" in finish(driver, 1)
     assert status("slow.zarr")["state"] == "complete"
     assert_same_bits(xr.open_zarr("slow.zarr"), run(sweep))

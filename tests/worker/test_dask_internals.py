@@ -1,12 +1,11 @@
 """These fail when dask or dask-jobqueue changes something undocumented that the package uses."""
 
-import inspect
 import os
 import queue
 from pathlib import Path
 
 import pytest
-from distributed import Nanny, get_worker
+from distributed import get_worker
 from distributed.comm import inproc
 
 from ensemble.backends.local import LOOPBACK, own_cluster
@@ -41,7 +40,6 @@ def test_a_report_reaches_the_client_and_is_not_kept(client):
 
 def test_what_is_read_from_workers_and_the_scheduler(client):
     assert hasattr(inproc.Manager(), "_ip"), CHANGED
-    assert inspect.iscoroutinefunction(Nanny._on_worker_exit), CHANGED
     assert client.cluster.loop.asyncio_loop.get_exception_handler(), CHANGED
     assert dask_internals.memory_limit(client.cluster.workers[0]) == 10**10, CHANGED
     assert dask_internals.busy_workers(client) == {"0": False}, CHANGED

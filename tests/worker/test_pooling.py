@@ -8,7 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 import ensemble
+from ensemble.backends.local import ExistingCluster
 from ensemble.driver import backlog, dispatch
+from ensemble.driver.work import Work
 from ensemble.point import Point
 from ensemble.store.writer import Writer
 from ensemble.worker import dask_internals, pool
@@ -97,6 +99,44 @@ def test_a_large_batch_goes_to_a_worker_that_it_fits(monkeypatch):
     monkeypatch.setattr(dask_internals, "memory_limit", lambda worker: 10**10 if worker.name else 1)
     with local_cluster(workers=2, threads=1) as client:
         assert run(small(realizations=8), client=client).realizations == 8
+
+
+def test_a_large_batch_waits_for_a_worker_that_is_on_its_way(monkeypatch):
+    """The small worker does the small networks meanwhile."""
+    sweep = small(realizations=4, N=[200, 300])
+    monkeypatch.setattr(Work, "memory", lambda work, point: 10**9 if point.N == 300 else 10**6)
+    monkeypatch.setattr(pool, "usable_memory", lambda limit, given_back=0: limit)
+    monkeypatch.setattr(dask_internals, "memory_limit", lambda w: 10**10 if w.name else 10**8)
+
+    def poll(backend, demand, memory, done):
+        backend.expects_workers = True
+        if done == 4:
+            backend.client.cluster.scale(2)
+
+    monkeypatch.setattr(ExistingCluster, "check", lambda self, _: setattr(self, "client", client))
+    with local_cluster(workers=1, threads=1) as client:
+        with pytest.raises(ensemble.RunError, match=r"N = 300 needs 1\.0 GB.*largest worker"):
+            run(sweep, "refused.zarr", client=client)
+        monkeypatch.setattr(ExistingCluster, "poll", poll)
+        assert run(sweep, client=client).realizations.sum() == 8
+
+
+def test_small_networks_use_the_cores_that_a_huge_one_leaves_without_memory(monkeypatch):
+    """Two huge ones do not fit together, and each waits until three small ones run beside it."""
+    monkeypatch.setattr(backlog, "BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(Work, "memory", lambda work, point: 10**9 if point.N == 300 else 10**8)
+    monkeypatch.setattr(pool, "usable_memory", lambda limit, given_back=0: 15 * 10**8)
+    together, rounds, now = threading.Barrier(4), [], []
+
+    def meet(batch):
+        now.append(batch.point.N)
+        if len(rounds) < 4:
+            together.wait(60)
+            rounds.append(sorted(now[:4]))
+
+    before_each_batch(monkeypatch, meet)
+    assert run(small(realizations=6, N=[200, 300]), workers=4).realizations.sum() == 12
+    assert rounds[0] == [200, 200, 200, 300]
 
 
 def test_the_gate_holds_back_what_would_not_fit():

@@ -5,6 +5,7 @@ the one that the user's SLURM_CLUSTERS chooses.
 """
 
 import contextlib
+import math
 import os
 import re
 import socket
@@ -12,7 +13,9 @@ import subprocess
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ensemble.backends.slurm import environment
 from ensemble.errors import InputError, RunError
+from ensemble.settings.site import parse_time
 
 LOCAL = ""
 TIMEOUT_SECONDS = 60.0
@@ -39,11 +42,6 @@ _QUEUE_IS_FULL = re.compile(
     re.IGNORECASE,
 )
 _CLOSED_FOR_NOW = re.compile(r"inactive or drain|rate limit|too many requests", re.IGNORECASE)
-# Variables that would override the script, filter squeue's answer, or make scancel ask.
-_OVERRIDING = re.compile(
-    r"SQUEUE_|SCANCEL_|SBATCH_(ARRAY_INX|CLUSTERS|ERROR|JOB_NAME|MEM_PER_|OUTPUT|TIMELIMIT|WAIT$)"
-)
-_KEPT_IN_JOB = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK")
 _MOST_CHARACTERS = 500  # A message quotes at most so much of what SLURM said.
 
 
@@ -81,6 +79,14 @@ class Job(NamedTuple):
     state: str
     time_left: str
     reason: str
+    cores: str = "0"
+    time_used: str = "0"
+
+    @property
+    def core_seconds(self) -> float:
+        """What SLURM has charged for it so far."""
+        seconds = parse_time(self.time_used)
+        return int(self.cores) * seconds if self.cores.isdecimal() and seconds < math.inf else 0.0
 
     @property
     def is_active(self) -> bool:
@@ -119,12 +125,31 @@ def local_cluster() -> LocalCluster:
 
 
 def check_can_start(jobs: Iterable[Job]) -> None:
+    jobs = list(jobs)
+    too_wide = next((job for job in jobs if job.reason == "PartitionNodeLimit"), None)
+    if too_wide and too_wide.is_pending and (most := _exceeded_node_limit(too_wide)):
+        raise RunError(
+            f"job {too_wide.id} would wait for ever: its partition has MaxNodes={most}. "
+            "Ask for fewer nodes, or choose another partition"
+        )
     for job in jobs:
         if job.can_never_start:
             raise RunError(
                 f"job {job.id} would wait for ever ({job.reason}); "
                 "fit the site profile's walltime, cores and memory to the cluster's limits"
             )
+
+
+def _exceeded_node_limit(job: Job) -> int | None:
+    """SLURM gives the same reason when a partition's nodes are merely down."""
+    with contextlib.suppress(NoAnswer, Refusal):
+        text = scontrol("show", "job", job.id)
+        found = re.search(r"\bPartition=([^\s,]+)\s.*\bNumNodes=(\d+)", text, re.DOTALL)
+        if found and job.name in text:  # On another cluster, the id may be another job's.
+            limit = re.search(r"\bMaxNodes=(\d+)", scontrol("show", "partition", found[1]))
+            if limit and int(found[2]) > int(limit[1]):
+                return int(limit[1])
+    return None
 
 
 def sbatch(script: str, *options: str, cluster: str | None = None) -> tuple[str, str | None]:
@@ -151,7 +176,8 @@ def check_script(script: str) -> None:
 def queue_briefly(script: str) -> list[Job]:
     """Queue an empty job with a script's options, and cancel it. Returns what squeue said of it."""
     header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
-    job_id, cluster = sbatch(header + "true\n", "--output=/dev/null", "--begin=now+1hour")
+    quietly = ["--output=/dev/null", "--mail-type=NONE", "--begin=now+1hour"]
+    job_id, cluster = sbatch(header + "true\n", *quietly)
     try:
         return squeue(f"--jobs={job_id}", cluster=cluster)
     finally:
@@ -160,35 +186,25 @@ def queue_briefly(script: str) -> list[Job]:
 
 def squeue(*filters: str, cluster: str | None = None) -> list[Job]:
     """The jobs that pass squeue's filters, with each task of an array as one."""
-    options = ["--noheader", "--all", "--array", "--format=%i|%j|%T|%L|%r", *filters]
-    rows = (line.strip().split("|", 4) for line in _call("squeue", options, cluster).splitlines())
-    return [Job(*row) for row in rows if len(row) == len(Job._fields)]
+    options = ["--noheader", "--all", "--array", "--format=%i|%j|%T|%L|%r|%C|%M", *filters]
+    row = r"(?m)^ *([^|\n]*)\|(.*)\|([A-Z_]+)\|([^|\n]*)\|(.*)\|([^|\n]*)\|(\S*) *$"
+    return [Job(*fields) for fields in re.findall(row, _call("squeue", options, cluster))]
 
 
-def scancel(ids: Iterable[str], cluster: str | None = None) -> None:
+def steps(job_id: str) -> list[str]:
+    """The numbers of a job's running steps."""
+    output = _call("squeue", ["--noheader", "--steps", f"--jobs={job_id}", "--format=%i"], LOCAL)
+    return re.findall(r"\.(\d+)", output)
+
+
+def scancel(ids: Iterable[str], cluster: str | None = None, whole_arrays: bool = True) -> None:
     """Cancel jobs. A task cancels its whole array, since SLURM takes one request for each id."""
-    if jobs := list(dict.fromkeys(job_id.partition("_")[0] for job_id in ids)):
+    if jobs := list(dict.fromkeys(i.partition("_")[0] if whole_arrays else i for i in ids)):
         _call("scancel", ["--quiet", *jobs], cluster)
 
 
 def scontrol(*arguments: str) -> str:
     return _call("scontrol", list(arguments), LOCAL)
-
-
-def _environment(cluster: str | None, script: str) -> dict[str, str]:
-    set_by_script = {"SBATCH_PARTITION": "-p ", "SBATCH_ACCOUNT": "-A ", "SBATCH_QOS": "--qos"}
-
-    def is_passed_on(name: str) -> bool:
-        if name == "SLURM_CLUSTERS":
-            return cluster is None
-        if name in set_by_script:
-            return f"#SBATCH {set_by_script[name]}" not in script
-        # A job that submits jobs must not pass its own cores and memory on to them.
-        if "SLURM_JOB_ID" in os.environ and name.startswith("SLURM_"):
-            return name.startswith(_KEPT_IN_JOB)
-        return not _OVERRIDING.match(name)
-
-    return {name: value for name, value in os.environ.items() if is_passed_on(name)}
 
 
 def _call(program: str, arguments: list[str], cluster: str | None, script: str = "") -> str:
@@ -200,7 +216,7 @@ def _call(program: str, arguments: list[str], cluster: str | None, script: str =
             encoding="utf-8",
             errors="replace",
             timeout=TIMEOUT_SECONDS,
-            env=_environment(cluster, script),
+            env=environment.for_command(script, keep_clusters=cluster is None),
             start_new_session=True,  # Ctrl-C must not cut a submission off from its id.
         )
     except (FileNotFoundError, PermissionError):

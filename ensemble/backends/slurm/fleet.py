@@ -18,12 +18,14 @@ from ensemble.backends.slurm.jobs import Submission, log_tail
 from ensemble.errors import RunError, format_duration
 from ensemble.settings.site import Site, parse_time
 
-_QUICKEST_POLL, _SLOWEST_POLL = 2.0, 30.0
+_QUICKEST_POLL = 2.0
+_SLOWEST_POLL = 30.0
 _MOST_DEATHS = 3
 _IDLE_SECONDS = 5.0
 PATIENCE_SECONDS = 1800.0  # The run waits so long for SLURM once no worker is left.
 # Other jobs are looked for again soon if there were none, to confirm it, and else much later.
-_CONFIRM_SECONDS, _LOOK_AGAIN_SECONDS = 15.0, 300.0
+_CONFIRM_SECONDS = 15.0
+_LOOK_AGAIN_SECONDS = 300.0
 _LIMIT_PER_USER = re.compile(r"AssocMaxJobsLimit|QOSMax\w+PerUser\w*")
 OTHER_WAYS = (
     "Use a way that needs no driver job: ensemble run inside one large job, ensemble run --site, "
@@ -45,7 +47,9 @@ class Fleet:
         workers: Callable[[], dict[str, bool]],
         beside_driver_job: bool = False,
     ) -> None:
-        self._site, self._submission, self._script = site, submission, script
+        self._site = site
+        self._submission = submission
+        self._script = script
         self._workers = workers  # For each connected job's id, whether it is busy.
         self._beside_driver_job = beside_driver_job
         self.wanted = self.done = 0
@@ -54,6 +58,7 @@ class Fleet:
         self.ends: dict[str, float] = {}  # When each running job ends, by the monotonic clock.
         self.ever_connected: set[str] = set()
         self.pending: list[Job] = []
+        self._latest: tuple[list[Job], float] = [], 0.0  # All jobs at the last poll, and its time.
         self._active: set[str] = set()
         self._had_jobs = False
         self._last_busy: dict[str, float] = {}
@@ -75,12 +80,34 @@ class Fleet:
         if self._thread.is_alive():
             self._thread.join()
 
+    @property
+    def expects_workers(self) -> bool:
+        """Whether a job is in the queue whose workers have not connected yet."""
+        return bool(self._active - self.ever_connected)
+
+    @property
+    def is_queueing(self) -> bool:
+        """Whether no worker job runs."""
+        return len(self._active) <= len(self.pending)
+
+    def charged(self) -> dict[str, float]:
+        """The core-seconds of each job. Those that ran at the last poll have run on since."""
+        jobs, polled = self._latest
+        charged = {job.id: job.core_seconds for job in jobs}
+        for job in jobs:
+            if job.state == "RUNNING" and job.cores.isdecimal():
+                charged[job.id] += int(job.cores) * (time.monotonic() - polled)
+        return charged
+
     def _watch(self) -> None:
         """Poll soon after anything has changed, and ever less often while nothing does."""
-        polled, pause, seen = -math.inf, _QUICKEST_POLL, None
+        polled = -math.inf
+        pause = _QUICKEST_POLL
+        seen = None
         try:
             while not self._stopped.wait(0.2):
-                now, workers = time.monotonic(), self._workers()
+                now = time.monotonic()
+                workers = self._workers()
                 for job_id, busy in workers.items():
                     if busy or job_id not in self.ever_connected:
                         self._last_busy[job_id] = now
@@ -89,7 +116,8 @@ class Fleet:
                     self._failed_starts = 0
                 situation = set(workers), self.wanted, self._idle(workers)
                 if situation != seen:
-                    seen, pause = situation, _QUICKEST_POLL
+                    seen = situation
+                    pause = _QUICKEST_POLL
                 if now >= polled + pause:
                     acted = self._poll(workers)
                     pause = _QUICKEST_POLL if acted else min(1.5 * pause, _SLOWEST_POLL)
@@ -103,7 +131,7 @@ class Fleet:
     def _poll(self, workers: dict[str, bool]) -> bool:
         """Look at the queue and correct it. Returns whether jobs were submitted or ended."""
         try:
-            everything, now = self._submission.jobs(), time.monotonic()
+            everything = self._submission.jobs()
         except MissingCommand:
             raise
         except (NoAnswer, Refusal) as error:  # That says nothing of the jobs, which work on.
@@ -111,6 +139,8 @@ class Fleet:
             self.note = f"{cause}; trying again"
             self._check_patience(error, can_work=bool(workers))
             return False
+        now = time.monotonic()
+        self._latest = everything, now
         self.ends = {j.id: now + parse_time(j.time_left) for j in everything if not j.is_pending}
         jobs = [job for job in everything if self._submission.role(job) == "worker"]
         check_can_start(jobs)
@@ -161,11 +191,13 @@ class Fleet:
             self._next_look = time.monotonic() + pause
 
     def _count_deaths(self, active: set[str]) -> None:
-        dead, self._active = sorted(self._active - active), active
+        dead = sorted(self._active - active)
+        self._active = active
         self._had_jobs = self._had_jobs or bool(active)
         self._deaths += dead
         if self.done != self._done_at_poll:
-            self._done_at_poll, self._deaths = self.done, []
+            self._done_at_poll = self.done
+            self._deaths = []
         # If a node kills jobs as they start, they are replaced ever more slowly.
         if never_connected := set(dead) - self.ever_connected:
             self._failed_starts += len(never_connected)
@@ -191,8 +223,11 @@ class Fleet:
         before = len(self._active)
         try:
             while len(self._active) < before + count and not self._stopped.is_set():
-                self._active.add(self._submission.sbatch(self._script))
-                self._had_jobs, self._refusal, self._refusals = True, None, 0
+                # A new set, since the driver's thread may be reading the old one.
+                self._active = self._active | {self._submission.sbatch(self._script)}
+                self._had_jobs = True
+                self._refusal = None
+                self._refusals = 0
         except NoAnswer:
             pass  # The next poll shows whether the job is there.
         except MissingCommand:
@@ -204,7 +239,8 @@ class Fleet:
                 if "SLURM_JOB_ID" in os.environ:
                     hint = f". If jobs may not submit jobs here: {OTHER_WAYS.lower()}"
                 raise RunError(f"{refusal}{hint}") from None
-            self._refusal, self._refusals = refusal, self._refusals + 1
+            self._refusal = refusal
+            self._refusals += 1
             self._next_submission = time.monotonic() + 2 ** min(self._refusals, 6)
         return len(self._active) > before
 
@@ -212,7 +248,7 @@ class Fleet:
         """Cancel the jobs that are not wanted: pending ones first, then idle ones."""
         spare = [job.id for job in self.pending] + [job.id for job in active if job.id in idle]
         spare = spare[: len(active) - self.wanted]
-        self._active -= set(spare)
+        self._active = self._active - set(spare)
         self._submission.scancel(spare)
         return bool(spare)
 

@@ -127,6 +127,11 @@ class Submission(BaseModel):
         with contextlib.suppress(Refusal, NoAnswer):
             commands.scancel(ids, self._target)
 
+    def spare_the_mail(self, job_id: str) -> None:
+        """This job is not the one that ends the run after all."""
+        with contextlib.suppress(Refusal, NoAnswer):
+            commands.scontrol("update", f"JobId={job_id}", "MailType=NONE")
+
     def submit(self, role: Role, script: str, *options: str) -> str:
         """Submit a job exactly once, even if the controller is silent for a while. Record it."""
         deadline = time.monotonic() + _RETRY_SECONDS
@@ -135,7 +140,8 @@ class Submission(BaseModel):
             jobs = self._jobs_by(deadline)
             return {job.id.partition("_")[0] for job in jobs if self.role(job) == role}
 
-        before, job_id = ids(), None
+        before = ids()
+        job_id = None
         while not job_id:
             try:
                 job_id = self.sbatch(script, *options)
@@ -174,7 +180,8 @@ class Submission(BaseModel):
 
     def cancel(self, which: Callable[[Job], bool] = lambda job: True, wait: float = 20.0) -> int:
         """End these jobs, wait for the queue to show it, and return how many there were."""
-        deadline, cancelled = time.monotonic() + wait, set[str]()
+        deadline = time.monotonic() + wait
+        cancelled: set[str] = set()
         while True:
             jobs = [job for job in self._jobs_by(deadline) if which(job)]
             active = [job for job in jobs if job.is_active]

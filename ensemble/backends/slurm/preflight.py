@@ -1,25 +1,44 @@
 """Refusing, before anything is submitted, what could not run on a site."""
 
+import warnings
+
 from ensemble.backends.slurm.commands import MissingCommand, Refusal, check_script
 from ensemble.backends.slurm.jobs import Role
-from ensemble.backends.slurm.scripts import working_seconds
-from ensemble.driver.calibration import seconds_each
+from ensemble.driver.calibration import Cost, check_sizes, costs_of, doubts
 from ensemble.driver.work import Work
 from ensemble.errors import InputError, format_duration
 from ensemble.point import Point
-from ensemble.settings.site import Site
+from ensemble.settings.site import Site, working_seconds
 
 _START_SECONDS = 20.0  # Imports and compilation in a new job.
-_ROUGHNESS = 30  # No built-in model takes more than this many times its rough guess.
+_ROUGHNESS = 30  # No built-in table takes more than this many times its rough guess.
+# The driver's memory, as analysis/benchmarks/scale.py measures it, and half as much again.
+_DRIVER_BYTES = 600 * 2**20
+_BYTES_PER_WORKER = 2 * 2**20
+_BYTES_PER_CORE = 4000
+_BYTES_PER_POINT = 12_000
+_RECORDS_AT_ONCE = 100  # The sums that wait to be saved, and those that are being added.
+
+
+def worker_count(work: Work, site: Site) -> int:
+    """The most workers that connect at once."""
+    realizations = sum(map(len, work.missing.values()))
+    return site.nodes * (site.jobs if work.sweep.until else min(site.jobs, realizations))
+
+
+def driver_bytes(work: Work, site: Site) -> int:
+    """The memory that the driver, or an array's merge, needs for this sweep."""
+    workers = worker_count(work, site) * (_BYTES_PER_WORKER + site.cores * _BYTES_PER_CORE)
+    points = len(work.wanted.keys() | work.headers.keys())
+    largest = max(map(work.record_bytes, work.missing), default=0)
+    records = min(points + 4, _RECORDS_AT_ONCE) * largest
+    return _DRIVER_BYTES + workers + points * _BYTES_PER_POINT + records
 
 
 def check_job_fits(
-    work: Work, site: Site, with_driver_job: bool, seconds: dict[Point, float] | None = None
+    work: Work, site: Site, with_driver_job: bool, costs: dict[Point, Cost] | None = None
 ) -> None:
-    """Refuse a realization that no job of this site could finish.
-
-    `seconds` has the time of one realization at each point, if trials have already measured it.
-    """
+    """Refuse a realization that no job of this site could finish. Without `costs` it tries them."""
     if (usable := site.network_bytes) is not None:
         work.check_memory(usable, "a job of this site")
     limits = {"walltime": site.walltime}
@@ -27,16 +46,25 @@ def check_job_fits(
         limits["driver_walltime"] = site.driver_walltime
     key = min(limits, key=lambda key: working_seconds(limits[key]))
     allowed = working_seconds(limits[key]) - _START_SECONDS
-    doubtful = [
-        point
-        for point in work.missing
-        if work.has_own_code or _ROUGHNESS * work.rough_seconds(point) > allowed
-    ]
-    for point, each in (seconds or seconds_each(work, doubtful)).items():
-        if each > allowed:
+    if costs is None:
+        has_own_code = work.has_own_code
+        doubtful = [
+            point
+            for point in work.missing
+            if has_own_code
+            or work.sweep.models[point.model].kind != "table"
+            or _ROUGHNESS * work.rough_seconds(point) > allowed
+        ]
+        costs = costs_of(work, doubtful)
+        for doubt in doubts(costs):
+            warnings.warn(doubt, stacklevel=1)
+    check_sizes(work, costs, usable, "a job of this site")
+    for point, cost in costs.items():
+        if cost.seconds > allowed:
             raise InputError(
-                f"{work.sweep.name}: one realization of {work.sweep.label(point)} takes about "
-                f"{format_duration(each)}, too long for {key} = {limits[key]}; raise that"
+                f"{work.sweep.name}: one realization of {work.sweep.label(point)} takes "
+                f"{'over' if cost.doubt else 'about'} {format_duration(cost.seconds)}, too long "
+                f"for {key} = {limits[key]}; raise that"
             )
 
 

@@ -21,8 +21,9 @@ from ensemble.backends.slurm.fleet import Fleet
 from ensemble.backends.slurm.jobs import Submission, log_tail
 from ensemble.backends.slurm.scheduler import interface_address
 from ensemble.backends.slurm.scripts import SITE, python_command, script
+from ensemble.backends.slurm.this_job import ThisJob
 from ensemble.backends.slurm.worker_jobs import scheduler_host
-from ensemble.errors import InputError
+from ensemble.errors import InputError, RunError
 from ensemble.settings.site import Site, load_site
 from ensemble.store.files import write_atomically
 from ensemble.store.lock import is_flocked, is_locked
@@ -107,7 +108,8 @@ def _as_driver(site: Site, submission: Submission, seconds: float) -> dict[str, 
         command = python_command(site, MODULE, "worker", submission.store, address)
         text = script(site, submission, "worker", command)
         fleet = Fleet(site, submission, text, workers=lambda: {}, beside_driver_job=True)
-        fleet.wanted, deadline = 1, time.monotonic() + seconds
+        fleet.wanted = 1
+        deadline = time.monotonic() + seconds
         fleet.start()
         while not (found := read_findings(submission, "worker")):
             if fleet.failure or time.monotonic() > deadline:
@@ -121,12 +123,16 @@ def _as_driver(site: Site, submission: Submission, seconds: float) -> dict[str, 
     return {"submits": Finding(None, f"no worker started in time ({fleet.note})")}
 
 
-def _as_large_job(submission: Submission) -> dict[str, Finding]:
+def _as_large_job(site: Site, submission: Submission) -> dict[str, Finding]:
     """Start a step on another node as `Allocation` does, which connects back."""
-    node, log = list(allocation.allocated_nodes())[-1], submission.log("worker", "step")
-    with listening(allocation.address_towards(node), submission) as address:
-        command = [sys.executable, "-P", "-m", MODULE, "step", str(submission.store), address]
-        step, deadline = allocation.start_step(node, command, log), time.monotonic() + _STEP_SECONDS
+    job = ThisJob.find()
+    node = job.nodes[-1]
+    log = submission.log("worker", "step")
+    python = site.python or allocation.worker_python()
+    with listening(allocation.address_towards(job, node), submission) as address:
+        command = [*python, "-P", "-m", MODULE, "step", str(submission.store), address]
+        step = allocation.start_step(job, node, command, log)
+        deadline = time.monotonic() + _STEP_SECONDS
         while step.poll() is None and time.monotonic() < deadline:
             time.sleep(0.2)
         step.terminate()
@@ -143,12 +149,12 @@ def main(name: str, store: str, argument: str) -> None:
         if name == "driver":
             found = _as_driver(site, submission, float(argument))
         elif name == "large":
-            found = _as_large_job(submission)
+            found = _as_large_job(site, submission)
         elif name == "step":
             found = {"connection": _try_connection(submission, argument)}
         else:
             found = _as_worker(site, submission, argument)
-    except (InputError, OSError) as error:
+    except (InputError, RunError, OSError) as error:
         sys.exit(str(error))
     write_atomically(submission.folder / f"{name}.json", json.dumps(found).encode())
 

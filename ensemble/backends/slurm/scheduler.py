@@ -1,20 +1,40 @@
 """A dask scheduler in this process that workers on other nodes reach over TLS."""
 
 import contextlib
+import datetime
 import json
 import socket
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import psutil
-from distributed import Security
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from distributed import Client, Security
 
 from ensemble.backends.local import LOOPBACK, own_cluster
 from ensemble.errors import InputError, suggestion
+from ensemble.resources.machine import allow_open_files
 from ensemble.store.files import write_atomically, writing_to
 
-_KEY, _CERTIFICATE, _ADDRESS = "key.pem", "certificate.pem", "scheduler.json"
+_KEY = "key.pem"
+_CERTIFICATE = "certificate.pem"
+_ADDRESS = "scheduler.json"
+_FILES_PER_WORKER = 3  # Its connections for tasks, for heartbeats and for reports.
+_OTHER_FILES = 100
+
+
+def make_room_for(workers: int) -> None:
+    """Let this process hold so many workers' connections, or refuse."""
+    needed = _FILES_PER_WORKER * workers + _OTHER_FILES
+    # Twice that, since a worker that leaves and its replacement overlap.
+    if (allowed := allow_open_files(2 * needed)) < needed:
+        raise InputError(
+            f"{workers:,} workers need {needed:,} open files in the driver, and "
+            f"{socket.gethostname()} allows {allowed:,} (ulimit -Hn); use fewer workers with more "
+            "cores each, or submit --array"
+        )
 
 
 def interface_address(name: str, hint: str = "set scheduler_interface in the site profile") -> str:
@@ -47,10 +67,12 @@ def worker_arguments(keys: Path) -> list[str]:
 
 
 @contextlib.contextmanager
-def listening_scheduler(keys: Path, host: str | None, dashboard: bool) -> Iterator[Any]:
+def listening_scheduler(
+    keys: Path, host: str | None, dashboard: bool, patient: bool
+) -> Iterator[Client]:
     """A scheduler's client. With no `host` it listens everywhere. The caller removes the keys."""
     listening = {"protocol": "tls", "host": host, "port": 0, "security": _security(keys)}
-    with own_cluster(listening, [], dashboard) as client:
+    with own_cluster(listening, [], dashboard, patient) as client:
         address = json.dumps({"address": client.scheduler.address}).encode()
         with writing_to(keys):
             write_atomically(keys / _ADDRESS, address)
@@ -60,21 +82,38 @@ def listening_scheduler(keys: Path, host: str | None, dashboard: bool) -> Iterat
             (keys / _ADDRESS).unlink(missing_ok=True)
 
 
-def _security(keys: Path) -> Any:
+def _security(keys: Path) -> Security:
     """Keys for this submission alone, in a folder that only its owner can enter."""
-    key, certificate = keys / _KEY, keys / _CERTIFICATE
+    key = keys / _KEY
+    certificate = keys / _CERTIFICATE
     if not certificate.exists():
-        fresh = Security.temporary()
+        private, public = _new_keys()
         with writing_to(keys):
             keys.mkdir(mode=0o700, exist_ok=True)
-            _write_private(key, fresh.tls_worker_key)
-            _write_private(certificate, fresh.tls_ca_file)
+            _write_private(key, private)
+            _write_private(certificate, public)
     files = {"key": str(key), "cert": str(certificate)}
     roles = ("client", "scheduler", "worker")
     paths = {f"tls_{role}_{kind}": path for role in roles for kind, path in files.items()}
     return Security(require_encryption=True, tls_ca_file=str(certificate), **paths)
 
 
-def _write_private(path: Path, text: str) -> None:
+def _new_keys() -> tuple[bytes, bytes]:
+    """A key and its certificate. Dask's own is not yet valid on a node whose clock is behind."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "dask-internal")])
+    now = datetime.datetime.now(datetime.UTC)
+    year = datetime.timedelta(days=365)
+    serial = x509.random_serial_number()
+    unsigned = x509.CertificateBuilder(name, name, key.public_key(), serial)
+    unsigned = unsigned.not_valid_before(now - year).not_valid_after(now + year)
+    pem = serialization.Encoding.PEM
+    return (
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
+        unsigned.sign(key, hashes.SHA256()).public_bytes(pem),
+    )
+
+
+def _write_private(path: Path, content: bytes) -> None:
     path.touch(mode=0o600)
-    path.write_text(text)
+    path.write_bytes(content)

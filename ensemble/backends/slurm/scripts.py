@@ -5,30 +5,22 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
 
 from ensemble.backends.slurm.jobs import Role, Submission
 from ensemble.backends.slurm.scheduler import worker_arguments
 from ensemble.driver.shards import shards_folder
+from ensemble.resources.machine import ONE_BLAS_THREAD
 from ensemble.settings.jobqueue import configured, job_script
-from ensemble.settings.site import Site, sets, walltime_seconds
+from ensemble.settings.site import Site, sets, working_seconds
 
-SWEEP, SITE = "sweep.json", "site.json"
+SWEEP = "sweep.json"
+SITE = "site.json"
 # A worker is one task that takes all that the job has on its node, and the job's environment.
 SRUN_OPTIONS = ["--ntasks-per-node=1", "--cpu-bind=none", "--mpi=none", "--export=ALL"]
 _STOP_ON_ERROR = [
     "set -e",
     """trap 'echo "this line failed with exit code $?: $BASH_COMMAND" >&2' ERR""",
 ]
-
-
-def margin(walltime: float) -> float:
-    """How long before its walltime a job stops working."""
-    return min(max(walltime / 20, 15), 120)
-
-
-def working_seconds(walltime: str) -> float:
-    return walltime_seconds(walltime) - margin(walltime_seconds(walltime))
 
 
 def worker_script(site: Site, submission: Submission) -> str:
@@ -38,6 +30,8 @@ def worker_script(site: Site, submission: Submission) -> str:
         shlex.join(worker_arguments(submission.keys)),
     ]
     lines = []
+    if site.children == 0:  # Else it is the worker that gives its children these.
+        lines.append("export " + " ".join(map("=".join, ONE_BLAS_THREAD.items())))
     if math.isfinite(seconds := working_seconds(site.walltime)):
         lines.append(f"export LIFETIME=$(({seconds:.0f} - SECONDS))s")  # Less what setup took.
         arguments.append('--lifetime "$LIFETIME"')
@@ -69,9 +63,12 @@ def driver_script(site: Site, submission: Submission) -> str:
 
 
 def shard_script(site: Site, submission: Submission, count: int) -> str:
-    index, shards = '"$SLURM_ARRAY_TASK_ID"', shlex.quote(str(shards_folder(submission.store)))
+    index = '"$SLURM_ARRAY_TASK_ID"'
+    shards = shlex.quote(str(shards_folder(submission.store)))
     arguments = submission.folder / SWEEP, "--base", submission.store, "--workers", str(site.cores)
     command = python_command(site, "ensemble", "run", *arguments)
+    if site.children is not None:
+        command += f" --children {site.children}"
     command += f" --shard {index}/{count} -o {shards}/{index}.zarr"
     directives = [*site.directives, f"--array=0-{count - 1}%{site.jobs}"]
     array = site.model_copy(update={"nodes": 1, "directives": directives})
@@ -81,6 +78,12 @@ def shard_script(site: Site, submission: Submission, count: int) -> str:
 def merge_script(site: Site, submission: Submission) -> str:
     command = python_command(site, "ensemble", "merge", "--shards", "-o", submission.store)
     return script(site.for_driver(), submission, "merge", command)
+
+
+def mail_script(site: Site, submission: Submission, has_failed: bool) -> str:
+    """A job that does nothing but end as a run has, so that SLURM sends its mail."""
+    small = site.for_driver().model_copy(update={"walltime": "1", "setup": []})
+    return script(small, submission, "driver", f"exit {int(has_failed)}")
 
 
 def script(site: Site, submission: Submission, role: Role, command: str) -> str:
@@ -105,7 +108,7 @@ def _assemble(site: Site, header: str, commands: list[str]) -> str:
 
 
 def _jobqueue_script(
-    site: Site, submission: Submission, role: Role, **worker: Any
+    site: Site, submission: Submission, role: Role, **worker: object
 ) -> tuple[str, str]:
     job_id = "%A_%a" if role == "shard" else "%j"
     options = {
@@ -114,6 +117,8 @@ def _jobqueue_script(
         "mem": None if site.memory is None else f"{site.memory}M",
         "mem-per-cpu": None if site.memory_per_cpu is None else f"{site.memory_per_cpu}M",
     }
+    if site.mail and role in ("driver", "merge"):  # The job that ends the run.
+        options |= {"mail-user": site.mail, "mail-type": "END,FAIL"}
     directives = [f"--{name}={_quote(value)}" for name, value in options.items() if value]
     skipped = ["#SBATCH --mem=", "#SBATCH -e ", "#SBATCH -o "]
     if not any(sets(line, "-N", "--nodes") for line in site.directives):

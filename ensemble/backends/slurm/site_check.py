@@ -22,7 +22,7 @@ from ensemble.backends.slurm.probe import Finding
 from ensemble.backends.slurm.worker_jobs import scheduler_host
 from ensemble.errors import InputError, RunError, format_duration
 from ensemble.output.display import Displayed, Table
-from ensemble.settings.site import Site, walltime_seconds
+from ensemble.settings.site import Site, walltime_seconds, working_seconds
 from ensemble.store.files import writing_to
 from ensemble.store.lock import locked
 
@@ -45,6 +45,7 @@ _WAYS = {
     "ensemble run SWEEP, in a batch script of yours": ["srun"],
     "ensemble submit SWEEP --site SITE --array N": ["driver profile", "arrays"],
     "ensemble run SWEEP --site SITE": ["to login"],
+    "ensemble run SWEEP, in a batch script of one node": [],
 }
 _ANSWERS = {True: "yes", False: "no", None: "not known"}
 _PURPOSES = {"node": "a node", "driver": "to submit a job", "large": "two nodes at once"}
@@ -66,7 +67,8 @@ class SiteCheck(Displayed):
         return next((way for way, needs in _WAYS.items() if self.works(*_BASICS, *needs)), None)
 
     def paragraphs(self) -> list[str | Table]:
-        rows, causes = [], []
+        rows = []
+        causes = []
         for key, question in _QUESTIONS.items():
             works, words = self.findings.get(key, Finding(None))
             rows.append((question, _ANSWERS[works], words if works else ""))
@@ -110,7 +112,10 @@ class _Trial:
     def __init__(
         self, site: Site, submission: Submission, wait: float, tell: Callable[[str], None]
     ) -> None:
-        self._site, self._submission, self._wait, self._tell = site, submission, wait, tell
+        self._site = site
+        self._submission = submission
+        self._wait = wait
+        self._tell = tell
         self.result = SiteCheck()
         self._found = self.result.findings
         driver_minutes = _PROBE_MINUTES + math.ceil(wait / 60)
@@ -118,6 +123,7 @@ class _Trial:
             update={
                 "nodes": 1,
                 "jobs": 1,
+                "mail": None,
                 "walltime": _at_most(site.walltime, _PROBE_MINUTES),
                 "driver_walltime": _at_most(site.for_driver().walltime, driver_minutes),
             }
@@ -126,7 +132,8 @@ class _Trial:
             (submission.folder / scripts.SITE).write_text(self._tiny.to_json())
 
     def try_profile(self) -> None:
-        site, submission = self._site, self._submission
+        site = self._site
+        submission = self._submission
         jobs: list[tuple[str, Role, str]] = [
             ("profile", "worker", scripts.worker_script(site, submission)),
             ("driver profile", "driver", scripts.driver_script(site, submission)),
@@ -151,7 +158,8 @@ class _Trial:
                 host = scheduler_host(self._site)
                 address = stack.enter_context(probe.listening(host, self._submission))
             except (InputError, OSError) as error:
-                address, self._found["to login"] = "none", Finding(False, str(error))
+                address = "none"
+                self._found["to login"] = Finding(False, str(error))
             found = self._run("node", self._tiny, "worker", address)
         if isinstance(found, Finding):
             # A job that wrote its log did see the folder, so it is Python that failed.
@@ -169,7 +177,7 @@ class _Trial:
         if not self.result.works("driver profile"):
             return
         driver = self._tiny.for_driver()
-        seconds = min(self._wait, scripts.working_seconds(driver.walltime) - 10)
+        seconds = min(self._wait, working_seconds(driver.walltime) - 10)
         found = self._run("driver", driver, "driver", str(seconds))
         if isinstance(found, Finding):
             found = {"submits": found}
@@ -196,7 +204,9 @@ class _Trial:
             submission.cancel()
 
     def _await(self, name: str, role: Role, job_id: str) -> dict[str, Finding] | Finding:
-        submission, deadline, pause = self._submission, time.monotonic() + self._wait, 0.5
+        submission = self._submission
+        deadline = time.monotonic() + self._wait
+        pause = 0.5
         while True:
             job = next((job for job in submission.jobs() if job.id == job_id), None)
             if found := probe.read_findings(submission, name):

@@ -10,16 +10,17 @@ from pathlib import Path
 
 import psutil
 
-from ensemble.backends.slurm.commands import Refusal
+from ensemble.backends.slurm.commands import NoAnswer, Refusal, sbatch
 from ensemble.backends.slurm.fleet import OTHER_WAYS, Fleet
 from ensemble.backends.slurm.jobs import LOCK_WAIT_SECONDS, Submission
-from ensemble.backends.slurm.preflight import check_job_fits, check_scripts
-from ensemble.backends.slurm.scheduler import interface_address, listening_scheduler
-from ensemble.backends.slurm.scripts import driver_script, margin, worker_script
+from ensemble.backends.slurm.preflight import check_job_fits, check_scripts, worker_count
+from ensemble.backends.slurm.scheduler import interface_address, listening_scheduler, make_room_for
+from ensemble.backends.slurm.scripts import driver_script, mail_script, worker_script
 from ensemble.driver.backend import Backend, HandedOver
 from ensemble.driver.work import Work
 from ensemble.errors import InputError, RunError
-from ensemble.settings.site import Site, walltime_seconds
+from ensemble.settings.site import Site, margin, walltime_seconds
+from ensemble.store.state import RunState
 from ensemble.worker import dask_internals
 
 _MOST_IDLE_DRIVERS = 3
@@ -37,12 +38,16 @@ class WorkerJobs(Backend):
     _is_job = False
 
     def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
-        self._site, self._store, self._dashboard = site, store, dashboard
+        self._site = site
+        self._store = store
+        self._dashboard = dashboard
+        self.processes = site.children
         self._done_at_start: int | None = None
 
     def check(self, work: Work) -> None:
         if work.missing:
             scheduler_host(self._site)
+            make_room_for(worker_count(work, self._site))
             check_job_fits(work, self._site, with_driver_job=False)
             check_scripts({"worker": worker_script(self._site, Submission.new(self._store))})
 
@@ -66,14 +71,34 @@ class WorkerJobs(Backend):
             fleet.start()
         if fleet.failure:
             raise RunError(str(fleet.failure))
+        self.expects_workers = fleet.expects_workers
         return fleet.note
+
+    def charged(self) -> dict[str, float]:
+        return self._fleet.charged()
+
+    def close(self) -> None:
+        """Only a job can make SLURM send mail. After Ctrl-C the user is here, and needs none."""
+        state = RunState.read(self._store).state
+        if self._site.mail and self.logs and state in ("complete", "failed"):
+            submission = Submission.new(self._store)
+            name = f"--job-name=ensemble {self._store.name}"
+            try:
+                sbatch(mail_script(self._site, submission, state == "failed"), name)
+            except (NoAnswer, Refusal) as error:
+                print(f"No mail will come: {error}", file=sys.stderr)
 
     @contextlib.contextmanager
     def _fleet_of(self, submission: Submission) -> Iterator[None]:
-        site, self.logs = self._site, submission.logs
-        script, host = worker_script(site, submission), scheduler_host(site)
+        site = self._site
+        self.logs = submission.logs
+        if self.processes == 0:  # The user's function may have chosen so, and not the profile.
+            site = site.model_copy(update={"processes": 1})
+        script = worker_script(site, submission)
+        host = scheduler_host(site)
+        patient = self.processes == 0
         self._fleet = Fleet(site, submission, script, self._busy_jobs, self._is_job)
-        with listening_scheduler(submission.keys, host, self._dashboard) as self.client:
+        with listening_scheduler(submission.keys, host, self._dashboard, patient) as self.client:
             try:
                 yield
             finally:
@@ -95,13 +120,14 @@ class DriverJob(WorkerJobs):
 
     def __init__(self, site: Site, store: Path, dashboard: bool = False) -> None:
         super().__init__(site, store, dashboard)
-        self._job_id, self._has_successor = os.environ["SLURM_JOB_ID"], False
+        self._job_id = os.environ["SLURM_JOB_ID"]
+        self._has_successor = False
         self._walltime = walltime_seconds(site.for_driver().walltime)
         age = time.time() - psutil.Process().create_time()
         self._end = time.monotonic() - age + self._walltime
 
     def check(self, work: Work) -> None:
-        pass
+        make_room_for(worker_count(work, self._site))
 
     @contextlib.contextmanager
     def workers(self, work: Work) -> Iterator[None]:
@@ -112,6 +138,8 @@ class DriverJob(WorkerJobs):
                 yield
         except HandedOver:
             self._queue_successor(submission)
+            if self._site.mail:
+                submission.spare_the_mail(self._job_id)
             # Pending workers keep their place in the queue, and the keys, for the next driver.
             _cancel_workers(submission, but={job.id for job in self._fleet.pending})
             raise
@@ -125,6 +153,9 @@ class DriverJob(WorkerJobs):
             raise HandedOver
         return note
 
+    def queueing_cores(self) -> int:
+        return int(self._fleet.is_queueing)
+
     def close(self) -> None:
         """Cancel the pending workers of the driver before, even if this one never needed any."""
         if not self._has_successor and (submission := Submission.of(self._store)):
@@ -133,7 +164,8 @@ class DriverJob(WorkerJobs):
 
     def _queue_successor(self, submission: Submission) -> None:
         self._count_idle_drivers(submission)
-        script, has_retried = driver_script(self._site, submission), False
+        script = driver_script(self._site, submission)
+        has_retried = False
         while not self._has_successor:
             try:
                 submission.submit("driver", script, f"--dependency=afterany:{self._job_id}")
