@@ -94,10 +94,12 @@ class Fingerprint:
         self._note(home_of(function))
         self.functions[function] = None
         text = text_of_lambda(code) if code.co_name == "<lambda>" else text_of(code)
-        read: dict[str, dict[int, object]] = {}  # Two modules may each have a variable of one name.
+        read: dict[str, dict[str, object]] = {}  # Two modules may have variables of one name.
         for mention in mentions_in(function):
             if mention.owner:
-                read.setdefault(mention.name, {})[id(mention.value)] = mention.value
+                # A library's variable counts by its name. Its state is not the user's code.
+                value = mention.library or mention.value
+                read.setdefault(mention.name, {})[mention.owner] = value
         self.modules |= _modules_named_in(function)
         return [
             text,

@@ -45,7 +45,8 @@ class Variables:
             (mention.owner, mention.name): mention.value
             for function in self._functions
             for mention in mentions_in(function)
-            if not isinstance(getattr(mention.value, "py_func", mention.value), _CODE)
+            if not mention.library
+            and not isinstance(getattr(mention.value, "py_func", mention.value), _CODE)
         }
         return {variable: Fingerprint(value).digest for variable, value in values.items()}
 

@@ -53,7 +53,7 @@ class Payload:
             if item.built_in:
                 return named
             valid = item.valid if with_valid else None
-            used.append(getattr(item, "jit_options", {}))
+            used.append(item.jit_options)
             item = dataclasses.replace(item, valid=valid, scratch_bytes=None, start=None)
             is_compiled = item.kind != "python"
         else:

@@ -51,6 +51,7 @@ class Mention(NamedTuple):
     name: str
     value: object
     line: int
+    library: str = ""  # The installed module that it was taken from, as in `os.environ`.
 
 
 def mentions_in(function: FunctionType) -> Iterator[Mention]:
@@ -63,7 +64,8 @@ def mentions_in(function: FunctionType) -> Iterator[Mention]:
                 module = latest.value
                 if isinstance(module, ModuleType):
                     value = getattr(module, step.argval, None)
-                    latest = Mention(_owner(vars(module)), step.argval, value, latest.line)
+                    library = module.__name__ if is_library(module) else ""
+                    latest = Mention(_owner(vars(module)), step.argval, value, latest.line, library)
                     continue
             if latest:
                 yield latest

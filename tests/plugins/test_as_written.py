@@ -161,6 +161,13 @@ def test_what_is_not_read_does_not_count():
     assert len({fingerprint(definition, knob, "C = KNOB\nD = 5") for knob in "12"}) == 1
 
 
+def test_the_state_of_a_library_does_not_count(monkeypatch):
+    definition = "import os\ndef f():\n    return os.environ.get('A')"
+    before = fingerprint(definition, "")
+    monkeypatch.setenv("SOMETHING_ELSE", "1")
+    assert fingerprint(definition, "") == before
+
+
 def test_a_store_refuses_such_an_edit():
     def sweep(knob):
         return small(
