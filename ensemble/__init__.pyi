@@ -11,7 +11,7 @@ from .dataset.opening import snapshots as snapshots
 from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .growth.growing import grow as grow
-from .inference.attachment.estimate import attachment as attachment
+from .inference.attachment.kernel_of_network import attachment as attachment
 from .inference.comparison import compare as compare
 from .inference.posterior import infer as infer
 from .measurement.measuring import measure as measure

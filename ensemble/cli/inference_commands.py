@@ -38,7 +38,7 @@ def attachment(
     NETWORK is a file whose edges have times, as numbers or dates. This prints the best kernels
     k + a and k**alpha, and the kernel by degree with no form assumed, with their errors.
     """
-    from ensemble.inference.attachment.estimate import fitted
+    from ensemble.inference.attachment.kernel_of_network import fitted
     from ensemble.store.files import replacing, writing_to
 
     if row_order and time is not None:

@@ -4,7 +4,7 @@ import itertools
 import math
 import random
 import runpy
-from collections import Counter
+from collections import Counter, defaultdict
 from importlib.resources import files
 
 import igraph
@@ -19,24 +19,42 @@ from click.testing import CliRunner
 import ensemble
 from ensemble import InputError
 from ensemble.cli.inference_commands import attachment as command
-from ensemble.inference.attachment.choices import Choices, times_of_rows
+from ensemble.inference.attachment.replay import Counting, replay, times_of_rows
 from tests.support import ROOT
 
 
-def literal_log_likelihood(edges, kernel):
-    """Replays (u, v, time), and sums over all orders in which a newcomer may have drawn."""
-    degree, value = Counter(), 0.0
+def literal_choices(edges, counting):
+    """Replays (source, target, time). Yields each chooser's targets and all that it could take."""
+    born, degree, taken = {}, Counter(), defaultdict(set)
     for time in sorted({time for _, _, time in edges}):
-        now = [edge[:2] for edge in edges if edge[2] == time]
-        f = {vertex: kernel(k) for vertex, k in degree.items()}
-        for newcomer in {vertex for edge in now for vertex in edge} - f.keys():
-            targets = [u for edge in now if newcomer in edge for u in edge if u in f]
-            chance = 0.0
-            for order in itertools.permutations(targets):
-                left = [math.fsum(f[u] for u in f if u not in order[:i]) for i in range(len(order))]
-                chance += math.prod(f[u] for u in order) / math.prod(left)
-            value += math.log(chance)
-        degree.update(vertex for edge in now for vertex in edge)
+        now = [(u, v) for u, v, t in edges if t == time]
+        targets = defaultdict(list)
+        for u, v in now if time >= counting.since else ():
+            if v in born and (u not in born or counting.old_ends):
+                targets[u].append(v)
+            if u in born and not counting.in_degree and (v not in born or counting.old_ends == 2):
+                targets[v].append(u)
+        for chooser, chosen in targets.items():
+            others = born.keys() - taken[chooser] - {chooser}
+            if len(chosen) < len(others):
+                yield chosen, {vertex: (degree[vertex], born[vertex]) for vertex in others}, time
+        for u, v in now:
+            born = {u: time, v: time, **born}
+            for source, target in [(u, v)] if counting.in_degree else [(u, v), (v, u)]:
+                taken[source].add(target)
+                degree[target] += 1
+
+
+def literal_log_likelihood(edges, kernel, counting=None):
+    """Sums over all orders in which a chooser may have drawn."""
+    value = 0.0
+    for targets, others, _ in literal_choices(edges, counting or Counting()):
+        f = {vertex: kernel(k) for vertex, (k, _) in others.items()}
+        rest = math.fsum(f[u] for u in f if u not in targets)
+        chance = 0.0
+        for order in itertools.permutations(f[u] for u in targets):
+            chance += math.prod(x / (rest + sum(order[i:])) for i, x in enumerate(order))
+        value += math.log(chance)
     return value
 
 
@@ -54,7 +72,7 @@ def untidy_history(seed):
 @pytest.mark.parametrize("alpha", [-1, 0, 0.7, 1, 2, 4])
 def test_the_likelihood_is_that_of_distinct_targets_in_any_order(alpha):
     edges = np.array(untidy_history(1))
-    choices = Choices.of(edges[:, :2], edges[:, 2])
+    choices = replay(edges[:, :2], edges[:, 2], Counting()).choices
     value, slopes = choices.log_likelihood(choices.degrees**alpha)
 
     def literal(alpha):
@@ -66,12 +84,45 @@ def test_the_likelihood_is_that_of_distinct_targets_in_any_order(alpha):
     assert slope == pytest.approx((literal(alpha + 1e-4) - literal(alpha - 1e-4)) / 2e-4, abs=3e-3)
 
 
+@pytest.mark.parametrize(
+    "counting",
+    [
+        Counting(False, 1),
+        Counting(False, 2, since=9),
+        Counting(True, 0, since=9),
+        Counting(True, 1),
+    ],
+    ids=str,
+)
+def test_every_way_of_counting_agrees_with_a_literal_replay(counting):
+    edges = [(v, u, t) if (u + v) % 5 == 0 else (u, v, t) for u, v, t in untidy_history(3)]
+    found = replay(np.array(edges)[:, :2], np.array(edges)[:, 2], counting)
+    k = found.choices.degrees
+    value, slopes = found.choices.log_likelihood(k**1.5 + 2)
+    below, above = (
+        literal_log_likelihood(edges, lambda k, c=c: k**1.5 + c, counting) for c in (1.999, 2.001)
+    )
+    assert value == pytest.approx((below + above) / 2, abs=3e-4)
+    assert slopes.sum() == pytest.approx((above - below) / 0.002, abs=3e-3)
+    youth = Counter()
+    for targets, others, time in literal_choices(edges, counting):
+        for target in targets:
+            peers = [born for degree, born in others.values() if degree == others[target][0]]
+            youth[target, time] += np.sign(others[target][1] - np.array(peers)).mean()
+    literal = np.array(list(youth.values()))
+    assert [found.youth.sum(), found.youth @ found.youth] == pytest.approx(
+        [literal.sum(), literal @ literal]
+    )
+    kinds = ("used", "between_old", "between_new", "to_new", "earlier", "forced")
+    assert sum(found.counts[kind] for kind in kinds) == len(edges)
+
+
 @pytest.mark.parametrize("alpha", [-1, 3])
 def test_many_targets_among_few_vertices(alpha):
     """Eight of ten, which takes the integral."""
     old = [(u, v, 0) for u in range(10) for v in range(u) if u + v < 10]
     edges = np.array(old + [(10, v, 1) for v in (0, 1, 2, 4, 5, 7, 8, 9)])
-    choices = Choices.of(edges[:, :2], edges[:, 2])
+    choices = replay(edges[:, :2], edges[:, 2], Counting()).choices
     value, slopes = choices.log_likelihood(choices.degrees**alpha)
     below, above = (
         literal_log_likelihood(edges.tolist(), lambda k, power=power: float(k) ** power)
@@ -112,6 +163,7 @@ def by_igraph(seed, N, m, alpha, a):
         igraph.set_random_number_generator(random)
 
 
+@pytest.mark.filterwarnings("ignore:.*degree alone")  # One network in 1,000 gets it by chance.
 @pytest.mark.parametrize(
     ("N", "m", "alpha", "a"), [(1000, 1, 0.6, 0), (300, 3, 1.3, 0), (800, 2, 1, 1.5)]
 )
@@ -151,6 +203,15 @@ def test_a_grown_network_gives_its_a_and_its_theory(fit):
     np.testing.assert_allclose(ours.knn, theirs.knn, rtol=1e-3)
 
 
+def test_a_kernel_of_the_in_degree_gives_the_same_theory(grown, fit):
+    """Each newcomer brings 3 links, so the in-degree is k - 3."""
+    price = ensemble.attachment(grown, degree="in")
+    assert price.a == pytest.approx(fit.a + 3, abs=0.02)
+    ours = ensemble.predict(price, N=10**4, m=3, k=[3, 30])
+    theirs = ensemble.predict("lpa", N=10**4, m=3, a=price.a - 3, k=[3, 30], method="rate")
+    np.testing.assert_allclose(ours.knn, theirs.knn, rtol=1e-3)
+
+
 @ensemble.model(kind="graph", parameters=("loss",), uses_m=False)
 def developing(g, loss, rng):
     while g.vertex_count < g.N:
@@ -171,9 +232,12 @@ def test_a_graph_model_has_a_history_unless_it_removes_edges():
         ensemble.attachment(ensemble.grow(developing, N=3000, loss=0.3, seed=1))
 
 
-def test_a_starting_graph_is_pointed_out():
-    with pytest.warns(UserWarning, match="starting graph"):
-        ensemble.attachment(ensemble.grow("ba", N=3000, m=2, start="ring:20", seed=1))
+def test_a_starting_graph_is_pointed_out_and_can_be_left_out():
+    net = ensemble.grow("ba", N=3000, m=2, start="ring:20", seed=1)
+    with pytest.warns(UserWarning, match="starting graph.*since="):
+        ensemble.attachment(net)
+    counts = ensemble.attachment(net, since=20).counts
+    assert (counts["earlier"], counts["choices"]) == (20, 2 * 2980)
 
 
 def test_every_way_to_give_the_history_gives_the_same_fit(grown, fit, tmp_path):
@@ -254,6 +318,12 @@ def test_it_shows_itself(fit):
         ([(1, 0, 5), (2, 0, None)], {"time": 3}, "no time"),
         ([(1, 0, 5), (2, 0, 6)], {"time": 1.5}, "time must be"),
         ([(1, 1)], {"time": False}, "no edges"),
+        ([(1, 0, 5), (2, 0, 6)], {"time": 3, "since": 7}, "no edge comes at or after.*from 5 to 6"),
+        ([(1, 0, 5), (2, 0, 6)], {"time": 3, "since": "soon"}, "since"),
+        ([(1, 0), (2, 0)], {"time": False, "since": -1}, "since must be at least"),
+        ([(1, 0, 5)], {"time": 3, "degree": "out"}, "degree must be 'total' or 'in'"),
+        ([(1, 0, 5)], {"time": 3, "edges": True}, "edges must be 'newcomers' or 'all'"),
+        (nx.path_graph(4), {"time": False, "degree": "in"}, "no direction"),
         (nx.path_graph(4), {"time": "year"}, "no attribute 'year'"),
         (nx.to_scipy_sparse_array(nx.path_graph(4)), {}, "no times"),
     ],
@@ -276,6 +346,9 @@ def test_the_command(grown, fit, tmp_path):
 
     assert repr(fit) in run("--time", 3, "-o", tmp_path / "kernel.csv").stdout
     np.testing.assert_allclose(pd.read_csv(tmp_path / "kernel.csv").kernel, fit.kernel, rtol=1e-3)
+    assert "the times run from 1 to 2999" in run("--time", 3).stdout
+    printed = run("--time", 3, "--degree", "in", "--edges", "all", "--since", 100).stdout
+    assert repr(ensemble.attachment(grown, degree="in", edges="all", since=100)) in printed
     run("--row-order", "-o", tmp_path / "kernel.nc")
     with xr.open_dataset(tmp_path / "kernel.nc") as written:
         assert written.alpha == pytest.approx(fit.alpha)
@@ -289,7 +362,7 @@ def test_the_benchmark_runs(capsys):
     assert capsys.readouterr().out.count("±") == 6
 
 
-@pytest.mark.filterwarnings("ignore:.*repeated or reversed")
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Neither meets the assumptions.
 @pytest.mark.parametrize(
     ("name", "spelling"),
     [("pubmed/pubmed-edges.csv.gz", "%Y"), ("collegemsg/collegemsg.csv.gz", "%m/%d/%y %I:%M %p")],

@@ -1,16 +1,16 @@
-"""The choices that a network's newcomers made, and their likelihood under an attachment kernel.
+"""The likelihood of choices under an attachment kernel.
 
-A newcomer draws its m targets one after another, each with probability f(k) over the total of f
+A chooser draws its m targets one after another, each with probability f(k) over the total of f
 among the vertices that it has not yet taken. The order of the draws is not known. Such draws are a
 race of exponential clocks with rates f, in which the targets ring first, so the set S has
 
     P(S) = ∫ dx e^(−x) Π_{i ∈ S} (1 − exp(−x·f_i/R)),
 
-where R is the total of f over the vertices that exist and were not chosen.
+where R is the total of f over the vertices that it could have chosen and did not.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +25,13 @@ FEW_TARGETS = 7  # Up to so many, it is quicker to sum over the orders than to i
 NEGLIGIBLE = 1e-9  # The share of the integrand's peak at which its tails are cut.
 
 
-@dataclass(frozen=True)
-class Choices:
+class Choices(NamedTuple):
     """Who chose what among whom. Times are ranks, and degrees are indices into `degrees`.
 
-    Newcomer i came at `times[i]`, and its targets had the degrees `chosen[first[i]:first[i + 1]]`.
+    Chooser i chose at `times[i]`, which rise, and took the degrees `chosen[first[i]:first[i + 1]]`.
     A row (start, end, degree) of `spells` says that a vertex had that degree from the time `start`
-    up to, but not including, `end`.
+    up to, but not including, `end`. The rows (degree, count) of `barred`, from `first_barred[i]`
+    on, count the vertices that chooser i could not take: itself, and those that it had already.
     """
 
     degrees: Floats
@@ -39,47 +39,8 @@ class Choices:
     first: Integers
     chosen: Integers
     spells: Integers
-    between_old: int  # The edges that are no choices.
-    between_new: int
-    forced: int
-
-    @classmethod
-    def of(cls, ends: Integers, times: Integers) -> "Choices":
-        """From a simple graph whose edges have integer times. Each sees the state before it."""
-        after_all = int(times.max()) + 1
-        # A step is a vertex at a time at which it gains edges. They are sorted by both.
-        keys = ends.astype(np.int64) * after_all + times[:, None]
-        steps, step_of, gains = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
-        vertex, time = np.divmod(steps, after_all)
-        is_birth = np.diff(vertex, prepend=-1) > 0
-        earlier = np.cumsum(gains) - gains
-        before = earlier - np.maximum.accumulate(np.where(is_birth, earlier, 0))
-
-        step_of = step_of.reshape(-1, 2)
-        new_ends = is_birth[step_of].sum(axis=1)
-        pairs = step_of[new_ends == 1]
-        newcomer, target = pairs[is_birth[pairs]], pairs[~is_birth[pairs]]
-        # A newcomer that took every vertex had no choice.
-        existing = np.searchsorted(np.sort(time[is_birth]), time[newcomer])
-        is_free = np.bincount(newcomer)[newcomer] < existing
-        order = np.flatnonzero(is_free)[np.argsort(newcomer[is_free], kind="stable")]
-        newcomers, first = np.unique(newcomer[order], return_index=True)
-        moments, moment_of = np.unique(time[newcomers], return_inverse=True)
-
-        next_time = np.where(np.append(is_birth[1:], True), after_all, np.roll(time, -1))
-        start, end = (np.searchsorted(moments, t, side="right") for t in (time, next_time))
-        is_seen = start < end
-        degrees, degree_of = np.unique((before + gains)[is_seen], return_inverse=True)
-        return cls(
-            degrees.astype(np.float64),
-            moment_of,
-            np.append(first, len(order)),
-            np.searchsorted(degrees, before[target[order]]),
-            np.column_stack([start[is_seen], end[is_seen], degree_of]),
-            between_old=int((new_ends == 0).sum()),
-            between_new=int((new_ends == 2).sum()),
-            forced=int((~is_free).sum()),
-        )
+    first_barred: Integers
+    barred: Integers
 
     @property
     def counts(self) -> Integers:
@@ -88,7 +49,8 @@ class Choices:
 
     def log_likelihood(self, f: Floats) -> tuple[float, Floats]:
         """For the kernel with the values `f` at `degrees`; and the derivatives by them."""
-        value, slopes = _log_likelihood(f, self.times, self.first, self.chosen, self.spells)
+        scratch = np.empty((3, max(np.diff(self.first).max(), 2**FEW_TARGETS)))
+        value, slopes = _log_likelihood(f, self, scratch)
         counts = self.counts
         was_chosen = counts > 0
         slopes[was_chosen] += counts[was_chosen] / f[was_chosen]
@@ -96,21 +58,24 @@ class Choices:
 
 
 @kernel
-def _log_likelihood(
-    f: Floats, times: Integers, first: Integers, chosen: Integers, spells: Integers
-) -> tuple[float, Floats]:
-    """The sum of ln(P/Πf) over the newcomers, and its derivatives by f."""
-    total = np.zeros(times.max() + 2)  # W, the total of f at each time.
+def _log_likelihood(f: Floats, choices: Choices, scratch: Floats) -> tuple[float, Floats]:
+    """The sum of ln(P/Πf) over the choosers, and its derivatives by f."""
+    times, first, chosen, spells, first_barred, barred = choices[1:]
+    total = np.zeros(times[-1] + 2)  # W, the total of f at each time.
     for start, end, degree in spells:
         total[start] += f[degree]
         total[end] -= f[degree]
     total = np.cumsum(total)
 
-    value, slopes = 0.0, np.zeros(len(f))
+    value = 0.0
+    slopes = np.zeros(len(f))
     cost = np.zeros(len(total))  # By how much the value falls as W rises.
-    scratch = np.empty((3, max(np.diff(first).max(), 2**FEW_TARGETS)))
     for i in range(len(times)):
-        targets, W = chosen[first[i] : first[i + 1]], total[times[i]]
+        targets = chosen[first[i] : first[i + 1]]
+        W = total[times[i]]
+        for j in range(first_barred[i], first_barred[i + 1]):
+            W -= barred[j, 1] * f[barred[j, 0]]
+        W = max(W, 1e-15 * total[times[i]])
         term, fall = _by_series(f, targets, W, slopes)
         if math.isnan(term) and len(targets) <= FEW_TARGETS:
             term, fall = _by_orders(f, targets, W, slopes, scratch)
@@ -118,6 +83,8 @@ def _log_likelihood(
             term, fall = _by_integral(f, targets, W, slopes, scratch)
         value += term
         cost[times[i]] += fall
+        for j in range(first_barred[i], first_barred[i + 1]):
+            slopes[barred[j, 0]] += barred[j, 1] * fall
 
     summed = np.cumsum(cost) - cost
     for start, end, degree in spells:
@@ -235,24 +202,3 @@ def _log_integrand(f: Floats, targets: Integers, R: float, x: float, scratch: Fl
         if product < 1e-200:
             logarithm, product = logarithm + math.log(product), 1.0
     return logarithm + math.log(product)
-
-
-@kernel
-def times_of_rows(N: int, ends: Integers) -> Integers:
-    """Times for edges that are listed in order of birth. A newcomer's run of rows has one time.
-
-    The run goes on while a row joins the newcomer to a vertex that exists, or has the newcomer on
-    the same side as before, as when it cites something that nobody has cited yet.
-    """
-    times = np.empty(len(ends), np.int64)
-    exists = np.zeros(N, np.bool_)
-    time, newcomer, side = 0, -1, 0
-    for row in range(len(ends)):
-        here, there = ends[row, side], ends[row, 1 - side]
-        if not (here == newcomer or (there == newcomer and exists[here])):
-            time += 1
-            side = 1 if exists[ends[row, 0]] else 0
-            newcomer = -1 if exists[ends[row, side]] else ends[row, side]
-        exists[here] = exists[there] = True
-        times[row] = time
-    return times
