@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from ensemble.cli.network_files import file_options
-from ensemble.cli.options import PATH
+from ensemble.cli.options import PATH, file_options, vertices_option
 from ensemble.errors import InputError
+from ensemble.readers.request import Request
 
 
 @click.command()
@@ -18,13 +18,17 @@ from ensemble.errors import InputError
 @click.option(
     "--like", metavar="NETWORK", help="Write a sweep of candidates for this network's file."
 )
+@click.option("--priors", is_flag=True, help="With --like: give them priors, for `ensemble infer`.")
 @file_options
-def init(folder: Path, like: str | None, **options: Any) -> None:
+@vertices_option
+def init(folder: Path, like: str | None, priors: bool, **options: Any) -> None:
     """Write a commented sweep file and site profile."""
+    if priors and like is None:
+        raise InputError("--priors needs --like NETWORK, whose size the sweep is to have")
     paths = [folder / "sweep.toml", folder / "site.toml"]
     texts = [(resources.files("ensemble.cli") / path.name).read_bytes() for path in paths]
     if like is not None:
-        texts[0] = _sweep_like(like, options).encode()
+        texts[0] = _sweep_like(like, priors, Request(**options, command_line=True)).encode()
     try:
         for path in paths:
             if path.exists():
@@ -37,18 +41,17 @@ def init(folder: Path, like: str | None, **options: Any) -> None:
     click.echo(f"Wrote {paths[0]} and {paths[1]}. Next: ensemble run {shlex.quote(str(paths[0]))}")
 
 
-def _sweep_like(network: str, options: dict[str, Any]) -> str:
+def _sweep_like(path: str, priors: bool, request: Request) -> str:
     from ensemble.inference.candidates import candidate_sweep
-    from ensemble.readers.request import Request
-    from ensemble.readers.sources import read_network
+    from ensemble.inference.reading import read_for_models
 
-    request = Request(weight=False, **options, command_line=True)
-    graph = read_network(network, request)
-    for notice in request.notices:
+    # `compare` ignores weights and direction.
+    request.weight = None if priors else False
+    directed = None if priors else False
+    network, report = read_for_models(path, request, directed, weighted=False, all_directed=False)
+    for notice in report.notices:
         click.echo(f"Note: {notice}", err=True)
-    if not len(graph.ends):
-        raise request.error("it has no edges")
-    return candidate_sweep(graph.N, len(graph.ends))
+    return candidate_sweep(network, priors)
 
 
 @click.command()

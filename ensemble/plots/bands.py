@@ -4,45 +4,54 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from ensemble.dataset.opening import OpenedStore
+from ensemble.inference.comparison import Comparison
+from ensemble.observables.axes import DEGREE
 from ensemble.plots import labels
-from ensemble.plots.curves import Subject
+from ensemble.plots.curves import curve_of
 from ensemble.plots.panel import COLOURS, Panel
 from ensemble.plots.sheets import Sheet, house_style, save
-from ensemble.point import Point
+from ensemble.plots.subjects import Subject
 
 _SPECTRA = ("pk", "knn", "clustering")
 _BLACK = COLOURS.index("#000000")
 _OPACITY = 0.3
 
 
-def draw_comparison(
-    network: xr.Dataset, store: OpenedStore, points: Sequence[Point], path: Path
-) -> None:
-    """Up to three points. The file's suffix names its format."""
-    dataset, cells = store.dataset(), {point: cell for cell, point in store.grid.cells.items()}
-    places = [dict(zip(store.grid.dimensions, cells[point], strict=True)) for point in points]
-    subjects, one = [Subject.of(dataset.isel(place)) for place in places], Subject.of(network)
+def draw_comparison(found: Comparison, path: Path) -> None:
+    """The best three points. The file's suffix names its format."""
+    best = found.standings[:3]
+    grid = found.store.grid
+    dataset = found.store.dataset()
+    cells = {point: cell for cell, point in grid.cells.items()}
+    places = [dict(zip(grid.dimensions, cells[one.point], strict=True)) for one in best]
+    subjects = [Subject.of(dataset.isel(place)) for place in places]
+    one = Subject.of(found.network)
+    names = [
+        f"{labels.own_parts(subject.parts, {'N': ''})} ($p$ {standing.p_text})"
+        for subject, standing in zip(subjects, best, strict=True)
+    ]
     with house_style():
         sheet = Sheet(len(_SPECTRA), columns=3)
         for name, ax in zip(_SPECTRA, sheet.axes, strict=True):
             _draw_panel(ax, name, one, subjects)
         bands = [
-            Patch(facecolor=colour, alpha=_OPACITY, label=labels.own_parts(each.parts, {"N": ""}))
-            for each, colour in zip(subjects, COLOURS, strict=False)
+            Patch(facecolor=colour, alpha=_OPACITY, label=name)
+            for name, colour in zip(names, COLOURS, strict=False)
         ]
         handles = [*sheet.axes[0].containers, *bands]
-        title = f"{one.parts['N']}; a band is one standard deviation of single realizations"
+        title = f"{found.verdict} A band is one standard deviation of single realizations."
+        if isolated := round(float(found.network.vertices.where(found.network.k == 0).sum())):
+            sheet.axes[0].set_title(f"{isolated:,} isolated vertices not shown", fontsize="medium")
         save(sheet.finish(title, key=handles), path)
 
 
 def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subject]) -> None:
-    panel, curve = Panel.of(ax), network.curve(name, "k")
+    panel = Panel.of(ax)
+    curve = curve_of(network, name, DEGREE)
     panel.set_scales(x_log=True, y_log=bool((curve.y > 0).any()))
     ax.set_xlabel("$k$")
     # The bands take the first colours, which leaves black for the network.
@@ -57,7 +66,8 @@ def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subjec
         taking_part = (
             data.realizations if name == "pk" else np.minimum(data.realizations, data.vertices)
         )
-        x, mean = data.k_mean.values, data[name].values
+        x = data.k_mean.values
+        mean = data[name].values
         scatter = (data[f"{name}_err"] * np.sqrt(taking_part)).values
         shown = np.isfinite(x + mean + scatter) & (x > 0) & (mean > 0)
         x, mean, scatter = x[shown], mean[shown], scatter[shown]

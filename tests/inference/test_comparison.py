@@ -1,15 +1,18 @@
 """Placing a network among a store's realizations. False alarms: 1e-5 for each statistical test."""
 
+import itertools
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-from scipy import spatial
+from scipy import spatial, stats
 
 import ensemble
 from ensemble.inference.candidates import candidate_blocks
-from ensemble.inference.mahalanobis import distance_and_p_value
+from ensemble.inference.comparison import compared
+from ensemble.inference.mahalanobis import distance_and_p_value, score
+from ensemble.readers.request import Request
 from ensemble.settings.sweep import load_sweep
 from tests.reference.chance import assert_frequencies
 from tests.support import cli, refused, run, small
@@ -25,6 +28,85 @@ def test_the_distance_is_mahalanobis_s():
     assert distance_and_p_value(network, samples)[0] == pytest.approx(expected, rel=1e-5)
 
 
+def test_the_score_is_that_of_a_normal_density():
+    rng = np.random.default_rng(1)
+    samples = rng.normal(size=(50, 3)) @ rng.normal(size=(3, 3))
+    density = stats.multivariate_normal(samples.mean(axis=0), np.cov(samples.T))
+    expected = -2 * density.logpdf([1, -2, 0.5]) - 3 * np.log(2 * np.pi)
+    assert score(np.array([1, -2, 0.5]), samples, 1.0) == pytest.approx(expected, rel=1e-5)
+
+
+@ensemble.model(kind="python", parameters=("spread",), uses_m=False)
+def scattered(N, spread, rng):
+    """A random graph whose density differs from one realization to the next."""
+    pairs = np.transpose(np.triu_indices(N, 1))
+    return pairs[rng.random(len(pairs)) < 0.6 + spread * rng.uniform(-1, 1)]
+
+
+def test_a_point_that_scatters_widely_does_not_come_first_for_that():
+    block = {"model": scattered, "spread": [0, 0.3]}
+    run(small(N=60, realizations=200, observe="samples", models=[block]))
+    first = {"score": 0, "distance": 0}
+    for seed in range(20):
+        net = ensemble.grow(scattered, N=60, spread=0, seed=seed)
+        scores = ensemble.compare(net, "reference.zarr").squeeze()
+        for name in first:
+            first[name] += scores[name].idxmin().item() == 0
+    assert first["score"] >= 16 and first["distance"] <= 8, first
+
+
+def with_changes(net, isolated=0, leaves=0):
+    """The youngest vertices lose edges, which go to old ones, so that the mean degree stays."""
+    graph = net.to_networkx()
+    for vertex in range(net.N - isolated - leaves, net.N):
+        graph.remove_edges_from(list(graph.edges(vertex))[vertex >= net.N - leaves :])
+    for edge in itertools.islice(nx.non_edges(graph), 0, None, 101):
+        if graph.size() < len(net.edges) and max(edge) < net.N - isolated - leaves:
+            graph.add_edge(*edge)
+    return graph
+
+
+def test_what_a_model_cannot_make_is_rejected():
+    point = {"model": "nonlinear", "m": 2, "alpha": 0.5}
+    run(small(N=300, realizations=99, observe="samples", models=[point]))
+    net = ensemble.grow(**point, N=300, seed=1)
+    lonely = ensemble.grow(**point, N=270, seed=1).to_networkx()
+    lonely.add_nodes_from(range(300))
+    for graph, reason in [
+        (lonely, "the mean degree alone rules it out: it makes 3.98, and the network has 3.58"),
+        (with_changes(net, isolated=3), "it makes no isolated vertices, and the network has 3"),
+        (with_changes(net, leaves=5), "it makes no degree below 2, and 5 vertices have one"),
+    ]:
+        scores = ensemble.compare(graph, "reference.zarr")
+        assert (scores.p_value.item(), scores.score.item()) == (0.01, np.inf)
+        nx.write_graphml(graph, "changed.graphml")
+        found = compared("changed.graphml", "reference.zarr", Request())
+        assert found.standings[0].remark == reason and "Nothing fits" in found.verdict
+    output = " ".join(cli("compare", "changed.graphml", "reference.zarr").split())
+    assert reason in output and "≤ 0.01 ruled out" in output
+    # networkx starts from a star, which has one edge less.
+    other_start = nx.barabasi_albert_graph(300, 2, seed=1)
+    assert np.isfinite(ensemble.compare(other_start, "reference.zarr").score.item())
+
+
+def test_twenty_samples_support_no_more_than_95_percent():
+    run(small(N=81, realizations=20, observe="samples"))
+    nx.write_edgelist(nx.grid_2d_graph(9, 9), "grid.csv", delimiter=";", data=False)
+    assert ensemble.compare("grid.csv", "reference.zarr").p_value.item() == 1 / 21
+    output = cli("compare", "grid.csv", "reference.zarr")
+    assert "rejected at p ≤ 0.048. 20 samples can show no smaller p." in output
+
+
+def test_listed_points_are_compared_and_priors_are_not():
+    listed = {"model": "lpa", "points": [{"m": 2, "a": 1}, {"m": 3, "a": 1}]}
+    drawn = {"model": "lpa", "m": 2, "a": {"uniform": [0, 1]}}
+    run(small(N=100, observe="samples", models=[{"model": "ba", "m": 1}, listed, drawn]))
+    np.savetxt("own.txt", ensemble.grow("lpa", N=100, m=3, a=1, seed=1).edges, "%d")
+    scores = ensemble.compare("own.txt", "reference.zarr")
+    assert scores.score.count() == 3 and scores.m[scores.score.argmin("point")] == 3
+    assert "Wrote" in cli("compare", "own.txt", "reference.zarr")
+
+
 def test_p_values_are_uniform_for_a_point_s_own_fresh_realizations():
     """Points whose a differs by 1e-9 have one law, so each places a fresh network on its own."""
     values = [-1.5 + 1e-9 * i for i in range(400)]
@@ -32,7 +114,7 @@ def test_p_values_are_uniform_for_a_point_s_own_fresh_realizations():
     each = ensemble.samples("reference.zarr").squeeze().drop_vars("mean_degree")
     tables = each.to_dataarray().transpose("parameter", "realization", "variable").values
     p_values = np.array([distance_and_p_value(table[0], table[1:])[1] for table in tables])
-    assert_frequencies(np.bincount(np.rint(24 * p_values).astype(int) // 5), np.full(5, 0.2))
+    assert_frequencies(np.bincount(np.rint(25 * p_values - 1).astype(int) // 5), np.full(5, 0.2))
 
 
 def test_the_right_model_is_ranked_first_and_wrong_ones_get_small_p_values():
