@@ -45,7 +45,7 @@ def _not_shown(panel: Panel) -> Iterator[str]:
         yield f"$P(0)$ {relation} {max(shares):.2g}"
     if any(omitted.below_m for omitted in panel.omitted):
         yield "$k < m$"
-    if any(getattr(omitted, "end_bins", False) for omitted in panel.omitted):
+    if any(omitted.end_bins for omitted in panel.omitted):
         yield "partly filled end bins"
     if sparse := sum(omitted.sparse_bins for omitted in panel.omitted):
         yield counted(sparse, "sparse bin")

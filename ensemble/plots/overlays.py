@@ -16,8 +16,9 @@ from ensemble.arrays import Floats
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.observables.axes import BIRTH_TIME, DEGREE
 from ensemble.plots import labels
-from ensemble.plots.curves import Curve, Subject
+from ensemble.plots.curves import Curve
 from ensemble.plots.panel import GREY, Panel
+from ensemble.plots.subjects import Subject
 from ensemble.point import Point
 from ensemble.theory.prediction import prediction as predicted_dataset
 from ensemble.theory.problem import UNCORRELATED, Problem
@@ -93,7 +94,9 @@ def _choices(theory: object) -> list[str | xr.Dataset]:
 def _has(curve: Curve, choice: str | xr.Dataset, axis: str) -> bool:
     if isinstance(choice, xr.Dataset):
         return _line(choice, curve.variable, axis, curve.x) is not None
-    return bool(_slopes(curve)) if choice == SLOPE else _predicted(curve, choice, axis) is not None
+    if choice == SLOPE:
+        return bool(_slopes(curve, axis))
+    return _predicted(curve, choice, axis) is not None
 
 
 def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
@@ -107,7 +110,7 @@ def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
 def _methods(subject: Subject) -> tuple[str, ...]:
     """Those of `predict` that hold for a subject."""
     point, start = subject.point, subject.start
-    if point is None or point.priors or subject.model is None:
+    if point is None or subject.model is None:
         return ()
     available = methods(subject.model, point.m, *point.parameters)
     if start is None:
@@ -119,8 +122,11 @@ def _methods(subject: Subject) -> tuple[str, ...]:
 
 def _best_method(curve: Curve, axis: str) -> str | None:
     """What holds best for a curve. The evidence is in docs/theory-evidence.md."""
-    available, point, laws = _methods(curve.subject), curve.subject.point, curve.subject.laws
-    if axis == BIRTH_TIME.name or point is None or laws is None:
+    available = _methods(curve.subject)
+    laws = curve.subject.laws
+    if axis not in (DEGREE.name, BIRTH_TIME.name):
+        return SLOPE
+    if axis == BIRTH_TIME.name or laws is None:
         return "rate" if "rate" in available else None
     needs_hubs = laws.a < 0 and curve.variable not in ("pk", "pk_in", "strength")
     if needs_hubs and (laws.delta or 0) > _LARGEST_DEFAULT_DELTA * laws.m:
@@ -145,7 +151,7 @@ def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: 
     elif choice == SLOPE:
         for _, group in itertools.groupby(curves, _family):
             family = list(group)
-            for form in _slopes(family[0]):
+            for form in _slopes(family[0], axis):
                 _add_slope(panel, family, form, below=form.regime == "small k")
     else:
         for curve in curves:
@@ -245,9 +251,9 @@ def _caveat(prediction: xr.Dataset, variable: str, axis: str) -> str:
     return f"outside checked range;\nbest is the {NAMES[best]}"
 
 
-def _slopes(curve: Curve) -> list[Form]:
+def _slopes(curve: Curve, axis: str) -> list[Form]:
     laws = curve.subject.laws
-    forms = laws.forms(curve.variable) if laws else ()
+    forms = [form for form in laws.forms(curve.variable) if form.axis == axis] if laws else []
     return list({form.k_power: form for form in forms if form.k_power is not None}.values())
 
 
@@ -279,7 +285,8 @@ def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -
     height = _clear_height(panel, ends, form.k_power, below or form.k_power > 0)
     line = np.exp(ends), np.exp(height + form.k_power * ends)
 
-    subject, law = curves[-1].subject, f"$k^{{{form.k_power:.3g}}}$"
+    subject = curves[-1].subject
+    law = f"${form.symbol}^{{{form.k_power:.3g}}}$"
     regime = "" if form.regime == "all k" else f" at {form.regime.replace('k', '$k$')}"
     if _families_in(panel) > 1:
         shared = labels.shared_parts(panel.subjects) | {"N": ""}

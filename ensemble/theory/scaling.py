@@ -40,7 +40,8 @@ class Form:
 
     `regime` is "all k", "small k" or "large k". `label` names what `rescale` returns and `k_label`
     the power of k that it should follow, both in mathtext. With a `log_scale` b, the correction is
-    b·ln(k/b); without one there is none. `k_power` is None where the law in k is no power.
+    b·ln(k/b); without one there is none. `k_power` is None where the law in k is no power. A
+    law along another `axis` has that quantity, whose symbol is `symbol`, in the place of k.
     """
 
     variable: str
@@ -51,6 +52,8 @@ class Form:
     log_power: int = 0
     regime: str = "all k"
     log_scale: float | None = None
+    axis: str = "k"
+    symbol: str = "k"
 
     def size_factor(self, N: float) -> float:
         """All that depends on N."""
@@ -95,8 +98,9 @@ class Scaling:
         return self.m + (self.m + self.a) * np.expm1(self.beta * np.log(N / s))
 
     def forms(self, variable: str) -> tuple[Form, ...]:
-        """The laws of a variable along k, in the order of the paper's panels; may be none."""
+        """The laws of a variable, in the order of the paper's panels; may be none."""
         laws = [self._pk(), *self._knn(), *self._clustering(), *self._weighted()]
+        laws += self._weights()
         return tuple(law for law in laws if law.variable == variable)
 
     def _pk(self) -> Form:
@@ -130,6 +134,22 @@ class Scaling:
         return [
             Form(name, f"${scaled}$", k_label, power, N_power, regime="large k"),
             Form(name, over_log, steeper, 2 * power, N_power, log_power=1, regime="small k"),
+        ]
+
+    def _weights(self) -> list[Form]:
+        """After Barrat, Barthélemy and Vespignani. Without reinforcement all weights are 1."""
+        if not self.delta:
+            return []
+        return [
+            Form("pw", "$P(w)$", r"$w^{-2-1/\delta}$", -2 - 1 / self.delta, axis="w", symbol="w"),
+            Form(
+                "p_strength",
+                r"$P(\sigma)$",
+                r"$\sigma^{-\gamma}$",
+                -self.gamma,
+                axis="sigma",
+                symbol=r"\sigma",
+            ),
         ]
 
     def _weighted(self) -> list[Form]:

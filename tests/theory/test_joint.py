@@ -7,18 +7,20 @@ from scipy import stats
 
 import ensemble
 from ensemble import InputError, predict
-from ensemble.observables.variables import PAIR_DIMENSIONS
+from ensemble.observables.axes import PAIR
 
 # These tests are of the formulas, also where those miss the model.
 pytestmark = pytest.mark.filterwarnings("ignore:.* outside the checked range")
 
-FIRST, SECOND = PAIR_DIMENSIONS
+FIRST, SECOND = PAIR.dimensions
 
 
 def bins(first, second):
     """Like a dataset's pkk, with these edges along its two dimensions."""
     coordinates = {}
-    for (dimension, width), edges in zip(PAIR_DIMENSIONS.items(), (first, second), strict=True):
+    for dimension, width, edges in zip(
+        PAIR.dimensions, PAIR.width_names, (first, second), strict=True
+    ):
         coordinates |= {dimension: edges[:-1], width: (dimension, np.diff(edges))}
     return xr.Dataset(coords=coordinates)
 
