@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 MOST_PARAMETERS = 6
 MOST_ROWS = 10**7  # The realizations of a point that are kept one by one.
@@ -33,28 +33,19 @@ class _Type(Protocol):
     def text(self, number: float) -> str: ...
 
 
-class _Point(NamedTuple):
-    rule: str
-    m: int
-    parameters: tuple[float, ...]
-    N: int
-    start: str = ""  # The name of the starting graph, if it is not the usual one.
-    priors: tuple[Prior, ...] = ()
-
-
-class Point(_Point):
+class Point(NamedTuple):
     """One growth rule and its starting graph, with values for m, its parameters and N.
 
     `parameters` is never empty: a model without any has the single value 0. A parameter that has
     a prior is 0 too, until `with_values` gives the point of one realization.
     """
 
-    __slots__ = ()
-
-    def _replace(self, **changes: Any) -> "Point":
-        if "model" in changes:
-            changes["rule"], changes["start"] = rule_and_start(changes.pop("model"))
-        return super()._replace(**changes)
+    rule: str
+    m: int
+    parameters: tuple[float, ...]
+    N: int
+    start: str = ""  # The name of the starting graph, if it is not the usual one.
+    priors: tuple[Prior, ...] = ()
 
     @classmethod
     def named(cls, model: str, m: int, parameters: Sequence[float], N: int) -> "Point":

@@ -160,11 +160,9 @@ def open_draws(store: str | os.PathLike[str], model: str | None = None) -> xr.Da
     dataset = xr.Dataset(data, coordinates, grid.attributes)
     if len(points) > 1:
         return dataset
-    generic = [
-        name
-        for name in coordinates
-        if name.startswith("parameter") and name not in kept[points[0]].fixed
-    ]
+    # The names of the parameters are now those of the variables and of the scalars.
+    generic = [name for name in coordinates if name.startswith("parameter")]
+    generic = [name for name in generic if name not in grid.own_names]
     return dataset.squeeze(grid.dimensions).drop_vars([*grid.dimensions, *generic])
 
 

@@ -130,6 +130,7 @@ class Grid:
         self._taken |= {field.name for field in self.fields}
         self.coordinates: dict[str, Coordinate] = {}
         self.dimensions: tuple[str, ...] = ()
+        self.own_names: list[str] = []  # Of the parameters that are coordinates along `point`.
         cells = self._lay_out_flat(points) if flat else self._lay_out_grid(points)
         self.cells = {c: p for c, p in sorted(zip(cells, points, strict=True)) if p in headers}
         if view.snapshots:
@@ -139,7 +140,7 @@ class Grid:
                 for cell, point in self.cells.items()
                 for size in headers[point].snapshots
             }
-        self.shape = tuple(len(self.coordinates[name][1]) for name in self.dimensions)
+        self.shape = tuple(len(self.coordinates[along][1]) for along in self.dimensions)
         self.coordinates |= self.bins.coordinates
         provenance = manifest.provenance(math.fsum(header.seconds for header in held))
         self.attributes: dict[str, int | str] = {
@@ -152,11 +153,15 @@ class Grid:
         """The grid if there is one, and else all points in a row, unless the view says which."""
         points = points_of(manifest, headers, view)
         shown = [] if view.flat else on_the_grid(manifest, points)
-        if view.flat is False and not shown:
+        if view.samples and any(
+            p in headers and headers[p].has_samples for p in {*points} - {*shown}
+        ):
+            shown = []  # `samples` has no other way to show them.
+        if view.flat is False and points and not shown:
             shown = [point for point in points if not point.priors]
             if not shown or _cells_spanned(shown) > MAX_CELLS:
                 raise InputError("its points have priors or span too large a grid; use flat=True")
-        grid = cls(manifest, headers, shown or points, view, flat=not shown)
+        grid = cls(manifest, headers, shown or points, view, flat=bool(points) and not shown)
         if shown and (others := len(points) - len(shown)):
             grid.attributes["off_the_grid"] = f"{counted(others, 'more point')}; see flat=True"
         return grid
@@ -199,8 +204,8 @@ class Grid:
 
     def _lay_out_grid(self, points: Sequence[Point]) -> list[Cell]:
         count = len(self._generic)
-        model, m, *parameters, N = zip(*(point.place(count) for point in points), strict=True)
-        first = self._entries[points[0].model]
+        places = [point.place(count) for point in points]
+        model, m, *parameters, N = ([place[i] for place in places] for i in range(count + 3))
         indices = []
 
         def add(name: str, values: Sequence[object], type_: ParameterType | type) -> None:
@@ -217,8 +222,8 @@ class Grid:
         for place, values in enumerate(parameters):
             if self.view.model is None:
                 add(self._generic[place], values, float)
-            elif first.parameters:
-                add(self.parameter_name(points[0].model, place), values, first.types[place])
+            elif types := self._entries[points[0].model].types:
+                add(self.parameter_name(points[0].model, place), values, types[place])
         add("N", N, np.int64)
         if self.view.model is None:
             self._add_parameter_names("model", list(self._entries))
@@ -251,7 +256,8 @@ class Grid:
                 if name not in own:
                     own[name] = [None] * len(points)
                 own[name][i] = None if math.isnan(number) else type_.from_number(number)
-        for name in [name for name in own if name not in self._taken]:
+        self.own_names = [name for name in own if name not in self._taken]
+        for name in self.own_names:
             self._add(name, along, _with_gaps(own[name]), name)
         if any(point.priors for point in points):
             self._add(

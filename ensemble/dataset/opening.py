@@ -111,7 +111,7 @@ def estimates_in(
         return samples_of(record, variables)
     if not view.snapshots:
         return estimate_record(record, variables, view.bins_per_decade, groups)
-    estimates = {}
+    estimates: Estimates = {}
     for size in packed.header.snapshots:
         past = record.at(size)
         if past.sums.tables[POINT.name].any():  # Else no network ever had that size.

@@ -6,10 +6,12 @@ small chunk, and 3 times over a large one. The chunks are not gathered into shar
 cannot save a selection from those.
 """
 
+import collections
 import itertools
 import json
 import math
 import shutil
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -24,7 +26,9 @@ from ensemble.dataset.assembly import is_small, lazy_dataset
 from ensemble.dataset.estimates import Estimates
 from ensemble.dataset.grid import Cell, Grid, View, on_the_grid, points_of
 from ensemble.dataset.opening import Memo, OpenedStore, estimates_in, loaded_if_small
+from ensemble.errors import format_bytes
 from ensemble.point import Point
+from ensemble.resources.machine import usable_memory
 from ensemble.store.files import TEMPORARY, retrying, sync, writing_to
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.manifest import Manifest
@@ -71,9 +75,9 @@ def publish_and_open(store: Path, temporary: bool = False) -> xr.Dataset:
 
     A `temporary` store gets no arrays, and its dataset outlives it.
     """
-    opened = OpenedStore(store, temporary=temporary)
     if temporary:
-        return loaded_if_small(opened.dataset())
+        return _outliving(store)
+    opened = OpenedStore(store)
     variables = opened.manifest.variables
     memo = Memo(opened.estimates)
     dataset = lazy_dataset(opened.grid, memo)
@@ -88,11 +92,26 @@ def publish_and_open(store: Path, temporary: bool = False) -> xr.Dataset:
     return dataset.load() if is_small(dataset) else opened.dataset()
 
 
+def _outliving(store: Path) -> xr.Dataset:
+    """There is no second chance to open it, so a grid that could never be loaded is not shown."""
+    opened = OpenedStore(store, temporary=True)
+    dataset = opened.dataset()
+    if dataset.nbytes > usable_memory() and math.prod(opened.grid.shape) > len(opened.headers):
+        warnings.warn(
+            f"the grid of these points would take {format_bytes(dataset.nbytes)}, so they lie "
+            "along one dimension, `point`, as listed points do",
+            stacklevel=1,
+        )
+        dataset = OpenedStore(store, flat=True, temporary=True).dataset()
+    return loaded_if_small(dataset)
+
+
 def _groups(manifest: Manifest, headers: Mapping[Point, Header]) -> dict[str, Grid]:
     """What the root and each group hold. A group gives way to a user's variable of its name."""
     groups = {}
     points = points_of(manifest, headers, View())
-    if gridded := on_the_grid(manifest, points):
+    gridded = on_the_grid(manifest, points)
+    if gridded or not points:
         groups[_ROOT] = Grid.of(manifest, headers, View())
     taken = {name.lower() for root in groups.values() for name in _arrays_of(root)}
     names = {name: f"_{name}" if name in taken else name for name in ("points", "snapshots")}
@@ -103,7 +122,17 @@ def _groups(manifest: Manifest, headers: Mapping[Point, Header]) -> dict[str, Gr
     if with_past := points_of(manifest, headers, view):
         flat = not {*with_past} <= {*gridded}
         groups[names["snapshots"]] = Grid(manifest, headers, with_past, view, flat)
+    for grid in groups.values():
+        _drop_names_that_differ_by_case(grid)
     return groups
+
+
+def _drop_names_that_differ_by_case(grid: Grid) -> None:
+    """On macOS and Windows, a parameter K would share the folder of k. `parameter` has it too."""
+    counts = collections.Counter(name.lower() for name in _arrays_of(grid))
+    for name in grid.own_names:
+        if counts[name.lower()] > 1:
+            del grid.coordinates[name]
 
 
 def _arrays_of(grid: Grid) -> list[str]:

@@ -7,7 +7,7 @@ numpy's exp, log and cos. They are then rounded to 12 digits, so that they can b
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,8 @@ def read_prior(model: Model, name: str, given: Mapping[str, object]) -> Prior:
             raise InputError("only a number can have a prior; give a list of its values")
         (law, numbers), *others = fold_keys(given, _LAWS).items()
         if law not in _LAWS:
-            raise InputError(f"unknown prior {brief(law)}; {suggestion(law, _LAWS)}")
+            hint = suggestion(law, [*_LAWS, *_KEYS_OF_A_RANGE])
+            raise InputError(f"{brief(law)} is neither a prior nor a key of a range; {hint}")
         meaning = "mean, sd" if law == "normal" else "low, high"
         if others or len(listed(numbers)) != 2:
             raise InputError(f"write one prior with two numbers, as {{ {law} = [{meaning}] }}")
@@ -69,13 +70,14 @@ def read_prior(model: Model, name: str, given: Mapping[str, object]) -> Prior:
 
 def draw(model: Model, point: Point, seed: int, first: int, count: int) -> list[Values]:
     """The values of so many realizations. What the model does not accept is drawn again."""
+    accepts = _acceptance(model, point)
     found = [point.parameters] * count
     waiting = list(range(count))
     for attempt in range(_MOST_ATTEMPTS):
         words = _words(point, f"{seed}|draw {attempt}", first, count)[waiting]
         for i, values in zip(waiting, _from_words(model, point, words), strict=True):
             found[i] = values
-        waiting = [i for i in waiting if not _accepts(model, point, found[i])]
+        waiting = [i for i in waiting if not accepts(found[i])]
         if not waiting:
             return found
     raise RunError(f"{model.rule_name} accepted none of {_MOST_ATTEMPTS:,} draws from its prior")
@@ -99,12 +101,13 @@ class Examples(NamedTuple):
 def examples_of(model: Model, point: Point, realizations: int) -> Examples:
     """Refuses a prior of which the model accepts next to nothing."""
     typical = _accepted_trials(model, point)[:_TYPICAL]
+    accepts = _acceptance(model, point)
     extreme = []
     for ends in itertools.product(*map(_ends, point.priors)):
         corner = list(point.parameters)
         for prior, end in zip(point.priors, ends, strict=True):
             corner[prior.place] = end
-        extreme.append(_towards(model, point, typical[0], corner, 0.1 / realizations))
+        extreme.append(_towards(accepts, typical[0], corner, 0.1 / realizations))
     return Examples(typical, extreme)
 
 
@@ -116,7 +119,7 @@ def _ends(prior: Prior) -> tuple[float, float]:
 
 
 def _towards(
-    model: Model, point: Point, inside: Values, corner: Sequence[float], margin: float
+    accepts: Callable[[Values], bool], inside: Values, corner: Sequence[float], margin: float
 ) -> Values:
     """The corner if it is accepted, and else the values just short of where that ends.
 
@@ -126,19 +129,19 @@ def _towards(
     def at(share: float) -> Values:
         return tuple(x + share * (y - x) for x, y in zip(inside, corner, strict=True))
 
-    if _accepts(model, point, tuple(corner)):
+    if accepts(tuple(corner)):
         return tuple(corner)
     low, high = 0.0, 1.0
     while high - low > margin / 16:
         middle = (low + high) / 2
-        low, high = (middle, high) if _accepts(model, point, at(middle)) else (low, middle)
+        low, high = (middle, high) if accepts(at(middle)) else (low, middle)
     short = at(low * (1 - margin))
-    return short if _accepts(model, point, short) else inside
+    return short if accepts(short) else inside
 
 
 def _accepted_trials(model: Model, point: Point) -> list[Values]:
     trials = _from_words(model, point, _words(point._replace(N=0), "trial", 0, _TRIALS))
-    accepted = [values for values in trials if _accepts(model, point, values)]
+    accepted = list(filter(_acceptance(model, point), trials))
     if len(accepted) < _LEAST_ACCEPTED * _TRIALS:
         needs = model.requires or "other values"
         start = ", and values that suit its starting graph" if model.start else ""
@@ -149,11 +152,17 @@ def _accepted_trials(model: Model, point: Point) -> list[Values]:
     return accepted
 
 
-def _accepts(model: Model, point: Point, values: Values) -> bool:
-    if not model.allows(point.m, values):
-        return False
+def _acceptance(model: Model, point: Point) -> Callable[[Values], bool]:
+    """The function that says whether the model accepts a point's values."""
+    m = point.m
+    valid = model.valid
     check = model.traits.check_start
-    return not (model.start and check and check(model.start, point.m, *values))
+    start = model.start
+    if start and check:
+        return lambda values: model.allows(m, values) and not check(start, m, *values)
+    if valid and set(model.types) == {FLOAT}:  # To convert them takes longer than to draw them.
+        return lambda values: bool(valid(m, *values))
+    return lambda values: model.allows(m, values)
 
 
 def _words(point: Point, salt: str, first: int, count: int) -> NDArray[np.uint64]:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -169,7 +169,7 @@ def _refuse_keys_of_a_block(table: Mapping[str, object]) -> None:
 def _load_plugins(sweep: Sweep, entries: list[object], folder: Path) -> dict[str, Model]:
     own: dict[str, Model] = {}
     for entry in entries:
-        items = [entry]
+        items: Sequence[object] = [entry]
         if isinstance(entry, str | os.PathLike):
             path = folder / Path(os.fspath(entry).replace("\\", "/"))
             with within("plugins"):
@@ -193,7 +193,7 @@ def _load_plugins(sweep: Sweep, entries: list[object], folder: Path) -> dict[str
 
 
 def _add_named(item: _Named, known: dict[str, _Named]) -> None:
-    others = list(known.values())
+    others: list[Model | Observable] = list(known.values())
     if isinstance(item, Model):
         others += [built_in_models()[name] for name in RESERVED]
     for other in others:
@@ -250,7 +250,10 @@ def _add_examples(sweep: Sweep, model: Model, point: Point, realizations: int) -
         try:
             check_size(model, extreme, realizations)
         except InputError as error:
-            raise InputError(f"within its prior, {error}, or narrow the prior") from None
+            why = str(error).removeprefix(f"{extreme.label(model.parameters)} ")
+            raise InputError(
+                f"within its prior, at {sweep.label(extreme)}: {why}, or narrow the prior"
+            ) from None
 
 
 def _recorded(written: object, blocks: list[Block]) -> object:

@@ -20,7 +20,7 @@ DRAWN = "drawn values"
 PROFILE = "profile along k"
 BLOCK_ROWS = 2**14  # The realizations whose rows share a file.
 
-Rows = NDArray[np.float32] | NDArray[np.float64]  # By (realization, column).
+Rows = NDArray[np.floating]  # By (realization, column).
 
 
 class PartName(NamedTuple):

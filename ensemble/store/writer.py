@@ -144,7 +144,7 @@ class Writer:
         self._unsaved = {}
 
     def _unsaved_blocks(self) -> dict[str, bytes]:
-        files = {}
+        files: dict[str, bytes] = {}
         for (point, part), pieces in self._unsaved_rows.items():
             record = self.record(point)
             done = record.parts[part].done if record and part in record.parts else Ranges()

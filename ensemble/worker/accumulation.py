@@ -188,7 +188,7 @@ class _AnyLoop:
                     found[size] = self._observers[size].measure(past, index)
             except (InputError, RunError) as error:
                 raise RunError(f"on the snapshot of {size:,} vertices, {error}") from None
-        for size, totals in found.items():
-            self._observers[size].add_found(totals, index)
+        for snapshot, totals in found.items():
+            self._observers[snapshot].add_found(totals, index)
         for source, row in rows.items():
             self.rows[source].append(row)

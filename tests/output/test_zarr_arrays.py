@@ -87,7 +87,8 @@ def test_damaged_arrays_are_repaired_by_the_next_run(store):
 
 def test_a_sparse_grid_costs_what_its_points_cost():
     count = 150
-    blocks = [{"model": "lpa", "m": i, "a": i, "N": i + 10} for i in range(1, count + 1)]
+    blocks = [{"model": "lpa", "m": i, "a": i, "N": i + 10} for i in range(9, count + 9)]
+    run(small(realizations=2, models=blocks[:1]))  # To trace the compiler takes minutes.
     tracemalloc.start()
     lazy = run(small(realizations=2, models=blocks))
     peak = tracemalloc.get_traced_memory()[1]
@@ -97,12 +98,12 @@ def test_a_sparse_grid_costs_what_its_points_cost():
     assert len(files) <= 3 * count + 200
     assert sum(file.stat().st_size for file in files) < count * 100_000
     plain = xr.open_zarr("reference.zarr", chunks=None)
-    for i in (1, 77, count):
-        alone = run(small(realizations=2, models=blocks[i - 1 : i]), f"{i}.zarr").squeeze()
+    for i in (9, 77, count + 8):
+        alone = run(small(realizations=2, models=[blocks[i - 9]]), f"{i}.zarr").squeeze()
         for ds in (lazy, plain):
             found = ds.knn.sel(model="lpa", m=i, parameter=i, N=i + 10, k=alone.k)
             assert np.array_equal(found, alone.knn, equal_nan=True)
-            assert ds.k2.sel(model="lpa", m=i, parameter=2, N=i + 10).isnull()
+            assert ds.k2.sel(model="lpa", m=i, parameter=10, N=i + 10).isnull()
 
 
 def test_a_lazy_dataset_selects_as_a_loaded_one_does(store, monkeypatch):

@@ -1,9 +1,14 @@
+import json
 import math
+from fractions import Fraction
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
+import ensemble
 from ensemble import InputError
 from ensemble.point import Point
 from ensemble.settings.sweep import load_sweep
@@ -168,3 +173,34 @@ def test_a_missing_file_and_a_wrong_type_are_refused():
 @pytest.mark.parametrize("path", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)
 def test_the_shipped_sweeps_load(path):
     assert load_sweep(path).counts
+
+
+@pytest.mark.filterwarnings("ignore:start")
+def test_the_copy_of_a_sweep_names_the_same_work_and_each_model_s_own_start():
+    start = nx.DiGraph()
+    start.add_weighted_edges_from([(0, 1, 2.5), (1, 2, 0.5), (2, 0, 4.0), (0, 2, 4.0)])
+    blocks = [
+        {"model": ["bbv"], "m": 2, "delta": Fraction(1, 3), "start": start, "snapshots": 20},
+        {"model": ["dms", "ba"], "m": range(2, 5, 2), "N": np.array([1e2, 1e3])},
+        {"model": "lpa", "points": pd.DataFrame({"m": [3, 1]}), "a": {"normal": [1, 0.1]}},
+        {"model": [weighted, "ba"], "m": 1, "start": {"mine": start}, "snapshots": []},
+        {"model": "forest_fire", "p": 0.1, "r": 1, "start": start, "realizations": 3},
+    ]
+    table = small(models=blocks, observe="samples,cores", snapshots=[5, 9], until=UNTIL)
+    sweep = load_sweep(table)
+    copy = json.loads(json.dumps(sweep.frozen(7)))
+    copy = load_sweep({**copy, "plugins": [weighted]})
+    for key in ("seed", "until", "counts", "on_grid", "snapshots", "with_rows", "samples"):
+        assert getattr(copy, key) == getattr(sweep, key), key
+    assert list(copy.listed) == list(sweep.listed)
+    assert copy.observables == sweep.observables
+    starts = [
+        {name: m.start and m.start.digest for name, m in s.models.items()} for s in (sweep, copy)
+    ]
+    assert starts[0] == starts[1]
+    assert starts[1]["weighted+mine"] != starts[1]["ba+mine"]
+
+
+@ensemble.model(kind="graph", weighted=True)
+def weighted(g, rng):
+    raise AssertionError("it is never grown")

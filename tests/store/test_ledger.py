@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ensemble
@@ -129,3 +130,30 @@ def test_a_full_disk_and_a_read_only_one(mount):
     assert_same_bits("disk/s.zarr", run(sweep))
     assert status("disk/s.zarr")["state"] == "complete"
     assert "cannot be written" in refused("run", sweep, "-o", "disk/s.zarr")
+
+
+def test_sums_that_are_too_large_to_keep_are_refused_before_the_work():
+    def curve(number):
+        def function(net):
+            raise AssertionError("it is never measured")
+
+        function.__name__ = f"curve{number}"
+        return ensemble.observable(along={"x": np.arange(10_000)})(function)
+
+    with pytest.raises(ensemble.InputError, match=r"sums of ba, m = 2, N = 200 could take 1\.0 GB"):
+        run(small(observe=[curve(number) for number in range(100)]))
+    assert not Path("reference.zarr").exists()
+
+
+def test_a_manifest_that_could_not_be_read_back_is_never_written(sweep, monkeypatch):
+    for module in ("manifest", "ledger"):
+        monkeypatch.setattr(f"ensemble.store.{module}.MOST_TEXT_BYTES", 10_000)
+    more = write("more.toml", small(N=list(range(100, 500))))
+    assert "to describe, over the limit" in refused("run", more, "-o", "s.zarr")
+
+
+def test_sums_of_any_size_are_read_back(sweep, monkeypatch):
+    whole = ensemble.open("s.zarr")
+    monkeypatch.setattr("ensemble.store.record.MOST_TEXT_BYTES", 2000)
+    assert min(file.stat().st_size for file in Path("s.zarr/ledger").glob("*.sums")) > 2000
+    assert_same_bits("s.zarr", whole)

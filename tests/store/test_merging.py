@@ -77,3 +77,7 @@ def test_a_forgotten_shard_shows():
     assert report["state"] == "stopped"
     assert report["done"] < report["total"] == 90
     assert f"{report['done']} of 90" in output
+
+
+def test_a_shard_that_gets_no_work_is_an_empty_store():
+    assert ensemble.open(part("a.zarr", 1, "2/3")).realizations.size == 0
