@@ -56,7 +56,7 @@ class TableHistory:
 
     def at(self, network: Network, size: int) -> Network | None:
         model: Model = self.code.unpack()
-        if reason := why_unknown(replace(model, weighted=network.is_weighted)):
+        if reason := why_unknown(model, network.is_weighted):
             return UnknownPast(reason).at(network, size)
         table = network.links
         assert isinstance(table, Growth)

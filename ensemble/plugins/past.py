@@ -14,7 +14,7 @@ import textwrap
 from types import FunctionType
 
 from ensemble.models.interface import Model
-from ensemble.plugins.fingerprint import scope_of
+from ensemble.plugins.source import scope_of
 
 _AS_A_GRAPH = 'write it with kind="graph", whose past is always known'
 # These functions and methods neither change an array nor return a view of it.
@@ -26,14 +26,14 @@ _READERS = {
 _TWO_OPERANDS = {"choice", "dot", "maximum", "minimum", "searchsorted", "where"}
 
 
-def why_unknown(model: Model) -> str | None:
+def why_unknown(model: Model, with_weights: bool = True) -> str | None:
     """The reason why the past of this model's networks cannot be known, or None if it can."""
     name = model.rule_name
     if model.kind == "python":
         return f"the Python model '{name}' shows only its final network; {_AS_A_GRAPH}"
     if model.kind == "graph":
         return None
-    if model.weighted and not model.traits.reweigh:
+    if with_weights and model.weighted and not model.traits.reweigh:
         return f"the table of '{name}' holds only its final weights; {_AS_A_GRAPH}"
     if model.attributes and not model.built_in and (doubt := _doubt(model.function)):
         return (

@@ -167,6 +167,20 @@ def test_rising_sizes_take_one_more_growth_whose_thread_ends_with_the_network(mo
     wait_for(lambda: not threads[0].is_alive())
 
 
+def test_a_question_that_is_interrupted_ends_its_growth_and_can_be_asked_again(monkeypatch):
+    def press_ctrl_c(replay):
+        threads.append(replay._thread)
+        raise KeyboardInterrupt
+
+    threads, net = [], ensemble.grow("deletion", N=200, m=2, r=0.3)
+    expected = net.at(150).edges
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("ensemble.growth.graph_history._Replay._answer", press_ctrl_c)
+        net.at(100)
+    wait_for(lambda: not threads[0].is_alive())
+    assert np.array_equal(net.at(150).edges, expected)
+
+
 @ensemble.observable(along="point")
 def changes_of_hub(net):
     pasts = (net.at(size) for size in range(5, net.N + 1))
