@@ -15,6 +15,7 @@ from ensemble.measurement.dated import DatedHistory
 from ensemble.measurement.given import in_order_of_degree, read_given
 from ensemble.measurement.observer import Observer
 from ensemble.measurement.snapshots import (
+    Snapshots,
     check_snapshot_names,
     snapshot_dataset,
     take_snapshots,
@@ -203,7 +204,9 @@ def measured(
     are_grown = all(one.model for one in networks)
     variables = _variables(observables, are_grown, bool(sizes))
 
-    by_size = take_snapshots(networks, sizes, request) if sizes else {_FINAL: list(networks)}
+    by_size: Snapshots = (
+        take_snapshots(networks, sizes, request) if sizes else {_FINAL: list(networks)}
+    )
     all_taken = [one for taken in by_size.values() for one in taken if one]
     if is_once and all_taken:
         for notice in sampling_notices(observables, all_taken[-1]):

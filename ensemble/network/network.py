@@ -277,18 +277,28 @@ class Network:
     def adjacency(self) -> Adjacency:
         return adjacency_of(self.ends, self.degree)
 
+    @property
+    def known_sides(self) -> NDArray[np.bool_] | None:
+        """Its `sides`, or else those that a model's attribute "bipartite" marks, if they fit."""
+        if self.sides is not None or "bipartite" not in self.attributes:
+            return self.sides
+        marks = self.attributes["bipartite"]
+        sides: NDArray[np.bool_] = marks == marks[0]
+        return sides if (sides[self.ends[:, 0]] != sides[self.ends[:, 1]]).all() else None
+
     @cached_property
     def randomized(self) -> "Network":
         """The same vertices after swaps that keep degrees and sides, but no weight or direction."""
         rng = self.stream("randomized")
-        if self.sides is None:
+        sides = self.known_sides
+        if sides is None:
             return Network(self.N, (swapped(self.ends, self.degree, rng), None))
-        return Network(self.N, (swapped_across(self.ends, self.sides, rng), None))
+        return Network(self.N, (swapped_across(self.ends, sides, rng), None))
 
     @cached_property
     def randomized_directed(self) -> "Network":
         """The same after swaps that keep every in-degree and out-degree."""
-        arcs = swapped_arcs(self.arcs[0], self.sides, self.stream("randomized_directed"))
+        arcs = swapped_arcs(self.arcs[0], self.known_sides, self.stream("randomized_directed"))
         return Network(self.N, (arcs, None), directed=True)
 
     def past(self, size: int) -> "Network | None":

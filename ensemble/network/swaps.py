@@ -20,6 +20,7 @@ from ensemble.compiling.jit import inline, kernel
 from ensemble.network.any_graph import Ends
 from ensemble.randomness import distributions  # noqa: F401 (for rng.integers)
 from ensemble.randomness.stream import Stream
+from ensemble.typing import Rng
 
 ATTEMPTS_PER_EDGE = 10
 _FEWEST_ATTEMPTS = 2000  # On a tiny graph, most attempts fail.
@@ -167,7 +168,7 @@ def _reverse_triangle(flat: Ends, slots: Slots, one: uint64, other: uint64) -> b
 
 
 @kernel
-def _swap(ends: Ends, directed: bool, slots: Slots, attempts: int, rng: Stream) -> int:
+def _swap(ends: Ends, directed: bool, slots: Slots, attempts: int, rng: Rng) -> int:
     """Each round carries out one attempt, prefetches a later one's slots, and draws a third.
 
     Returns how many attempts succeeded.

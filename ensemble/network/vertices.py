@@ -11,7 +11,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 from numpy import int64, uint32, uint64
 from numpy.typing import NDArray
 
@@ -25,6 +24,7 @@ from ensemble.compiling.intrinsics import (
     trailing_zeros,
 )
 from ensemble.compiling.jit import inline, kernel
+from ensemble.compiling.numba_internals import Compiled
 from ensemble.containers.targets import Targets
 
 # k < N < 2**31 and R <= 2 E < 2**33.
@@ -81,7 +81,7 @@ class Vertices(NamedTuple):
 
 
 @functools.cache
-def measuring_kernel(fixed_m: int) -> Dispatcher:
+def measuring_kernel(fixed_m: int) -> Compiled:
     """The function (targets, vertices) that fills in k, R and M.
 
     Up to m = LANES there is one for each m, whose loops over a row have a constant length. The
@@ -216,7 +216,7 @@ def _triangles_by_marks(
 
 
 @functools.cache
-def weighing_kernel(fixed_m: int) -> Dispatcher:
+def weighing_kernel(fixed_m: int) -> Compiled:
     """The function (targets, weights, vertices) that fills in `weighted`, once k is known.
 
     The order of its additions decides the last bits of the results, so it must stay.

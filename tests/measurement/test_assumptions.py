@@ -53,6 +53,20 @@ def test_a_bipartite_network_keeps_its_sides():
     assert ds.assortativity_randomized_samples.std() > 0
 
 
+def test_so_does_that_of_a_model_that_marks_them():
+    @ensemble.model(kind="python", attributes=("bipartite",))
+    def two_sided(N, m, rng):
+        return TWO_SIDED
+
+    net = ensemble.grow(two_sided, N=50, m=1)
+    assert ensemble.measure(net, observe="randomized").transitivity_randomized == 0
+
+
+def test_so_does_a_file_that_marks_them():
+    nx.write_graphml(TWO_SIDED, "two.graphml")
+    assert ensemble.measure("two.graphml", observe="randomized").transitivity_randomized == 0
+
+
 def test_sides_that_are_not_marked_are_noticed():
     with pytest.warns(UserWarning, match="every edge joins two sides"):
         ds = ensemble.measure(list(TWO_SIDED.edges), observe="randomized", seed=1)

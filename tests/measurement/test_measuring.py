@@ -1,7 +1,5 @@
 """`measure` against igraph, against a sweep, and across the kinds of input."""
 
-import dataclasses
-
 import igraph
 import networkx as nx
 import numpy as np
@@ -256,9 +254,14 @@ def test_several_networks_are_pooled_over_all_their_degrees():
     assert pooled.k_max_err == pytest.approx(np.std([9, 2, 2], ddof=1) / np.sqrt(3))
 
 
-def test_tiny_weights_of_a_grown_network_are_measured_in_full():
-    net = ensemble.grow("bbv", N=200, m=2, delta=1, seed=1)
-    tiny = dataclasses.replace(net, links=(net.arcs[0], net.weights * 1e-18))
-    one, scaled = (ensemble.measure(x, observe=["spectrum", "samples"]) for x in (net, tiny))
-    for name in ("strength", "strength_s", "Q_s", "lambda_max", "lambda_max_samples"):
+@pytest.mark.parametrize("observe", [[], ["spectrum", "samples"]])
+def test_tiny_weights_of_a_grown_network_are_measured_in_full(observe):
+    @ensemble.model(kind="python", parameters=("unit",), weighted=True)
+    def club(N, m, unit, rng):
+        return nx.to_scipy_sparse_array(nx.karate_club_graph()) * unit
+
+    nets = (ensemble.grow(club, N=34, m=1, unit=unit) for unit in (1, 1e-18))
+    one, scaled = (ensemble.measure(net, observe=observe) for net in nets)
+    of_groups = ["lambda_max", "lambda_max_samples"] if observe else []
+    for name in ["strength", "strength_s", "Q_s", *of_groups]:
         assert_close(scaled[name] * 1e18, one[name], name)

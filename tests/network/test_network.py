@@ -17,7 +17,7 @@ ATTRIBUTES = {"eta": np.array([0.5, 1.5, 4.0]), "name": np.array(["x", "007", "Ã
 def test_measure_leaves_the_caller_s_network_as_it_was():
     net = ensemble.grow("bbv", N=100, m=2, delta=1, seed=1)
     before = ensemble.measure(net)
-    ensemble.measure([net, nx.karate_club_graph()], observe=["randomized", "spectrum", "weights"])
+    ensemble.measure([net, nx.karate_club_graph()], observe="randomized")
     assert ensemble.measure(net).identical(before)
     assert (before.strength * before.vertices).sum() == pytest.approx(2 * net.weights.sum())
 

@@ -33,7 +33,7 @@ def direction_notices(observables: Mapping[str, Observable]) -> Iterator[str]:
 def sides_notices(observables: Mapping[str, Observable], network: Network) -> Iterator[str]:
     """What to say if the network is bipartite, and its source does not tell."""
     swaps = groups_among(observables) & {"randomized", "randomized_directed"}
-    if swaps and network.sides is None and _is_plainly_bipartite(network):
+    if swaps and network.known_sides is None and _is_plainly_bipartite(network):
         yield (
             "every edge joins two sides, but swaps will also join the vertices of one side; to "
             "keep the sides, give the vertices an attribute 'bipartite' that is 0 or 1"
@@ -62,4 +62,4 @@ def _is_plainly_bipartite(network: Network) -> bool:
     shift = np.array([0, N], np.int32)
     roots = roots_of(2 * N, np.concatenate([ends + shift, ends + shift[::-1]]))
     components = np.count_nonzero(roots == np.arange(2 * N)) // 2
-    return bool((roots[:N] != roots[N:]).all()) and len(ends) - N + components >= _FEWEST_CYCLES
+    return bool((roots[:N] != roots[N:]).all() and len(ends) - N + components >= _FEWEST_CYCLES)

@@ -16,7 +16,7 @@ from ensemble.observables.declaration import group
 from ensemble.observables.groups.components import roots_of
 from ensemble.observables.tally import Totals, value_totals
 from ensemble.observables.variables import Variable
-from ensemble.randomness.stream import Stream
+from ensemble.typing import Rng
 
 SOURCES = 64
 _SEEN, _ARRIVING = range(2)  # Of a vertex: the sources that have reached it, or do in this step.
@@ -39,7 +39,7 @@ def distances(network: Network) -> Totals:
 
 
 @kernel
-def _some_of(members: NDArray[np.intp], rng: Stream) -> NDArray[np.intp]:
+def _some_of(members: NDArray[np.intp], rng: Rng) -> NDArray[np.intp]:
     for i in range(min(len(members), SOURCES)):
         j = i + rng.integers(len(members) - i)
         members[i], members[j] = members[j], members[i]

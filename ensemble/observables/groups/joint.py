@@ -23,9 +23,8 @@ def joint(network: Network) -> Totals:
     """the degrees at the two ends of an edge"""
     degrees = np.arange(network.degree.max() + 1)
     bins = (np.searchsorted(PAIR_EDGES, degrees, side="right") - 1).astype(np.uint8)
-    return {
-        (PAIR, "pkk/count"): _count_pairs(network.ends, bins[network.degree], int(bins[-1]) + 1)
-    }
+    counts = _count_pairs(network.ends, bins[network.degree], int(bins[-1]) + 1)
+    return {(PAIR.name, "pkk/count"): counts}
 
 
 @kernel
