@@ -113,7 +113,6 @@ class Grid:
         flat: bool,
     ) -> None:
         self.view = view
-        self.is_flat = flat
         self._variables = manifest.variables
         held = [headers[point] for point in points if point in headers]
         sizes = [_snapshots(manifest, headers, point) for point in points if view.snapshots]
@@ -130,6 +129,7 @@ class Grid:
         self._taken |= {field.name for field in self.fields}
         self.coordinates: dict[str, Coordinate] = {}
         self.dimensions: tuple[str, ...] = ()
+        self.shape: tuple[int, ...] = ()
         self.own_names: list[str] = []  # Of the parameters that are coordinates along `point`.
         cells = self._lay_out_flat(points) if flat else self._lay_out_grid(points)
         self.cells = {c: p for c, p in sorted(zip(cells, points, strict=True)) if p in headers}
@@ -140,7 +140,6 @@ class Grid:
                 for cell, point in self.cells.items()
                 for size in headers[point].snapshots
             }
-        self.shape = tuple(len(self.coordinates[along][1]) for along in self.dimensions)
         self.coordinates |= self.bins.coordinates
         provenance = manifest.provenance(math.fsum(header.seconds for header in held))
         self.attributes: dict[str, int | str] = {
@@ -284,6 +283,7 @@ class Grid:
 
     def _add_dimension(self, name: str, values: Values) -> None:
         self.dimensions += (name,)
+        self.shape += (len(values),)
         self._add(name, name, values)
 
     def _add(self, name: str, along: str | tuple[()], values: Values, long_name: str = "") -> None:

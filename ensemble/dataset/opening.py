@@ -48,12 +48,12 @@ class OpenedStore:
         self.manifest = ledger.manifest
         self._variables = ledger.manifest.variables
         self.headers: dict[Point, Header] = {}
-        self.records: dict[Point, Packed] = {}
+        self._records: dict[Point, Packed] = {}
         room = math.inf if temporary else _MOST_HELD_BYTES
         for packed in ledger.records():
             self.headers[packed.header.point] = packed.header
             if (room := room - len(packed.data)) >= 0:
-                self.records[packed.header.point] = packed
+                self._records[packed.header.point] = packed
         self._ledger = ledger if room < 0 else None
         view = View(self.bins_per_decade, model, samples, snapshots, flat, starts)
         with within(str(store)):
@@ -69,7 +69,7 @@ class OpenedStore:
                 )
 
     def packed(self, point: Point) -> Packed:
-        found = self.records.get(point) or (self._ledger and self._ledger.record(point))
+        found = self._records.get(point) or (self._ledger and self._ledger.record(point))
         if not found:
             raise InputError("the store has lost a point since it was opened; open it again")
         return found

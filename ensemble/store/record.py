@@ -158,10 +158,6 @@ class Header(BaseModel):
     def has_samples(self) -> bool:
         return samples_part(BASIC) in self.parts
 
-    def bins(self, axis: str) -> int:  # TRANSITION
-        tables = (part.layout[axis] for part in self.parts.values() if axis in part.layout)
-        return max((int(table["bins"]) for table in tables), default=0)
-
     @property
     def snapshots(self) -> list[int]:
         """The sizes of those that have results."""
