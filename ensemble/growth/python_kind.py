@@ -1,6 +1,7 @@
 """Calling a model of the Python kind, and making a network of what it returns."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class PythonGrower(Grower):
         from ensemble.readers.request import Request
 
         if isinstance(result, Network):
-            return Network(result.N, result.arcs, directed=True, attributes=result.attributes)
+            return replace(result, links=result.arcs, directed=True)
         model = self.model
         weight = None if model.weighted else False
         request = Request(weight, directed=True, attributes=model.attributes, advise=False)
@@ -88,7 +89,9 @@ class PythonGrower(Grower):
                 "igraph graph whose vertices have it"
             )
         history = UnknownPast(why_unknown(model) or "")
-        return Network(read.N, (ends, weights), attributes=attributes, history=history)
+        return Network(
+            read.N, (ends, weights), attributes=attributes, sides=read.sides, history=history
+        )
 
 
 def _position(rng: np.random.Generator) -> tuple[list[int], int]:

@@ -348,6 +348,19 @@ def careless(N, m, case, rng):
     return [pairs, igraph.Graph(N, pairs), np.full((N, N), np.nan), bad_weight][int(case)]
 
 
+def test_a_python_model_s_network_keeps_its_sides():
+    @ensemble.model(kind="python")
+    def two_sides(N, m, rng):
+        return nx.complete_bipartite_graph(2, 3)
+
+    @ensemble.model(kind="python")
+    def regrown(N, m, rng):
+        return ensemble.grow(two_sides, N=N, m=m, seed=1)
+
+    for model in (two_sides, regrown):
+        assert ensemble.grow(model, N=5, m=1).sides.tolist() == [False, False, True, True, True]
+
+
 def test_a_list_of_edges_that_loses_isolated_vertices_is_warned_of():
     cure = r"careless.*names fewer than N vertices.*igraph\.Graph\(N, edges\)"
     with pytest.warns(UserWarning, match=cure):
