@@ -4,8 +4,6 @@ from pathlib import Path
 
 import click
 
-from ensemble.cli.options import column as column_type  # noqa: F401
-from ensemble.cli.options import file_options  # noqa: F401
 from ensemble.errors import InputError
 from ensemble.readers.request import Request
 

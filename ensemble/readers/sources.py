@@ -5,16 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ensemble.errors import InputError
-from ensemble.readers.edges import Edges, simplified
+from ensemble.readers.edges import Edges
 from ensemble.readers.files import read_file
 from ensemble.readers.objects import edges_of
 from ensemble.readers.request import Request
 from ensemble.readers.vertices import with_given_table, with_sides
-
-
-def read_network(network: object, request: Request) -> Edges:
-    """`networks.read_network`, as `Edges`."""
-    return simplified(listed_edges(network, request), request)
 
 
 def listed_edges(network: object, request: Request) -> Edges:
