@@ -135,7 +135,7 @@ class Bins:
             return field.fill
         values = estimates[field.name]
         if not field.dimensions:
-            return values[0]  # type: ignore[no-any-return]
+            return values[0]
         # Beyond the values seen, a density was measured too, and is 0.
         is_density = field.variable is not None and field.variable.kind == "density"
         row = np.full(self.shape(field), 0 if is_density else field.fill, field.dtype)

@@ -249,6 +249,7 @@ class Logarithmic(Binned):
     def bin_of(self, x: Numbers) -> NDArray[np.intp]:
         if not len(x):
             return np.empty(0, np.intp)
+        x = x * (1 + 1e-13)  # A weight of 1 that rounding has made 0.999… stays at its edge.
         ends = np.array([x.min(), x.max()])
         first, last = super().bin_of(ends)
         if first < 1 or last >= self.most_bins:

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import numba
 import numpy as np
@@ -93,6 +93,7 @@ class OwnObservable(Observable):
 
 def _along(axis: Axis, result: object, network: Network) -> Floats:
     """One value for each place of an axis, or for each vertex."""
+    shape: tuple[int, ...]
     if axis == POINT:
         shape, meaning = (), "one number"
         values = as_floats(result)
@@ -228,7 +229,7 @@ def _variables(long_names: Mapping[str, str], axis: Axis, has_bins: bool) -> lis
 
 def _checked_variables(given: Iterable[str]) -> tuple[str, ...]:
     is_listed = isinstance(given, Iterable) and not isinstance(given, str | set | frozenset)
-    listed = given if is_listed else [given]
+    listed = given if is_listed else cast(list[str], [given])
     names = tuple(checked_name(name, "a variable") for name in listed)
     if not names or len(set(names)) < len(names):
         raise InputError(f"variables must list one or more different names, not {brief(given)}")

@@ -116,7 +116,7 @@ def _as_series(result: object) -> "pd.Series | None":
         return None
     import pandas as pd  # It is slow to import, and most observables return arrays.
 
-    if hasattr(result, "to_pandas") and np.ndim(result) == 1:  # A DataArray.
+    if hasattr(result, "to_pandas") and getattr(result, "ndim", 0) == 1:  # A DataArray.
         result = result.to_pandas()
     return pd.Series(result) if isinstance(result, Mapping | pd.Series) else None
 

@@ -174,16 +174,6 @@ def _totals(
 
 
 @kernel
-def tally(vertices: Vertices, tables: tuple[Table, Table, Table], group: int) -> bool:
-    """Add one realization to its group in the basic tables. Returns False on overflow."""
-    k, s = tables[0].shape, tables[1].shape
-    fits = True
-    for axis, totals in enumerate(_totals(vertices, (k[1], s[1]), (k[2], s[2]))):
-        fits &= add_exactly(tables[axis], group, totals, int64(0))
-    return fits
-
-
-@kernel
 def add_network(
     vertices: Vertices, tables: tuple[Table, Table, Table], group: int, values: Floats
 ) -> bool:

@@ -124,7 +124,7 @@ def write_single(dataset: xr.Dataset, path: Path) -> None:
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Every NetCDF file is made in memory first, since HDF5 crashes when a write fails."""
     content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
+    dataset.to_netcdf(content, engine="h5netcdf")
     with _output(path) as temporary:
         temporary.write_bytes(content.getbuffer())
 
@@ -169,7 +169,7 @@ def _add_group(content: io.BytesIO, name: str | None, opened: OpenedStore) -> No
     """Write point by point, into chunks that take no space until they are written."""
     grid = opened.grid
     frame = xr.Dataset(coords=grid.coordinates, attrs=grid.attributes)
-    frame.to_netcdf(content, "a" if name else "w", engine="h5netcdf", group=name)  # type: ignore[call-overload]
+    frame.to_netcdf(content, "a" if name else "w", engine="h5netcdf", group=name)
     with h5netcdf.File(content, "a") as file:
         group = file[name] if name else file
         arrays = {field: _netcdf_variable(group, grid, field) for field in grid.fields}

@@ -230,6 +230,9 @@ class _Places:
             grid[lines, columns] = colour
             edges = _edges(xs, ax.get_xscale() == "log"), _edges(ys, ax.get_yscale() == "log")
             painted = ax.pcolormesh(*edges, grid, norm=norm)
+            for axis, values in ((ax.xaxis, xs), (ax.yaxis, ys)):
+                if len(values) <= 6 and axis.get_scale() == "linear":
+                    axis.set_ticks(values)
         else:
             painted = ax.scatter(across, up, 30 if len(rows) < 300 else 6, colour, norm=norm)  # type: ignore[assignment]
         subject = self._subject(rows)

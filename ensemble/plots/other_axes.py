@@ -56,17 +56,18 @@ def draw_lines(lines: Sequence[Line], variable: str, across: str, ax: Axes) -> N
 
 def place_along(axis: Axis, name: str, values: Numbers) -> Floats:
     """Give an axis the label and the scale that suit these values, and return their places."""
+    letter = "x" if axis is axis.axes.xaxis else "y"
     axis.set_label_text(labels.dimension_label(name))
     if values.dtype.kind == "b" or any(isinstance(value, str | bool) for value in values):
         texts = [str(x).lower() if isinstance(x, bool | np.bool_) else str(x) for x in values]
-        words, places = np.unique(texts, return_inverse=True)
+        words, ranks = np.unique(texts, return_inverse=True)
         axis.set_ticks(range(len(words)), list(map(labels.literal, words)))
-        axis.axes.set(**{f"{axis.axis_name}margin": 0.2})
-        return places.astype(float)
+        axis.axes.set(**{f"{letter}margin": 0.2})
+        return ranks.astype(float)
     places = values.astype(float)
     is_size = name in ("N", "snapshot") and spans_decades(places, 0)
     if (is_size or spans_decades(places, 1.9)) and not axis.axes.has_data():
-        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.axes.set(**{f"{letter}scale": "log"})
         axis.set_major_formatter(LogLabels())
         axis.set_minor_formatter(LogLabels())
     elif values.dtype.kind == "i" and axis.get_scale() == "linear":

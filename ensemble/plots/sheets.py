@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
-from matplotlib.container import Container
 from matplotlib.figure import Figure
 
 from ensemble.plots.legends import LOOK, notes_of, put_inside
@@ -71,9 +69,7 @@ class Sheet:
         for ax in self.axes:
             Panel.of(ax).on_sheet = True
 
-    def finish(
-        self, title: str, key_from: Axes | None = None, key: Sequence[Artist | Container] = ()
-    ) -> Figure:
+    def finish(self, title: str, key_from: Axes | None = None, key: Sequence[Any] = ()) -> Figure:
         """Lay it out, with one key to the symbols on top and each panel's theory inside it."""
         panels = [Panel.of(ax) for ax in self.axes]
         keyed = Panel.of(key_from) if key_from else max(panels, key=lambda p: len(p.series))
@@ -94,7 +90,7 @@ class Sheet:
         freeze_ticks(self.axes)
         return self.figure
 
-    def _add_key(self, entries: list[Artist | Container]) -> int:
+    def _add_key(self, entries: list[Any]) -> int:
         """In as few rows as fit the sheet's width. Returns their number."""
         texts = [entry.get_label() for entry in entries]
         look = {**LOOK, "fontsize": "medium", "handletextpad": 0.1, "columnspacing": 1.2}

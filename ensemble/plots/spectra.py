@@ -200,8 +200,8 @@ def draw_collapse(
     curves = [
         replace(
             curve,
-            y=form.rescale(curve.y, curve.x, curve.subject.N),
-            error=curve.error / form.size_factor(curve.subject.N),
+            y=form.rescale(curve.y, curve.x, curve.subject.N or 1),
+            error=curve.error / form.size_factor(curve.subject.N or 1),
         )
         for curve in _curves(subjects, form.variable, DEGREE)
     ]

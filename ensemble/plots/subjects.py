@@ -73,7 +73,7 @@ class Subject:
             parameters
         ):
             values = list(map(float, numbers)) or [0.0]
-            point = Point.named(known["model"], known["m"], values, snapshot or N)
+            point = Point.named(known["model"], known["m"], values, snapshot or known["N"])
         return cls(data, parts, snapshot or N, point, tuple(parameters))
 
     def curve(self, variable: str, axis: str) -> Any:  # TRANSITION

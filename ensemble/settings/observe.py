@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.observables.declaration import Observable
@@ -12,7 +11,7 @@ from ensemble.settings.schema import listed
 
 
 def choose_observables(
-    observe: Any, own: Mapping[str, Observable]
+    observe: object, own: Mapping[str, Observable]
 ) -> tuple[dict[str, Observable], bool]:
     """The user's `own` and those that `observe` names or holds, and whether it asks for samples."""
     chosen, with_samples = dict(own), False
@@ -36,7 +35,7 @@ def choose_observables(
     return dict(sorted(chosen.items())), with_samples
 
 
-def _items(observe: Any) -> Iterator[Any]:
+def _items(observe: object) -> Iterator[object]:
     """A text may name several groups, with commas between them."""
     for item in listed(observe):
         yield from filter(str.strip, item.split(",")) if isinstance(item, str) else [item]

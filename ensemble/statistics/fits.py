@@ -50,7 +50,7 @@ def fit_exponent(
     rescale: Rescale | None = None,
     bins_per_decade: float | None = 16,
     snapshots: bool = False,
-    **point: Any,
+    **point: object,
 ) -> Fit:
     """Fit a power law to a variable of a store, along its axis or with the size.
 
@@ -117,7 +117,7 @@ def fit_exponent(
         along = _direction(found, along, snapshots is True)
         over_sizes = along != found.axis.name
         in_past = snapshots is True or (over_sizes and along == SNAPSHOT)
-        ranges = {DEGREE.name: k, BIRTH_TIME.name: s}
+        ranges: dict[str, object] = {DEGREE.name: k, BIRTH_TIME.name: s}
         if found.axis not in (DEGREE, BIRTH_TIME, POINT):
             ranges[found.axis.name] = point.pop(found.axis.name, None)
         span = _span_on_axis(found, ranges, ledger.manifest)

@@ -63,8 +63,8 @@ class Replicates:
                 _check_reach(axis, span, starts, sums.held(axis.name))
             inside = _within(inside, low, last, span, axis.name)
         seen_by = np.count_nonzero(top if variable.kind == "density" else bottom, axis=0)
-        kept = (values[..., inside] for values in (x, y, low, last))
-        return cls(*kept, groups_of(part.done), seen_by[inside])  # type: ignore[call-arg]
+        groups = groups_of(part.done)
+        return cls(x[:, inside], y[:, inside], low[inside], last[inside], groups, seen_by[inside])
 
 
 def _ratio(variable: Variable, sums: Sums, starts: Starts) -> Ratio:

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from scipy import optimize, special
@@ -42,7 +42,7 @@ class TailFit:
     k_min: int
 
 
-def fit_tail(source: Any, /, k_min: int | None = None, **point: Any) -> TailFit:
+def fit_tail(source: object, /, k_min: int | None = None, **point: object) -> TailFit:
     """Fit the exponent γ of the degree distribution's tail by maximum likelihood.
 
     The law is P(k) ∝ Γ(k + c)/Γ(k + c + γ), which falls as (k + c)^-γ. A straight line through
@@ -96,7 +96,7 @@ class _Degrees(NamedTuple):
     networks: int
 
 
-def _is_store(source: object) -> bool:
+def _is_store(source: object) -> TypeGuard[str | os.PathLike[str]]:
     if not isinstance(source, str | os.PathLike):
         return False
     path = Path(source).expanduser()
@@ -105,7 +105,7 @@ def _is_store(source: object) -> bool:
     return path.is_dir() or path.suffix == ".zarr"
 
 
-def _of_network(source: Any, k_min: int | None, options: dict[str, Any]) -> _Degrees:
+def _of_network(source: object, k_min: int | None, options: dict[str, Any]) -> _Degrees:
     # These load the compiler, which a store does without.
     from ensemble.network.network import Network
     from ensemble.readers.networks import read_network
@@ -124,7 +124,7 @@ def _of_network(source: Any, k_min: int | None, options: dict[str, Any]) -> _Deg
     return _Degrees(lows.astype(float), counts[None].astype(float), 1)
 
 
-def _of_store(ledger: Ledger, point: dict[str, Any]) -> _Degrees:
+def _of_store(ledger: Ledger, point: dict[str, object]) -> _Degrees:
     (results,) = chosen_results(ledger, point, snapshots=SNAPSHOT in point, taken={"k_min"})
     part = results.part(BASIC, "pk")
     bins = range(part.sums.bins(DEGREE.name) + 1)

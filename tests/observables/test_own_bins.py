@@ -173,6 +173,10 @@ def test_a_log_axis_takes_numbers_of_any_size(size):
     assert (ds.own_err < ds.own / 10).all()
 
 
+def test_a_value_that_rounding_has_put_below_an_edge_stays_at_it():
+    assert measured([1 - 1e-16, 1, 1], bins={"x": "log"}).x.values.tolist() == [1]
+
+
 def test_no_values_at_all_are_nan():
     for bins in ("log", "integer", [0, 1]):
         assert measured([], bins={"x": bins}).own.isnull().all()
