@@ -16,7 +16,9 @@ from ensemble.statistics.few_groups import FEW_GROUPS
 from ensemble.store.ledger import Ledger
 
 _ALWAYS = {"k_max": "k_max", "clustering": "mean_clustering", "assortativity": "assortativity"}
-_COLUMNS = 3  # Variables in one table, so that it fits a terminal.
+# At most so many variables, with so many letters in all, let a table fit a terminal.
+_COLUMNS = 3
+_WIDTH = 60
 
 
 def print_table(
@@ -61,8 +63,9 @@ def print_summary(store: Path) -> None:
     ]
     print_table(["point", "realizations", *_ALWAYS], rows, len(status.points))
     further = _further_variables(variables, list(points.values()))
-    for first in range(0, len(further), _COLUMNS):
-        names = further[first : first + _COLUMNS]
+    count = max(1, _WIDTH // max([_WIDTH // _COLUMNS, *map(len, further)]))
+    for first in range(0, len(further), count):
+        names = further[first : first + count]
         rows = [[label, *(_cell(found, name) for name in names)] for label, found in points.items()]
         print()
         print_table(["point", *names], rows, len(status.points))

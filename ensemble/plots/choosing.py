@@ -15,6 +15,10 @@ MOST_MODELS = 8
 MOST_FAMILIES = 2  # A family is the points that differ only in N.
 MOST_CURVES = 6
 MOST_DOTS = 100
+NULL_MODELS = {
+    "randomized": "after swaps that keep the degrees",
+    "randomized_directed": "after swaps that keep in- and out-degrees",
+}
 _PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 
 T = TypeVar("T")
@@ -175,7 +179,7 @@ def _add_family(
         "birth-times": True,
         "collapse": len(points) > 1,
         "joint": PAIR in axes,
-        "randomized": "randomized" in manifest.observables,
+        "randomized": not NULL_MODELS.keys().isdisjoint(manifest.observables),
         "curves": bool(axes - {DEGREE, BIRTH_TIME, PAIR, POINT}),
         "samples": with_samples,
         "growth": True,

@@ -15,7 +15,15 @@ from ensemble.errors import InputError, within
 from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT
 from ensemble.observables.variables import BASIC
 from ensemble.plots import labels
-from ensemble.plots.choosing import MOST_CURVES, Page, choose, grouped, other_coordinates, spread
+from ensemble.plots.choosing import (
+    MOST_CURVES,
+    NULL_MODELS,
+    Page,
+    choose,
+    grouped,
+    other_coordinates,
+    spread,
+)
 from ensemble.plots.other_axes import (
     Line,
     draw_histograms,
@@ -32,7 +40,6 @@ from ensemble.theory.scaling import Form
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 18
-_SWAPPED = "after swaps that keep the degrees"
 
 Painter = Callable[[Axes], object]  # Draws one panel.
 
@@ -202,7 +209,8 @@ class _Gallery:
         return [n for n in names if len(np.unique([one.data[n].item() for one in subjects])) > 1]
 
     def _is_randomized(self, name: str) -> bool:
-        return self._variables[name].part in ("randomized", "rich_club_randomized")
+        is_built_in = bool(self._variables[name].symbol)
+        return is_built_in and name.endswith(tuple(f"_{null}" for null in NULL_MODELS))
 
     def _spectra(self, subjects: Sequence[Subject]) -> list[str]:
         names = [n for n in variables_along(self._dataset, DEGREE) if not self._is_randomized(n)]
@@ -221,24 +229,26 @@ class _Gallery:
 
     def _beside_randomized(self, subject: Subject) -> list[Painter]:
         """Each variable that has a randomized twin, as if the twin were another point's."""
-        twins = [name for name in self._variables if self._is_randomized(name)]
-        names = {twin.removesuffix("_randomized") for twin in self._worth_showing(twins, [subject])}
-        swapped = {
-            name + end: subject.data[f"{name}_randomized{end}"].assign_attrs(
-                subject.data[name].attrs
-            )
-            for name in names
-            for end in ("", "_err")
-        }
-        pair = [
-            replace(subject, parts={"edges": "as grown"}),
-            replace(subject, parts={"edges": _SWAPPED}, data=subject.data.assign(swapped)),
-        ]
+        twins = filter(self._is_randomized, self._variables)
+        shown = [twin for twin in twins if self._worth_showing([twin], [subject])]
+        names = {twin.partition("_randomized")[0] for twin in shown}
+        kinds = [replace(subject, parts={"edges": "as grown"})]
+        data = subject.data
+        for null, words in NULL_MODELS.items():
+            if null in self._opened.manifest.observables:
+                swapped = {
+                    name + end: data.get(f"{name}_{null}{end}", data[name] * np.nan).assign_attrs(
+                        data[name].attrs
+                    )
+                    for name in names
+                    for end in ("", "_err")
+                }
+                kinds.append(replace(subject, parts={"edges": words}, data=data.assign(swapped)))
         spectra = [name for name in variables_along(self._dataset, DEGREE) if name in names]
         overall = [name for name in self._of_the_point([subject]) if name in names]
         return [
-            *(partial(draw, pair, name, DEGREE, theory=False) for name in spectra),
-            *(partial(draw_side_by_side, pair, name) for name in overall),
+            *(partial(draw, kinds, name, DEGREE, theory=False) for name in spectra),
+            *(partial(draw_side_by_side, kinds, name) for name in overall),
         ]
 
     def _of_the_point(self, subjects: Sequence[Subject]) -> list[str]:

@@ -35,8 +35,9 @@ def named(subject: Subject, variable: str) -> str:
         return labels.variable_label(variable, about)
     if symbol in subject.parameter_names:
         return str(about["long_name"])
-    if about["long_name"].endswith(" after swaps"):  # The symbol says "randomized".
-        return f"{about['long_name'].removesuffix(' after swaps')}\n${symbol}$"
+    words, after, _ = about["long_name"].rpartition(" after ")
+    if after:  # The symbol says "randomized".
+        return f"{words}\n${symbol}$"
     return f"{textwrap.fill(about['long_name'], 28)} ${symbol}$"
 
 

@@ -150,6 +150,15 @@ def test_groups_of_observables_get_the_panels_that_say_something(figures):
     assert len({curve[0].get_color() for curve in knn.containers}) == 2
 
 
+def test_both_null_models_are_drawn_beside_the_network(figures):
+    ds = run(
+        small(realizations=2, observe=["randomized", "randomized_directed"]), "s.zarr"
+    ).squeeze()
+    cli("plot", "s.zarr")
+    endings = ["", "_randomized", "_randomized_directed"]
+    assert heights(figures[-1].axes[-1]) == [ds["assortativity" + end] for end in endings]
+
+
 def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures):
     block = {"model": "ba", "m": [1, 2]}
     run(small(N=[20, 100, 2000], realizations=4, models=[block]), "trees.zarr")
