@@ -25,7 +25,7 @@ Coordinates = dict[str, tuple[str, Numbers, dict[str, str]]]  # dimension, value
 class Axis:
     """An axis whose places have no width, and are never pooled.
 
-    Two axes are equal if their sums may be added, whatever their labels are.
+    Two axes of one kind are equal if their sums may be added, whatever their labels are.
     """
 
     name: str
@@ -34,15 +34,6 @@ class Axis:
     symbol: str = field(default="", compare=False)
 
     bins: ClassVar[str] = ""  # The word for its kind of bins, in a store and in a dataset.
-
-    # TRANSITION: an axis still stands for its name.
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, str):
-            return self.name == other
-        return isinstance(other, Axis) and self.declaration()[:3] == other.declaration()[:3]
-
-    def __hash__(self) -> int:
-        return hash(self.name)
 
     @property
     def dimensions(self) -> tuple[str, ...]:

@@ -16,8 +16,6 @@ from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT, Axis, dec
 from ensemble.observables.sums import ALONE, GROUPS, NUMBER_BYTES
 from ensemble.point import parameter_dimensions
 
-PAIR_DIMENSIONS = dict(zip(PAIR.dimensions, PAIR.width_names, strict=True))  # TRANSITION
-
 # A point's results are kept in parts, each with realizations of its own: the basic variables, each
 # observable under its name, and the samples of any of these.
 BASIC = "basic variables"

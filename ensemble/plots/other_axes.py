@@ -46,8 +46,9 @@ def draw_lines(lines: Sequence[Line], variable: str, across: str, ax: Axes) -> N
     # A curve of zeros, such as the clustering of trees, must not cost the others their power law.
     all_y = np.concatenate([[], *(line.y for line in lines if line.y.any())])
     panel = Panel.of(ax)
-    panel.set_scales(x_log=False, y_log=spans_decades(all_y, 0.9))
     all_x = place_along(ax.xaxis, across, np.concatenate([line.x for line in lines]))
+    decades = 0.4 if ax.get_xscale() == "log" else 0.9  # Against a size, a power law is likely.
+    panel.set_scales(x_log=False, y_log=spans_decades(all_y, decades))
     # All panels have the same range of x, even where some values are NaN.
     ax.update_datalim([(x, 1) for x in all_x], updatey=False)
     ends = np.cumsum([len(line.x) for line in lines])[:-1]
@@ -67,7 +68,7 @@ def place_along(axis: Axis, name: str, values: Numbers) -> Floats:
         return ranks.astype(float)
     places = values.astype(float)
     is_size = name in ("N", "snapshot") and spans_decades(places, 0)
-    if (is_size or spans_decades(places, 1.9)) and not axis.axes.has_data():
+    if (is_size or suits_log(places)) and not axis.axes.has_data():
         axis.axes.set(**{f"{letter}scale": "log"})
         axis.set_major_formatter(LogLabels())
         axis.set_minor_formatter(LogLabels())
@@ -95,6 +96,14 @@ def _with_error(variable: str) -> tuple[str, str]:
 def spans_decades(values: Floats, decades: float) -> bool:
     values = values[np.isfinite(values)]
     return bool(len(values) and (values > 0).all() and values.max() > 10**decades * values.min())
+
+
+def suits_log(values: Floats) -> bool:
+    """Whether values span two decades, or one in steps of about equal ratios."""
+    if not spans_decades(values, 0.9):
+        return False
+    steps = np.diff(np.log(np.unique(values[np.isfinite(values)])))
+    return spans_decades(values, 1.9) or bool(len(steps) > 1 and steps.max() < 1.5 * steps.min())
 
 
 def draw_histograms(

@@ -13,7 +13,7 @@ from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
 from ensemble.plots.curves import Curve, curve_of
 from ensemble.plots.legends import add_legend
-from ensemble.plots.other_axes import draw_joint, spans_decades
+from ensemble.plots.other_axes import draw_joint, spans_decades, suits_log
 from ensemble.plots.overlays import Theory, add_form, add_theory, check_theory, define_beta
 from ensemble.plots.panel import Panel
 from ensemble.plots.subjects import Subject, axis_in, check_variable, subjects_of
@@ -189,8 +189,7 @@ def draw(
     curves = _curves(subjects, variable, axis)
     check_theory(curves, theory, axis.name)
     panel = _add_curves(ax, curves, axis, _x_label(curves[0], axis), _quantity(curves[0]), label)
-    if axis in (DEGREE, BIRTH_TIME) or theory is not True:
-        add_theory(panel, curves, theory, axis.name)
+    add_theory(panel, curves, theory, axis.name)
     return _finish(panel)
 
 
@@ -282,7 +281,7 @@ def _add_curves(
         # Built-in spectra are read as power laws, even with some zeros; a user's may have a sign.
         panel.set_scales(True, bool((y > 0).any() if _is_built_in(curves[0]) else (y > 0).all()))
     else:
-        x_log = spans_decades(x, 1.9)
+        x_log = suits_log(x)
         panel.set_scales(x_log, spans_decades(y, 0.9 if x_log else 1.9))
     panel.ax.set_xlabel(x_label)
     shared = labels.shared_parts([curve.subject.parts for curve in curves])

@@ -76,15 +76,6 @@ class Subject:
             point = Point.named(known["model"], known["m"], values, snapshot or known["N"])
         return cls(data, parts, snapshot or N, point, tuple(parameters))
 
-    def curve(self, variable: str, axis: str) -> Any:  # TRANSITION
-        from ensemble.plots.curves import curve_of
-
-        return curve_of(self, variable, axis_of(axis, {}))
-
-    @property
-    def parameter_name(self) -> str:
-        return self.parameter_names[0] if self.parameter_names else ""
-
     @property
     def model(self) -> str | None:
         """The built-in model's name, without its start. A user's may have the same name."""
