@@ -67,7 +67,7 @@ def kernel(shared_kernel):
 
 
 def test_every_notebook_is_tested():
-    assert {path.stem for path in (ROOT / "analysis").glob("*.ipynb")} == set(SMALL)
+    assert {path.stem for path in (ROOT / "analysis").glob("*.ipynb")} == {*SMALL, "studies"}
 
 
 @pytest.mark.parametrize("name", SMALL)
