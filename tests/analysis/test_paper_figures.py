@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 
 import ensemble
+from ensemble.point import Point
 from ensemble.settings.sweep import load_sweep
 from tests.support import ROOT, run, small
 
@@ -34,7 +35,9 @@ def test_the_sweep_has_the_points_of_the_captions():
         ("bbv", [2, 4], [2, 5], [3e3, 1e4, 3e4, 1e5]),
     ]
     for model, ms, parameters, sizes in captions:
-        assert {counts[model, m, (x,), N] for m in ms for x in parameters for N in sizes} == {100}
+        assert {
+            counts[Point(model, m, (x,), N)] for m in ms for x in parameters for N in sizes
+        } == {100}
 
 
 def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):

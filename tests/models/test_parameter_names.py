@@ -13,10 +13,10 @@ def skewed(N, k, along, rng):
 
 def test_it_is_set_by_its_name_and_selected_as_each_message_says():
     block = {"model": skewed, "k": [1, 3], "along": [0, 0.5]}
-    run({"seed": 1, "realizations": 4, "N": [50, 100, 200], "models": [block]}, "k.zarr")
+    run({"seed": 1, "realizations": 32, "N": [50, 100, 200], "models": [block]}, "k.zarr")
     ds = ensemble.open("k.zarr", model="skewed").sel(m=0, parameter=3, along=0, N=200)
-    nets = [ensemble.grow(skewed, N=200, k=3, along=0, seed=1, realization=i) for i in range(4)]
-    assert ds.k_max.item() == sum(net.degree.max() for net in nets) / 4
+    nets = [ensemble.grow(skewed, N=200, k=3, along=0, seed=1, realization=i) for i in range(32)]
+    assert ds.k_max.item() == sum(net.degree.max() for net in nets) / 32
     assert (ds.parameter_name.item(), ds.pk.dims) == ("k", ("k",))
 
     for selection, advice in [

@@ -186,6 +186,7 @@ def test_a_result_does_not_depend_on_what_was_asked_before_or_with_it():
         ("bbv", 2, {"delta": 5}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* outside the checked range")  # This is of the solver.
 def test_a_huge_network_has_every_degree_up_to_its_hubs(model, m, parameter):
     """The hubs hold much of the degree, so a bin that lost them would show in the mean degree."""
     edges = np.unique(np.geomspace(m, 10**9, 1000).astype(int))
