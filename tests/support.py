@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 from click.testing import CliRunner
 from distributed import Client, LocalCluster
@@ -180,6 +181,7 @@ def assert_same_bits(one, other):
     assert set(one.variables) == set(other.variables)
     assert one.realizations.values.any()
     for name in one.coords:
-        assert one[name].values.tolist() == other[name].values.tolist(), name
+        np.testing.assert_array_equal(one[name].values, other[name].values, name)
+        assert one[name].shape == other[name].shape, name
     for name in one.data_vars:
         assert one[name].values.tobytes() == other[name].values.tobytes(), name

@@ -38,7 +38,7 @@ def test_it_opens_whole(kept):
         opened = ensemble.open(path)
         assert_same_bits(opened[list(as_written)], as_written)
         assert json.loads(opened.provenance) == json.loads(as_written.provenance)
-    assert status("old.zarr")["done"] == as_written.realizations.sum() > 0
+    assert status("old.zarr")["done"] == ensemble.open("old.zarr", flat=True).realizations.sum() > 0
 
 
 def test_it_extends_to_what_a_new_run_gives(sweep):
