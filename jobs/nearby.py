@@ -43,7 +43,7 @@ def nearby(net: Table, reach: float, decay: str, rng: Rng) -> None:
 
 
 @ensemble.observable(bins={"length": np.linspace(0, 0.5, 26)})
-def p_length(net: ensemble.Network) -> np.ndarray:
+def p_length(net):
     """distribution of the lengths of edges"""
     ends = net.attributes["x"][net.edges]
     apart = abs(ends[:, 0] - ends[:, 1])

@@ -6,7 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -88,7 +88,7 @@ def _choices(theory: object) -> list[str | xr.Dataset]:
         elif not isinstance(choice, str) or choice not in (*NAMES, SLOPE):
             hint = suggestion(str(choice), [*NAMES, SLOPE])
             raise InputError(f"there is no theory {brief(choice)}; {hint}")
-    return choices
+    return cast(list[str | xr.Dataset], choices)
 
 
 def _has(curve: Curve, choice: str | xr.Dataset, axis: str) -> bool:

@@ -5,7 +5,7 @@ degrees, so the shift a fixes all the exponents. The closed forms and the plots 
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -62,7 +62,9 @@ class Form:
 
     def correction(self, k: _Values) -> _Values | float:
         """The additive logarithmic correction."""
-        return 0.0 if self.log_scale is None else self.log_scale * np.log(k / self.log_scale)
+        if self.log_scale is None:
+            return 0.0
+        return cast(_Values, self.log_scale * np.log(k / self.log_scale))
 
     def rescale(self, values: _Values, k: _Values, N: float) -> _Values:
         """Values, as arrays or DataArrays, rescaled so that all sizes fall on one curve."""
