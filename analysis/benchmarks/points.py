@@ -40,7 +40,7 @@ def seconds_each(blocks: list[Block], N: int, seconds: float) -> list[float]:
         for i, work in enumerate(works):
             (point,) = work.missing
             began = time.process_time()
-            record, _ = work.batch(point, 0, 10**6 if turn else 1, seconds).run(Control())
+            record = work.batch(point, 0, 10**6 if turn else 1, seconds).run(Control()).record
             assert record
             record.pack(work.manifest.seed)
             best[i] = min(best[i], (time.process_time() - began) / len(record.done))
@@ -83,7 +83,7 @@ def many_draws(store: Path, count: int) -> None:
 def many_points(store: Path, count: int) -> None:
     """To run them would take many minutes, so each point gets the sums of the first."""
     work = Work.of(load_sweep(listing(count, 1000, 4)), store)
-    record, _ = work.batch(next(iter(work.wanted)), 0, 4, 60).run(Control())
+    record = work.batch(next(iter(work.wanted)), 0, 4, 60).run(Control()).record
     assert record
     first = record.pack(work.manifest.seed)
     (store / LEDGER).mkdir(parents=True)
