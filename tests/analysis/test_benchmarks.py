@@ -14,7 +14,8 @@ FOLDER = ROOT / "analysis/benchmarks"
 
 
 @pytest.mark.parametrize(
-    "name", ["speed", "stages", "sizes", "scale", "commands", "rules", "groups", "waiting"]
+    "name",
+    ["speed", "stages", "sizes", "scale", "cluster", "commands", "rules", "groups", "waiting"],
 )
 def test_a_benchmark_prints_its_table(name, monkeypatch, capsys):
     if name == "stages" and not importlib.util.find_spec("networkit"):
