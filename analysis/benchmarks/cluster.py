@@ -189,10 +189,14 @@ def feed(nodes: int, cores: int, processes: int, seconds: float, N: int, folder:
     driver.rlimit(psutil.RLIMIT_NOFILE, (1024, hard))
     memory = []
     files = []
+    done = []
+    times = []
 
     def note(progress: Progress) -> None:
         memory.append(driver.memory_info().rss)
         files.append(driver.num_fds())
+        done.append(progress.done)
+        times.append(time.monotonic())
 
     with locked(store), simulated_nodes(nodes, cores, processes, sample) as backend:
         writer = Writer(store, work.manifest)
@@ -202,10 +206,12 @@ def feed(nodes: int, cores: int, processes: int, seconds: float, N: int, folder:
         connected = len(backend.client.nthreads())
     driver.rlimit(psutil.RLIMIT_NOFILE, (soft, hard))
     assert not Work.of(work.sweep, store).missing
+    first, last = np.interp([0.15 * count, 0.85 * count], done, times)
     row(
         f"{connected:,} × {cores}",
         f"{wall:.0f} s",
         f"{count * SECONDS_EACH / (nodes * cores * wall):.1%}",
+        f"{0.7 * seconds / (last - first):.0%}",
         f"{cpu / wall:.0%} of a core",
         f"{max(memory) / 1e6:.0f} MB",
         f"{max(files):,}",
@@ -216,9 +222,9 @@ def main() -> None:
     quick = is_quick(__doc__)
     heading("A model in plain Python", "one core", "two cores, with no option", "ratio")
     two_cores(0 if quick else 30)
-    columns = "run", "cores busy", "driver's CPU", "its memory", "its open files"
+    columns = "run", "cores busy", "in its middle", "driver's CPU", "its memory", "its open files"
     heading("Workers × cores, under a soft limit of 1,024 open files", *columns)
-    cases = [(80, 128, 4, 110, 10**6), (1000, 8, 4, 10, 1000)]
+    cases = [(80, 128, 4, 120, 10**6), (1000, 8, 4, 10, 1000)]
     with tempfile.TemporaryDirectory() as folder:
         for case in [(1, 4, 1, 1, 1000)] if quick else cases:
             feed(*case, Path(folder))

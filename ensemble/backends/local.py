@@ -21,6 +21,7 @@ _STATUS_SERVER = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 _SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
+    "distributed.admin.tick.interval": "500ms",  # By default its loop wakes 50 times a second.
     "distributed.admin.low-level-log-length": 100,
     "distributed.scheduler.work-stealing": False,  # The driver chooses each task's worker.
 }

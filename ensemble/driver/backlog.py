@@ -4,7 +4,6 @@ import collections
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from ensemble.driver.work import Work
 from ensemble.point import Point, Ranges
@@ -119,7 +118,8 @@ class Backlog:
                 end = min(start + size * (count - len(batches)), stop)
                 wide = self._work.batch(point, start, end, _OVERRUN * full)
                 for first in range(start, wide.stop, size):
-                    batches.append(replace(wide, start=first, stop=min(first + size, wide.stop)))
+                    last = min(first + size, wide.stop)
+                    batches.append(Batch(wide.recipe, first, last, wide.time_limit, wide.memory))
                 taken.append((start, wide.stop))
                 start = wide.stop  # It may stop earlier than we asked.
         self._waiting[point] -= Ranges(taken)

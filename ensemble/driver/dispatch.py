@@ -101,6 +101,7 @@ class Dispatcher:
                 f"({type(error).__name__}: {error}); install it there"
             ) from None
         arrivals = self._arrivals
+        dask_internals.listeners[self._topic] = arrivals.put
         client.subscribe_topic(self._topic, lambda event: arrivals.put(event[1]))
 
     @property
@@ -198,6 +199,7 @@ class Dispatcher:
         for worker in self._workers.values():
             for future in worker.futures.values():
                 future.release()
+        del dask_internals.listeners[self._topic]
         with contextlib.suppress(Exception):  # The scheduler may be gone.
             self._client.unsubscribe_topic(self._topic)
 
@@ -234,6 +236,8 @@ class Dispatcher:
         memory = worker.memory or 0
         held = len(worker.batches)
         if not (point := self._backlog.next_point(memory)):
+            return None, 0
+        if held >= max(2, self._queue_length(point, worker)) * worker.threads:
             return None, 0
         needs = [batch.memory for batch in worker.batches.values()]
         needed = self._work.memory(point) + for_process

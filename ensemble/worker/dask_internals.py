@@ -5,22 +5,28 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
 _HANDLER = "network_ensemble_report"
+# The drivers of this process, by their topics. If their scheduler is here too, it calls them
+# directly: passing a report on to a client takes twice as long as receiving it.
+listeners: dict[str, Callable[[bytes], None]] = {}
 
 
 def accept_reports(dask_scheduler: Scheduler) -> None:
     """On the scheduler: pass workers' reports on to the client that subscribes to their topic."""
 
     def pass_on(topic: str, tasks: Iterable[str], content: bytes) -> bool:
-        dask_scheduler.log_event(topic, content)
-        # Else the scheduler keeps the latest reports, as many as its log has room for.
-        with contextlib.suppress(AttributeError):
-            dask_scheduler._broker.truncate(topic)
+        if listener := listeners.get(topic):
+            listener(content)
+        else:
+            dask_scheduler.log_event(topic, content)
+            # Else the scheduler keeps the latest reports, as many as its log has room for.
+            with contextlib.suppress(AttributeError):
+                dask_scheduler._broker.truncate(topic)
         return any(key in dask_scheduler.tasks for key in tasks)
 
     dask_scheduler.handlers[_HANDLER] = pass_on

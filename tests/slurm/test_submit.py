@@ -10,7 +10,18 @@ import ensemble
 from ensemble.backends.slurm import commands
 from ensemble.backends.slurm.commands import NoAnswer, sbatch
 from tests.slurm.watching import assert_clean, assert_finished, ended
-from tests.support import MIXED, cli, saved, slow_sweep, small, status, wait_for, write
+from tests.support import (
+    MIXED,
+    assert_same_bits,
+    cli,
+    run,
+    saved,
+    slow_sweep,
+    small,
+    status,
+    wait_for,
+    write,
+)
 
 AWKWARD = """my "runs" 100%j/it's $(touch hit) #1.zarr"""
 
@@ -97,3 +108,22 @@ def test_a_dict_with_a_starting_graph_that_only_this_process_has(slurm, site):
     sweep = small(observe=["cores"], models=[{"model": "ba", "m": 2, "start": start}])
     assert list(ensemble.submit(sweep, "s.zarr", site=site(), array=2).jobs) == ["array", "merge"]
     assert_finished(slurm, sweep, "s.zarr")
+
+
+@pytest.mark.parametrize("array", [None, 2])
+def test_priors_listed_points_and_snapshots_give_the_laptop_s_bits(slurm, site, array):
+    blocks = [
+        {"model": "lpa", "m": 2, "a": {"uniform": [-1, 3]}},
+        {"model": "lpa", "points": [{"m": 2, "a": -1}, {"m": 4, "a": 0.5}], "snapshots": [50]},
+        {"model": "ba", "m": 2, "snapshots": [50, 100]},
+    ]
+    sweep = small(models=blocks)
+    ensemble.submit(sweep, "s.zarr", site=site(jobs=1, processes=2), array=array)
+    assert ended("s.zarr")["state"] == "complete"
+    assert_clean(slurm)
+    run(sweep, "laptop.zarr")
+    for view in (ensemble.open, ensemble.snapshots):
+        assert_same_bits(view("s.zarr", flat=True), view("laptop.zarr", flat=True))
+    draws = ensemble.samples("s.zarr", model="lpa")
+    assert draws.a.std() > 0
+    assert draws.equals(ensemble.samples("laptop.zarr", model="lpa"))
