@@ -5,19 +5,21 @@ A block after ``<!-- not run -->`` is skipped, and one after ``<!-- file: NAME -
 
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from PIL import Image
 
 import ensemble
 from ensemble.cli import ensemble as command_line
 from ensemble.models.catalog import built_in_models
 from ensemble.observables.groups import built_in_groups
 from ensemble.observables.variables import COORDINATES, COUNTS, VARIABLES
-from ensemble.settings import sweep
+from ensemble.settings import block, priors, sweep
 from ensemble.settings.site import Site, load_site
 from ensemble.settings.sweep import load_sweep
 from ensemble.settings.until import Until
@@ -61,9 +63,12 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in (ROOT / "README.md").read_text(
-        "utf-8"
-    )
+
+
+def test_the_readme_leads_to_every_page():
+    readme, *pages = PAGES
+    text = readme.read_text(encoding="utf-8")
+    assert not [page.name for page in pages if f"docs/{page.name}" not in text]
 
 
 REFERENCE = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
@@ -81,23 +86,63 @@ def test_a_public_name_is_in_the_reference_and_has_a_full_docstring(name):
     assert all(part in public.__doc__ for part in ("Parameters\n", "Returns\n", ">>>"))
 
 
+def row_of(start):
+    return re.search(rf"^\| {start}.*", REFERENCE, re.MULTILINE)[0]
+
+
 @pytest.mark.parametrize("name", command_line.commands)
 def test_a_command_and_its_flags_are_in_the_reference(name):
-    assert re.search(rf"^\| `{name}[ `]", REFERENCE, re.MULTILINE)
-    for option in command_line.commands[name].params:
-        if option.param_type_name == "option" and not option.hidden:
-            for flag in option.opts + option.secondary_opts:
-                assert re.search(rf"`{flag}`[^|]*\| [^|]*\b{name}\b", REFERENCE), flag
+    row = row_of(f"`{name}[ `]")
+    for shared in re.findall(r"files|weights|times", row):
+        row += row_of(rf"\[{shared}\]")
+    params = command_line.commands[name].params
+    options = [one for one in params if one.param_type_name == "option" and not one.hidden]
+    flags = {flag for option in options for flag in option.opts + option.secondary_opts}
+    assert set(re.findall(r"`(-[\w-]+)`", row)) == flags - {"--output"}
+    assert all(option.help for option in options)
 
 
-def test_every_key_variable_and_model_is_documented():
-    tables = [sweep._File, sweep._Block, sweep._Range, Until, Site]
+def test_every_key_and_variable_is_in_the_reference():
+    tables = [sweep._File, block._Keys, block._Range, Until, Site]
     names = [field.alias or key for table in tables for key, field in table.model_fields.items()]
-    groups = built_in_groups()
-    names += [*VARIABLES, *COUNTS, *COORDINATES, *groups]
-    names += [variable.name for group in groups.values() for variable in group.variables]
+    names += [*block._OPTIONS, *priors._LAWS, *VARIABLES, *COUNTS, *COORDINATES]
+    names += dir(ensemble.grow("ba", N=10, m=2, seed=1))
+    for group, declared in built_in_groups().items():
+        twins = [re.sub(r".*(_randomized)", r"NAME\1", one.name) for one in declared.variables]
+        # A group that follows from two others has no name to be asked for.
+        names += twins if "_randomized" in group else [group, *twins]
     assert not [name for name in names if f"`{name}`" not in REFERENCE]
-    headings = re.findall(r"^### (.*)", (ROOT / "docs/models.md").read_text("utf-8"), re.MULTILINE)
+
+
+def test_a_page_explains_the_names_for_which_the_reference_links_to_it():
+    rows = re.findall(r"^\| \[[^]]*\]\(([^)#]*)[^|]*\| ([^[\n]*)", REFERENCE, re.MULTILINE)
+    assert len(rows) > 15
+    missing = []
+    for page, names in rows:
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        for name in re.findall(r"`(?:NAME_)?([^`]+)`", names):
+            if not re.search(rf"{name}\b", text):
+                missing.append((page, name))
+    assert not missing
+
+
+def test_every_model_is_described_and_shown_with_its_source():
+    page = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    headings = re.findall(r"^### (.*)", page, re.MULTILINE)
     assert set(re.findall(r"`(\w+)`", " ".join(headings))) == set(built_in_models())
+    gallery = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     for name in built_in_models():
-        assert re.search(r"(?s)[Pp]arameter.*start.*\(\d{4}\)", cli("models", name)), name
+        described = " ".join(cli("models", name).split())
+        assert re.search(r"[Pp]arameter.*start.*\(\d{4}\)", described), name
+        source = re.search(rf"^\[`{name}`\].* (\w+, \d+) \(\d{{4}}\)", gallery, re.MULTILINE)
+        assert source[1] in described
+        assert f"(figures/models/{name}.png)" in gallery
+        assert (ROOT / f"docs/figures/models/{name}.png").stat().st_size < 40_000
+
+
+def test_the_script_of_the_gallery_draws_its_figures():
+    script = runpy.run_path(ROOT / "analysis/model_gallery.py")
+    assert set(script["EXAMPLES"]) == set(built_in_models())
+    script["main"](["ba", "-o", "."])
+    with Image.open("ba.png") as drawn, Image.open(ROOT / "docs/figures/models/ba.png") as kept:
+        assert drawn.size == kept.size

@@ -7,28 +7,36 @@ import pytest
 
 import ensemble
 from ensemble.cli import ensemble as command_line
+from ensemble.settings import block, sweep
 from ensemble.settings.site import Site
+from ensemble.settings.until import Until
 from tests.support import ROOT
 
-# Programs rely on all that follows. Add to it; never take away or rename.
+# Programs rely on all that follows. Add to it; never take away or rename. Arguments before the *
+# also keep their positions, and only those before a / cannot be given by name.
 FUNCTIONS = {
     "run": "sweep store * workers processes client site progress",
-    "open": "store bins_per_decade * model",
-    "jackknife": "store statistic bins_per_decade * model",
-    "grow": "model * N m seed realization start parameter",
+    "open": "store bins_per_decade * model flat starts",
+    "snapshots": "store bins_per_decade * model flat starts",
+    "jackknife": "store statistic bins_per_decade * model flat snapshots",
+    "grow": "model * N m seed realization start parameter compiled",
     "model": "function * parameter weighted requires valid scratch_bytes revision kind parameters "
-    "defaults directed uses_m",
-    "observable": "function * along",
+    "defaults directed uses_m attributes",
+    "observable": "function * along bins variables",
     "measure": "network * weight repeats columns header names decimal bins_per_decade "
-    "observe realizations seed",
+    "observe realizations seed vertices time time_format day_first snapshots",
     "predict": "model * N m k s method boundary printed moments start pkk parameter",
-    "fit_exponent": "store variable * along k s N rescale bins_per_decade point",
+    "fit_exponent": "store variable / * along k s N rescale bins_per_decade point snapshots",
+    "fit_tail": "source / k_min * point",
+    "plot": "dataset variable x y hue col * ax",
     "plot_spectrum": "dataset variable * theory label ax",
     "plot_collapse": "dataset variable * logarithmic y_power x_power theory ax",
     "plot_birth_times": "dataset variable * theory label ax",
     "samples": "store model",
-    "attachment": "network * time columns header names decimal day_first",
+    "attachment": "network * time columns header names decimal day_first "
+    "degree edges since time_format",
     "compare": "network store * options",
+    "infer": "network store model * observe weight repeats directed options",
     "plan": "sweep store * site",
     "submit": "sweep store * site array dry_run",
     "status": "store",
@@ -37,8 +45,13 @@ FUNCTIONS = {
     "export": "store output along bins_per_decade",
 }
 CLASSES = ["InputError", "RunError", "Network", "Sampler"]
+NETWORK = (
+    "model m parameter N seed realization parameters directed edges weights degree targets "
+    "to_networkx to_igraph to_scipy attributes birth at save"
+)
+FILE_FLAGS = "--columns --header --no-header --names --decimal"
 COMMANDS = {
-    "init": "--like --columns --header --names --decimal",
+    "init": f"--like {FILE_FLAGS} --priors --vertices",
     "models": "",
     "plan": "-o --output --site",
     "run": "-o --output --workers --processes --scheduler --site --shard --dashboard",
@@ -46,42 +59,64 @@ COMMANDS = {
     "status": "--json",
     "cancel": "",
     "merge": "-o --output",
-    "plot": "-o --output --format",
+    "plot": "-o --output --format --variable --x --y --hue --col --where",
     "export": "-o --output --along --bins-per-decade",
-    "measure": "-o --output --bins-per-decade --weight --unweighted --repeats --columns --header "
-    "--names --decimal --observe --realizations --seed",
+    "measure": "-o --output --bins-per-decade --weight --unweighted --repeats "
+    f"{FILE_FLAGS} --observe --realizations --seed "
+    "--vertices --time --time-format --day-first --month-first --snapshots",
     "check": "--site --wait",
-    "attachment": "--time --row-order --day-first -o --output --columns --header --names --decimal",
-    "compare": "-o --output --columns --header --names --decimal",
+    "attachment": f"--time --row-order --day-first --month-first -o --output {FILE_FLAGS} "
+    "--time-format --degree --edges --since",
+    "compare": f"-o --output {FILE_FLAGS} --vertices",
+    "infer": "--model -o --output --plugin --weight --unweighted --repeats --directed --undirected "
+    f"{FILE_FLAGS} --vertices",
+    "grow": "-o --output",
 }
-SITE_KEYS = (
-    "partition account qos cores memory memory_per_cpu walltime jobs interface scheduler_interface "
-    "setup directives driver_partition driver_walltime driver_memory nodes python "
-    "driver_qos driver_directives"
-)
+KEYS = {
+    sweep._File: "seed realizations N plugins observe until models snapshots",
+    block._Keys: "model m N realizations",
+    block._Range: "from to count scale",
+    Until: "variable relative_error k_max max_realizations",
+    Site: "partition account qos cores memory memory_per_cpu walltime jobs interface "
+    "scheduler_interface setup directives driver_partition driver_walltime driver_memory nodes "
+    "python driver_qos driver_directives processes mail",
+}
 
 
 def test_the_public_names():
     assert sorted(ensemble.__all__) == sorted([*FUNCTIONS, *CLASSES])
     assert all(inspect.isclass(getattr(ensemble, name)) for name in CLASSES)
-    assert " ".join(Site.model_fields) == SITE_KEYS
+
+
+def test_what_a_network_offers():
+    net = ensemble.grow("ba", N=10, m=2, seed=1)
+    assert dir(net) == sorted(NETWORK.split())
+    assert all(hasattr(net, name) for name in dir(net))
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_public_arguments(name):
     arguments = inspect.signature(getattr(ensemble, name)).parameters.values()
-    first = [a.name for a in arguments if a.kind <= a.POSITIONAL_OR_KEYWORD]
-    rest = [a.name for a in arguments if a.name not in first]
-    assert " ".join(first + ["*"] * bool(rest) + rest) == FUNCTIONS[name]
-    assert ">>>" in getattr(ensemble, name).__doc__
+    positional, _, by_name = FUNCTIONS[name].partition("*")
+    unnamed = [a.name for a in arguments if a.kind == a.POSITIONAL_ONLY]
+    either = [a.name for a in arguments if a.kind == a.POSITIONAL_OR_KEYWORD]
+    assert unnamed + ["/"] * bool(unnamed) + either == positional.split()
+    assert {a.name for a in arguments if a.kind > a.POSITIONAL_OR_KEYWORD} == {*by_name.split()}
 
 
 def test_the_commands_and_their_flags():
     def flags(command):
         options = [p for p in command.params if p.param_type_name == "option" and not p.hidden]
-        return " ".join(flag for option in options for flag in option.opts)
+        return {flag for option in options for flag in option.opts + option.secondary_opts}
 
-    assert {name: flags(command) for name, command in command_line.commands.items()} == COMMANDS
+    found = {name: flags(command) for name, command in command_line.commands.items()}
+    assert found == {name: set(spelt.split()) for name, spelt in COMMANDS.items()}
+
+
+@pytest.mark.parametrize("table", KEYS, ids=lambda table: table.__name__)
+def test_the_keys(table):
+    found = {field.alias or key for key, field in table.model_fields.items()}
+    assert found == set(KEYS[table].split())
 
 
 def test_a_type_checker_sees_the_real_signatures():
