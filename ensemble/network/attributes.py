@@ -1,14 +1,14 @@
 """The attributes of a network's vertices."""
 
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import brief, suggestion
 
-Values = NDArray[np.generic]  # One for each vertex: numbers, or objects such as text.
+Values = NDArray[Any]  # One for each vertex: numbers, or objects such as text.
 _Item = TypeVar("_Item", bound=np.generic)
 
 
