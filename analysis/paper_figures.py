@@ -260,17 +260,18 @@ def claimed(law: Law, family: Family) -> tuple[str, float, Any]:
     return name, power, lambda y, k, N: form.rescale(y, k, N) * float(N) ** form.N_power
 
 
-def exponent_row(store: Path, ds: xr.Dataset, law: Law, family: Family) -> list[str]:
-    name, power, rescale = claimed(law, family)
+def exponents(store: Path, ds: xr.Dataset, law: Law, family: Family) -> list[str]:
+    """The paper's exponent, the measured one and its drift."""
+    _, power, rescale = claimed(law, family)
     N = int(family.of(ds).N[-1]) if law.along == "k" else law.sizes
-    row = [name, law.along, f"{law.k[0]}–{law.k[1]}", str(family), f"{power:.3f}"]
     try:
         fit = ensemble.fit_exponent(
             store, law.variable, along=law.along, k=law.k, N=N, rescale=rescale, **family._asdict()
         )
     except ensemble.InputError:  # The ranges are for the paper's sizes.
-        return [*row, "too few data", "–"]
-    return [*row, with_error(fit.exponent, fit.error), with_error(fit.drift, fit.drift_error)]
+        return [f"{power:.3f}", "too few data", "–"]
+    measured = with_error(fit.exponent, fit.error)
+    return [f"{power:.3f}", measured, with_error(fit.drift, fit.drift_error)]
 
 
 def ratio(data: xr.Dataset, variable: str, predicted: Any) -> str:
@@ -307,11 +308,25 @@ def print_table(title: str, header: Sequence[str], rows: Any) -> None:
         print("|", " | ".join(row), "|")
 
 
+def print_exponents(title: str, laws: Sequence[Law], store: Path, ds: xr.Dataset) -> None:
+    """Several laws get a row each, and a column for each point. A single law is turned around."""
+    families = laws[0].families
+    if len(laws) == 1:
+        rows = [[str(family), *exponents(store, ds, laws[0], family)] for family in families]
+        print_table(title, ["Point", "Paper", "Measured", "Drift"], rows)
+        return
+    rows = []
+    for law in laws:
+        name = claimed(law, law.families[0])[0]
+        found = {family: ", ".join(exponents(store, ds, law, family)) for family in law.families}
+        cells = [found.get(family, "–") for family in families]
+        rows.append([name, law.along, f"{law.k[0]}–{law.k[1]}", *cells])
+    print_table(title, ["Fitted", "Along", "k", *map(str, families)], rows)
+
+
 def print_tables(store: Path, ds: xr.Dataset) -> None:
-    header = ["Fitted", "Along", "k", "Point", "Paper", "Measured", "Drift"]
     for title, laws in LAWS.items():
-        rows = [exponent_row(store, ds, law, family) for law in laws for family in law.families]
-        print_table(title, header, rows)
+        print_exponents(title, laws, store, ds)
     header = ["m", "N", "Form", "k = m", "k ≈ 50", "k ≈ 150"]
     print_table("Clustering of dms over its closed form", header, dms_rows(ds))
     data = by_m(ds)

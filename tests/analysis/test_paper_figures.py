@@ -1,5 +1,6 @@
 """The script behind docs/paper.md, on the paper's sweep at a hundredth of its sizes."""
 
+import re
 import runpy
 import tomllib
 from pathlib import Path
@@ -40,6 +41,10 @@ def test_the_sweep_has_the_points_of_the_captions():
         } == {100}
 
 
+def claims_in(tables):
+    return re.sub(r"too few data(, | \| )–|(-?[\d.]+\(\d+\))(, | \| )[-–\d.()]+", "", tables)
+
+
 def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):
     script["main"]([str(store)])
     lines = capsys.readouterr().out.splitlines()
@@ -54,11 +59,11 @@ def test_it_writes_the_pictures_and_tables_of_the_docs(store, capsys):
         assert f"(figures/{path.name})" in page
         assert Image.open(path).size == Image.open(committed).size
         assert committed.stat().st_size < 120_000
-    # Up to the measurement, each row of an exponent is in the evidence: range, point and claim.
-    fits = [line.split(" | ") for line in lines if " | k | " in line or " | N | " in line]
-    fits = [cells for cells in fits if "–" in cells[2]]
-    assert len(fits) == sum(len(law.families) for laws in script["LAWS"].values() for law in laws)
-    assert all(" | ".join(cells[:5]) in evidence for cells in fits)
+    # But for the measurements, each table of exponents is in the evidence: ranges, points, claims.
+    printed = "\n".join(lines).partition("Clustering of dms over")[0]
+    rows = [row for row in claims_in(printed).splitlines() if row.startswith("|")]
+    assert len(rows) > sum(len(laws) + 2 for laws in script["LAWS"].values())
+    assert set(rows) <= set(claims_in(evidence).splitlines())
     assert any(line.startswith("| 2 | 100 | both | 1.000(1) |") for line in lines)  # c = 2/k
 
 
