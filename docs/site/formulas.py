@@ -14,7 +14,7 @@ log = logging.getLogger("mkdocs.hooks.formulas")
 BLOCK = re.compile(r"^```math\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NO_TEXT = re.compile(r"(<pre.*?</pre>|<code.*?</code>|<math.*?</math>|<[^>]*>)", re.DOTALL)
 POWER = re.compile(r"\^(?:\(((?:[^()]|\([^()]*\))*)\)|([−-]?\w+(?:\.\d+)?))")
-INDEX = re.compile(r"\b([^\W\d_]|knn)_([a-z]|max)\b")
+INDEX = re.compile(r'(?<!")\b([^\W\d_]|knn)_([a-z]|max)\b')  # A name in quotes is no formula.
 
 
 def typeset(block: re.Match[str]) -> str:
