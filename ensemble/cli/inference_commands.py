@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ensemble.inference.findings import Finding
 
 _MOST_RANKED = 15
+_QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 
 
 @click.command()
@@ -242,7 +243,7 @@ def _print_intervals(finding: "Finding", model: str) -> None:
     rows = []
     for name, values in finding.posterior(model).items():
         if name in held:
-            x = [f"{x:.4g}" for x in np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975])]
+            x = [f"{x:.4g}" for x in np.quantile(values.astype(float), _QUANTILES)]
             shares = "{:.0%}, {:.0%}".format(*held[name])
             rows.append([name, x[2], f"{x[1]} to {x[3]}", f"{x[0]} to {x[4]}", shares])
         else:  # The model's points differ in it.

@@ -16,6 +16,7 @@ from ensemble.inference.summaries import Candidate, Observed
 # A posterior presses on an edge if its median lies within so many of its standard deviations of it.
 # A flat one has 1.73, and half of a normal one 1.12.
 _PRESSING = 1.3
+_MARGIN = 0.01  # Or within this share of the prior's range, where few draws can show its width.
 _DRAWS_FOR_NONE = 500  # A prior needs twice as many with each parameter.
 
 Chooser = Callable[[Observed], Floats]  # Gives the probabilities of some candidates.
@@ -202,7 +203,8 @@ def _pressed_edges(fit: Fit) -> dict[str, str]:
         scale = np.log if prior.law == "log_uniform" else np.asarray
         drawn = np.unique(fit.candidate.drawn[name])
         gaps = np.abs(scale(drawn[[0, -1]]) - np.median(scale(values)))
-        if gaps.min() <= _PRESSING * scale(values).std() and len(drawn) > 2:
+        reach = max(_PRESSING * scale(values).std(), _MARGIN * gaps.sum())
+        if gaps.min() <= reach and len(drawn) > 2:
             doubts[name] = (
                 f"the posterior of {name} presses on the {('lower', 'upper')[gaps.argmin()]} edge "
                 f"of its prior, {prior}, which may cut it off; widen the prior if the model allows"

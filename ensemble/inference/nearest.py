@@ -121,10 +121,11 @@ class _Trend:
         if len(offsets) >= _NEIGHBOURS_PER_TERM * (len(terms) + len(squares)):
             terms += squares
         self._terms = np.column_stack(terms)
+        self._solver = np.linalg.pinv(self._terms)
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
         """Their value at the network, and each neighbour's error."""
-        coefficients = np.linalg.pinv(self._terms) @ values
+        coefficients = self._solver @ values
         # A residual is smaller than an error, and the value at the network has an error too.
         rows, columns = self._terms.shape
         widening = math.sqrt((rows + columns) / (rows - columns))
@@ -143,11 +144,8 @@ class _Prior:
         ranks = parameters.argsort(axis=0, kind="stable").argsort(axis=0)
         self.normal: Floats = special.ndtri((ranks + 0.5) / len(ranks))
         self._sorted = np.sort(parameters, axis=0)
-        # The sides of the polygon around each pair of parameters hold limits such as p + q < 1.
-        self._sides = {
-            pair: spatial.ConvexHull(self._scaled(parameters)[:, pair], False, "QJ").equations
-            for pair in itertools.combinations(range(parameters.shape[1]), 2)
-        }
+        pairs = itertools.combinations(range(parameters.shape[1]), 2)
+        self._sides = {pair: _limits(self._scaled(parameters)[:, pair]) for pair in pairs}
 
     def values(self, normal: Floats) -> Floats:
         """Back from normal coordinates. A row outside the prior gives way to one of the others."""
@@ -165,6 +163,16 @@ class _Prior:
     def _scaled(self, values: Floats) -> Floats:
         low, high = self._sorted[[0, -1]]
         return np.asarray((values - low) / np.where(high > low, high - low, 1))
+
+
+def _limits(points: Floats) -> Floats:
+    """Lines (a, b, c) with a x + b y + c ≤ 0 for all points in a unit square, as from p + q < 1.
+
+    Of the polygon around the points, these are the sides that cut off more than chance would.
+    """
+    sides = spatial.ConvexHull(points, qhull_options="QJ").equations
+    depths = np.maximum(sides[:, :2], 0).sum(axis=1) + sides[:, 2]
+    return np.asarray(sides[depths > 4 / math.sqrt(len(points))])
 
 
 def _step(column: Floats) -> float:

@@ -168,7 +168,7 @@ def _own_observables(observe: object, manifest: Manifest) -> dict[str, Observabl
     for word in observe if isinstance(observe, list | tuple) else [observe]:
         if isinstance(word, str) and word in stored and stored[word].fingerprint:
             raise InputError(f"a store runs no code, so pass the observable '{word}', not its name")
-    own = {}
+    own: dict[str, Observable] = {}
     for name, observable in choose_observables(observe, {})[0].items():
         if not _is_of_the_point(observable):
             raise InputError(f"'{name}' is a curve; only observables of the point can take part")

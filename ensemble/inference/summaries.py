@@ -49,7 +49,7 @@ class Candidate:
     def __init__(self, draws: Draws, own: Mapping[str, Observable]) -> None:
         self.draws = draws
         self.point = draws.point
-        measured = draws.measured(MOST_DRAWS)
+        measured = {name: x.astype(float) for name, x in draws.measured(MOST_DRAWS).items()}
         sources = {name: variable.part for name, variable in draws.variables.items()}
         self.count = min(len(draws.realizations), MOST_DRAWS)
         for source in own:  # One that was added later may not have reached all draws.
@@ -77,13 +77,14 @@ class Candidate:
 
     @property
     def summaries(self) -> Floats:
-        return np.column_stack([*self._scaled(self.samples), self._profiles])
+        return np.column_stack([self._scaled(self.samples).T, self._profiles.astype(float)])
 
     def summary_of(self, observed: Observed) -> Floats:
-        return np.array([*self._scaled(observed.values), *observed.profile])
+        return np.concatenate([self._scaled(observed.values), observed.profile])
 
-    def _scaled(self, values: Mapping[str, float | Floats]) -> list[float | Floats]:
-        return [np.log1p(values[n]) if n in self._skewed else values[n] for n in self.samples]
+    def _scaled(self, values: Mapping[str, float | Floats]) -> Floats:
+        skewed = self._skewed
+        return np.array([np.log1p(values[n]) if n in skewed else values[n] for n in self.samples])
 
     @functools.cached_property
     def nearest(self) -> Nearest:

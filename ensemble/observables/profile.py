@@ -63,7 +63,7 @@ def _fixed_log(x: int) -> int:
     if x < 2**_TABLE_BITS:
         return int64(_LOGS[uint64(x)])  # type: ignore[return-value]
     shift = 64 - _TABLE_BITS - leading_zeros(x)
-    return int64(_LOGS[((x >> (shift - 1)) + 1) >> 1]) + shift * _LOG_2  # type: ignore[return-value]
+    return int64(_LOGS[((x >> (shift - 1)) + 1) >> 1]) + shift * _LOG_2
 
 
 @inline

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.inference.findings import Finding, Fit
@@ -98,7 +99,7 @@ def _draw_marginal(ax: Axes, fit: Fit, name: str) -> None:
     if values.dtype.kind == "i" and high - low < 50:
         edges = np.arange(np.floor(low) - 0.5, high + 1)
 
-    def density(draws: Floats) -> Floats:
+    def density(draws: NDArray[np.floating]) -> Floats:
         return np.asarray(np.histogram(draws, edges)[0] / len(draws) / np.diff(edges))
 
     Panel.of(ax).set_scales(x_log=is_logarithmic, y_log=False)

@@ -152,12 +152,10 @@ def test_it_recovers_the_parameters_of_other_libraries(store):
 
 
 def test_a_posterior_that_presses_on_an_edge_gets_a_warning_and_another_none(store):
-    def said(alpha):
-        net = ensemble.grow("nonlinear", N=N, m=1, alpha=alpha, seed=1)
-        return inferred(net, store, model="nonlinear")[1]
-
-    assert "the posterior of alpha presses on the upper edge of its prior" in said(1.4)
-    assert said(0.7) == ""
+    networks = [ensemble.grow("nonlinear", N=N, m=1, alpha=x, seed=1) for x in (0.7, 1.4)]
+    said = inferred(networks, store, model="nonlinear")[1]
+    assert "network 1: the posterior of alpha presses on the upper edge of its prior" in said
+    assert "network 0" not in said
 
 
 def test_the_same_network_gives_the_same_numbers_however_it_comes(store):

@@ -138,7 +138,8 @@ def fitted(
     simple = simplified(listed, request)
     if simple.times is None or not len(simple.ends):
         raise request.error("it has no edges")
-    ends, times = simple.ends, simple.times
+    ends: Integers = simple.ends
+    times = simple.times
     old_ends = int(edges == "all")
     if edges == "all" and not request.directed:
         ends, times = _as_first_listed(listed)
@@ -279,7 +280,7 @@ def _first_time(since: object, ends: Integers, times: Integers, request: Request
     if request.timeline is not None:
         first = request.timeline.rank(since, "since")
     else:
-        size = integer(int(since) if str(since).isdecimal() else since, "since")
+        size = integer(int(str(since)) if str(since).isdecimal() else since, "since")
         births = np.sort(birth_times(ends, times))
         first = int(births[size]) if size < len(births) else int(times.max()) + 1
     if first > times.max():

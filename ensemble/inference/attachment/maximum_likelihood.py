@@ -121,7 +121,7 @@ def _knots(choices: Choices, power: Floats) -> tuple[Floats, Floats]:
     if len(knots) < 2:
         knots = k[[0, -1]]
     nearest = np.searchsorted(np.sqrt(knots[1:] * knots[:-1]), k)
-    return knots, np.bincount(nearest, counts, len(knots))
+    return knots, np.bincount(nearest, counts, len(knots)).astype(float)
 
 
 def log_degree(k: Floats) -> Floats:
@@ -141,7 +141,8 @@ def free_kernel(choices: Choices, alpha: float, offset: float) -> tuple[xr.Datas
         f = power * np.exp(theta[left] * (1 - share) + theta[left + 1] * share)
         value, slopes = choices.log_likelihood(f)
         below = np.bincount(left, slopes * f * (1 - share), len(knots))
-        return value, below + np.bincount(left + 1, slopes * f * share, len(knots))
+        above = np.bincount(left + 1, slopes * f * share, len(knots))
+        return value, np.add(below, above, dtype=float)
 
     theta, value, information = _joint_maximum(likelihood, np.sqrt(counts + FEWEST_CHOICES))
     # Only ratios have a meaning, so θ is measured from its mean over the choices.

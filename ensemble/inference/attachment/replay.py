@@ -109,7 +109,7 @@ def replay(ends: Integers, times: Integers, counting: Counting) -> Replay:
     at_time = np.bincount(times)
     by_others = at_time[time[chooser]] - np.bincount(step_of.ravel())[chooser]
     staleness = (by_others / np.cumsum(at_time)[time[chooser]]).sum() / max(len(chooser), 1)
-    return Replay(choices, counts, np.bincount(spell, out.youth), float(staleness))
+    return Replay(choices, counts, np.bincount(spell, out.youth).astype(float), float(staleness))
 
 
 def birth_times(ends: Integers, times: Integers) -> Integers:

@@ -115,7 +115,8 @@ class AttachmentFit:
         ax = ax or plt.subplots(layout="constrained")[1]
         known = self.to_dataset().dropna("k")
         shift = int(self.degree == "in")  # So that a logarithmic axis shows k = 0.
-        x = np.geomspace(*(self.kernel.k.values[[0, -1]] + shift), 200)
+        first, last = self.kernel.k.values[[0, -1]] + shift
+        x = np.geomspace(first, last, 200)
         k = x - shift
         label = "no form assumed"
         ax.errorbar(known.k + shift, known.kernel, known.kernel_err, fmt="o", ms=4, label=label)
