@@ -321,7 +321,8 @@ def print_exponents(title: str, laws: Sequence[Law], store: Path, ds: xr.Dataset
         found = {family: ", ".join(exponents(store, ds, law, family)) for family in law.families}
         cells = [found.get(family, "–") for family in families]
         rows.append([name, law.along, f"{law.k[0]}–{law.k[1]}", *cells])
-    print_table(title, ["Fitted", "Along", "k", *map(str, families)], rows)
+    header = ["Fitted (paper, measured, drift)", "Along", "k", *map(str, families)]
+    print_table(title, header, rows)
 
 
 def print_tables(store: Path, ds: xr.Dataset) -> None:
