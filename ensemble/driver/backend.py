@@ -20,7 +20,7 @@ class Backend:
     lock_seconds = 1.0  # How long to wait for the store's lock.
     processes: int | None = None  # The most children of a worker, if the user has chosen.
     processes_at_once = True  # For Python code, without timing it first.
-    expects_workers = False  # More are on their way, and may have more memory.
+    expected_workers = 0  # With those that are on their way, and may have more memory.
 
     def check(self, work: Work) -> None:
         """Refuse work that cannot run here. Nothing has been written yet."""

@@ -143,7 +143,7 @@ class Dispatcher:
         """End the run if a realization fits no worker, once no larger one can be on its way."""
         sizes = [worker.memory for worker in self._workers.values()]
         point = self._backlog.largest_point()
-        if point and sizes and None not in sizes and not self._backend.expects_workers:
+        if point and sizes and None not in sizes and len(sizes) >= self._backend.expected_workers:
             label = self._work.sweep.label(point)
             largest = max(size or 0 for size in sizes)
             try:

@@ -4,6 +4,7 @@ import ctypes
 import os
 import resource
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
@@ -12,7 +13,10 @@ import threadpoolctl
 import ensemble
 from ensemble.commands import plan as planning
 from ensemble.driver import gil
+from ensemble.driver.backlog import Backlog
 from ensemble.driver.calibration import Cost
+from ensemble.driver.work import Work
+from ensemble.settings.sweep import load_sweep
 from ensemble.worker import children as child_processes
 from tests.support import (
     assert_same_bits,
@@ -118,3 +122,26 @@ def test_plan_counts_time_and_memory_as_the_processes_will_use_them(monkeypatch,
     least, ample = found.worker_memory
     started_ = {None: 16, 4: 4, 1: 0}[processes]
     assert 0.9 * (ample - least) == pytest.approx(started_ * 200 * 2**20, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("observe", "threads", "seconds", "moves"),
+    [
+        (["cores"], 128, 1e-3, True),
+        (["cores"], 4, 1e-3, False),
+        (["cores"], 128, 1.0, False),
+        ([], 128, 1e-5, False),  # The whole loop is compiled.
+    ],
+)
+def test_compiled_work_gets_processes_only_if_its_python_would_idle_cores(
+    observe, threads, seconds, moves
+):
+    work = Work.of(load_sweep(small(realizations=10**7, observe=observe)), Path("new.zarr"))
+    backlog = Backlog(work)
+    point = backlog.next_point()
+    backlog.finish(SimpleNamespace(point=point, done=range(10**5), seconds=10**5 * seconds), None)
+    choice = gil.ProcessChoice(work, asked=None, at_once=True)
+    choice.note_result(point, 10**5 * seconds)
+    choice.note_times(cpu_seconds=10**5 * seconds, set_up_seconds=0)
+    choice.reconsider(point, backlog, workers=1, threads=threads)
+    assert bool(choice.processes) == moves

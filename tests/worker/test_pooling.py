@@ -109,7 +109,7 @@ def test_a_large_batch_waits_for_a_worker_that_is_on_its_way(monkeypatch):
     monkeypatch.setattr(dask_internals, "memory_limit", lambda w: 10**10 if w.name else 10**8)
 
     def poll(backend, demand, memory, done):
-        backend.expects_workers = True
+        backend.expected_workers = 2
         if done == 4:
             backend.client.cluster.scale(2)
 

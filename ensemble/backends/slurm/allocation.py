@@ -216,7 +216,7 @@ class Allocation(Backend):
                 f"{_ONE_NODE}. {log_tail(usable[0].log)}"
             )
         is_recent = any(time.monotonic() - step.started < CONNECT_SECONDS for step in usable)
-        self.expects_workers = len(threads) < len(usable) and is_recent
+        self.expected_workers = len(usable) if is_recent else 0
         note = f"{sum(threads.values())} cores on {len(threads)} of {len(self._steps)} nodes"
         if failed := next((step for step in self._steps if step.deaths >= _MOST_DEATHS), None):
             note += f"; workers keep ending on {failed.node.name}, see {failed.log}"

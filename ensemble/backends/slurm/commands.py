@@ -126,7 +126,8 @@ def local_cluster() -> LocalCluster:
 
 def check_can_start(jobs: Iterable[Job]) -> None:
     jobs = list(jobs)
-    too_wide = next((job for job in jobs if job.reason == "PartitionNodeLimit"), None)
+    reasons = ("PartitionNodeLimit", "PartitionConfig")  # SLURM's schedulers differ in this.
+    too_wide = next((job for job in jobs if job.reason in reasons), None)
     if too_wide and too_wide.is_pending and (most := _exceeded_node_limit(too_wide)):
         raise RunError(
             f"job {too_wide.id} would wait for ever: its partition has MaxNodes={most}. "
@@ -176,8 +177,8 @@ def check_script(script: str) -> None:
 def queue_briefly(script: str) -> list[Job]:
     """Queue an empty job with a script's options, and cancel it. Returns what squeue said of it."""
     header = "".join(re.findall(r"^#(?:!|SBATCH ).*\n", script, re.MULTILINE))
-    quietly = ["--output=/dev/null", "--mail-type=NONE", "--begin=now+1hour"]
-    job_id, cluster = sbatch(header + "true\n", *quietly)
+    header = re.sub(r"--mail-type[= ]\S+", "--mail-type=NONE", header)  # Given twice, both count.
+    job_id, cluster = sbatch(header + "true\n", "--output=/dev/null", "--begin=now+1hour")
     try:
         return squeue(f"--jobs={job_id}", cluster=cluster)
     finally:

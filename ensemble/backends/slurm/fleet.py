@@ -81,9 +81,9 @@ class Fleet:
             self._thread.join()
 
     @property
-    def expects_workers(self) -> bool:
-        """Whether a job is in the queue whose workers have not connected yet."""
-        return bool(self._active - self.ever_connected)
+    def active_jobs(self) -> int:
+        """The worker jobs that are pending or running."""
+        return len(self._active)
 
     @property
     def is_queueing(self) -> bool:

@@ -71,7 +71,7 @@ class WorkerJobs(Backend):
             fleet.start()
         if fleet.failure:
             raise RunError(str(fleet.failure))
-        self.expects_workers = fleet.expects_workers
+        self.expected_workers = fleet.active_jobs * self._site.nodes
         return fleet.note
 
     def charged(self) -> dict[str, float]:
