@@ -223,7 +223,7 @@ def _print_models(finding: "Finding") -> None:
     rows = [
         (
             model,
-            "" if finding.nothing_fits else f"{finding.probability[model]:.2f}",
+            "" if finding.nothing_fits else _probability(finding.probability[model]),
             fit.p_text.removeprefix("= "),
             "ruled out" if fit.impossible else fit.remark,
         )
@@ -231,6 +231,13 @@ def _print_models(finding: "Finding") -> None:
     ]
     print_table(["model", "probability", "p-value", "farthest summary"], rows)
     _echo_reasons({model: fit.impossible for model, fit in fits.items() if fit.impossible})
+
+
+def _probability(chance: float) -> str:
+    """Some thousands of draws cannot vouch for more digits."""
+    if 0 < chance < 0.01:
+        return "< 0.01"
+    return "> 0.99" if 0.99 < chance < 1 else f"{chance:.2f}"
 
 
 def _print_intervals(finding: "Finding", model: str) -> None:

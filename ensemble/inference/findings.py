@@ -133,11 +133,12 @@ class Finding:
         """One sentence on the fit of the first of the `ranked` models."""
         model = self.ranked()[0]
         fit = self.best_fit(model)
+        p_value = f"p-value {fit.p_text}"
         if self.nothing_fits:
-            return f"No model fits (p {fit.p_text}), so the posterior of {model} is no measurement."
+            return f"No model fits ({p_value}), so the posterior of {model} is no measurement."
         if fit.is_rejected:
-            return f"{model} is the likeliest model, but it does not fit (p {fit.p_text})."
-        return f"The network could be a realization of {model} (p {fit.p_text})."
+            return f"{model} is the likeliest model, but it does not fit ({p_value})."
+        return f"The network could be a realization of {model} ({p_value})."
 
     def ranked(self) -> list[str]:
         """The models by their probability; or, if none fits, by how far they miss."""
@@ -187,8 +188,8 @@ class Finding:
             nearest = self.ranked()[0]
             fit = self.best_fit(nearest)
             doubts["the fit"] = (
-                f"no model fits (p {fit.p_text}). For {nearest}, {fit.remark}. Intervals and "
-                "probabilities assume that one of the models made the network, so here they "
+                f"no model fits (p-value {fit.p_text}). For {nearest}, {fit.remark}. Intervals "
+                "and probabilities assume that one of the models made the network, so here they "
                 "measure nothing about how it grew"
             )
         if model is not None and not self.best_fit(model).impossible:

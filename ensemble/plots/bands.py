@@ -31,7 +31,7 @@ def draw_comparison(found: Comparison, path: Path) -> None:
     subjects = [Subject.of(dataset.isel(place)) for place in places]
     one = Subject.of(found.network)
     names = [
-        f"{labels.own_parts(subject.parts, {'N': ''})} ($p$ {standing.p_text})"
+        f"{labels.own_parts(subject.parts, {'N': ''})} (p-value {standing.p_text})"
         for subject, standing in zip(subjects, best, strict=True)
     ]
     with house_style():

@@ -121,7 +121,7 @@ def _draw_models(ax: Axes, finding: Finding) -> None:
     models = finding.ranked()[:8]
     ax.barh(range(len(models)), [finding.probability[model] for model in models], color=_GREY)
     for row, model in enumerate(models):
-        words = f"{labels.literal(model)} ($p$ {finding.best_fit(model).p_text})"
+        words = f"{labels.literal(model)} (p-value {finding.best_fit(model).p_text})"
         ax.text(0.02, row, words, verticalalignment="center")
     ax.set(xlabel="probability of the model", xlim=(0, 1), yticks=[])
     ax.invert_yaxis()
