@@ -6,6 +6,7 @@ import inspect
 import pytest
 
 import ensemble
+import ensemble.typing
 from ensemble.cli import ensemble as command_line
 from ensemble.settings import block, sweep
 from ensemble.settings.site import Site
@@ -49,6 +50,15 @@ NETWORK = (
     "model m parameter N seed realization parameters directed edges weights degree targets "
     "to_networkx to_igraph to_scipy attributes birth at save"
 )
+IN_A_RULE = {
+    "Graph": "N m vertex_count edge_count add_vertex remove_vertex add_edge remove_edge has_edge "
+    "degree in_degree out_degree neighbors predecessors successors random_vertex random_edge "
+    "random_neighbor preferential weight set_weight strength "
+    "attributes random_predecessor random_successor",
+    "Table": "N m targets weights attributes",
+    "Rng": "random integers uniform normal standard_normal exponential gamma beta poisson binomial "
+    "geometric choice shuffle permutation",
+}
 FILE_FLAGS = "--columns --header --no-header --names --decimal"
 COMMANDS = {
     "init": f"--like {FILE_FLAGS} --priors --vertices",
@@ -92,6 +102,14 @@ def test_what_a_network_offers():
     net = ensemble.grow("ba", N=10, m=2, seed=1)
     assert dir(net) == sorted(NETWORK.split())
     assert all(hasattr(net, name) for name in dir(net))
+
+
+def test_what_a_rule_is_offered():
+    found = {
+        kind: {name for name in dir(getattr(ensemble.typing, kind)) if not name.startswith("_")}
+        for kind in ensemble.typing.__all__
+    }
+    assert found == {kind: set(names.split()) for kind, names in IN_A_RULE.items()}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
