@@ -89,6 +89,8 @@ def choose(points: Iterable[Point], manifest: Manifest, with_samples: bool = Fal
         _add_model(choice, model, manifest)
     for family in _fair_share(choice, families):
         _add_family(choice, family, manifest, with_samples)
+    # The overall values go first: they need no theory, so there is soon something to look at.
+    choice.pages.sort(key=lambda page: page.kind not in ("side by side", "overall", "scattered"))
     return choice
 
 

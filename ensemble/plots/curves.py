@@ -65,7 +65,7 @@ def curve_of(subject: Subject, variable: str, axis: Axis) -> Curve:
         if axis.is_logarithmic:
             omitted.at_zero = float(shares[low == 0].sum())
             keep &= x > 0
-        if subject.hides_below_m and subject.point and is_by_degree:
+        if subject.hides_below_m and subject.point and subject.laws and is_by_degree:
             omitted.below_m = bool((keep & (high <= subject.point.m)).any())
             keep &= high > subject.point.m
     # Among points with bars, one without would pass for exact, when it is the least known.

@@ -32,11 +32,9 @@ from ensemble.plots.other_axes import (
     draw_side_by_side,
 )
 from ensemble.plots.sheets import Sheet, house_style, save
-from ensemble.plots.spectra import draw, draw_collapse
 from ensemble.plots.subjects import Subject, our_name, variables_along
 from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 from ensemble.statistics.selection import points_where
-from ensemble.theory.scaling import Form
 
 BINS_PER_DECADE = 8
 MOST_PANELS = 18
@@ -149,25 +147,18 @@ class _Gallery:
         return spread(subjects, MOST_CURVES) if page.kind == "snapshots" else subjects
 
     def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
-        def panels(
-            paint: Callable[..., object], names: Sequence[str], *more: object
-        ) -> list[Painter]:
-            shown = self._worth_showing(names, subjects)
-            return [partial(paint, subjects, name, *more) for name in shown]
-
         match page.kind:
             case "spectra" | "snapshots":
-                return panels(draw, self._spectra(subjects), DEGREE)
+                return self._curves(subjects, self._spectra(subjects))
             case "birth-times":
-                return panels(draw, variables_along(self._dataset, BIRTH_TIME), BIRTH_TIME)
+                return self._curves(subjects, variables_along(self._dataset, BIRTH_TIME))
             case "curves":
-                axes = {name: variable.axis for name, variable in self._variables.items()}
-                own = [n for n in axes if axes[n] not in (DEGREE, BIRTH_TIME, PAIR, POINT)]
-                return [
-                    partial(draw, subjects, n, axes[n]) for n in self._worth_showing(own, subjects)
-                ]
+                built_in = DEGREE, BIRTH_TIME, PAIR, POINT
+                own = [name for name, one in self._variables.items() if one.axis not in built_in]
+                return self._curves(subjects, own)
             case "side by side":
-                return panels(draw_side_by_side, self._varying(subjects))
+                shown = self._worth_showing(self._varying(subjects), subjects)
+                return [partial(draw_side_by_side, subjects, name) for name in shown]
             case "overall":
                 lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
                 return self._lines([list(map(self._subject, line)) for line in lines], page.across)
@@ -176,7 +167,7 @@ class _Gallery:
             case "growth":
                 return self._lines([subjects], our_name(subjects[0].data, "snapshot"))
             case "collapse":
-                return [partial(draw_collapse, subjects, form) for form in self._forms(subjects)]
+                return self._collapses(subjects)
             case "joint":
                 mapped = [one for one in subjects if self._worth_showing(["pkk"], [one])]
                 return [partial(draw_joint, one, named=len(mapped) > 1) for one in mapped]
@@ -184,6 +175,14 @@ class _Gallery:
                 return self._beside_randomized(subjects[-1])
             case _:
                 return self._histograms(page.points, subjects)
+
+    def _curves(
+        self, subjects: Sequence[Subject], names: Sequence[str], theory: bool = True
+    ) -> list[Painter]:
+        from ensemble.plots.spectra import draw  # Its theory would hold the first figure up.
+
+        shown = self._worth_showing(names, subjects)
+        return [partial(draw, subjects, n, self._variables[n].axis, theory=theory) for n in shown]
 
     def _lines(self, rows: Sequence[Sequence[Subject]], across: str) -> list[Painter]:
         """Each variable of the point against a dimension, with a curve for each row."""
@@ -220,12 +219,18 @@ class _Gallery:
             return [name for name in names if name not in of_out_degree]
         return names
 
-    def _forms(self, subjects: Sequence[Subject]) -> list[Form]:
-        """The scaling forms that depend on N."""
+    def _collapses(self, subjects: Sequence[Subject]) -> list[Painter]:
+        """One for each scaling form that depends on N."""
+        from ensemble.plots.spectra import draw_collapse
+
         laws = subjects[0].laws
         names = self._worth_showing(self._spectra(subjects), subjects)
         forms = [form for name in names for form in laws.forms(name)] if laws else []
-        return [form for form in forms if form.N_power or form.log_power]
+        return [
+            partial(draw_collapse, subjects, form)
+            for form in forms
+            if form.N_power or form.log_power
+        ]
 
     def _beside_randomized(self, subject: Subject) -> list[Painter]:
         """Each variable that has a randomized twin, as if the twin were another point's."""
@@ -247,7 +252,7 @@ class _Gallery:
         spectra = [name for name in variables_along(self._dataset, DEGREE) if name in names]
         overall = [name for name in self._of_the_point([subject]) if name in names]
         return [
-            *(partial(draw, kinds, name, DEGREE, theory=False) for name in spectra),
+            *self._curves(kinds, spectra, theory=False),
             *(partial(draw_side_by_side, kinds, name) for name in overall),
         ]
 
@@ -285,9 +290,7 @@ class _Gallery:
 
 
 def _subject_of(data: xr.Dataset) -> Subject:
-    subject = Subject.of(data)
-    # Where degrees only grow, a few vertices of the start would stretch the axes.
-    return replace(subject, hides_below_m=subject.laws is not None)
+    return replace(Subject.of(data), hides_below_m=True)
 
 
 def _has_one_out_degree(subject: Subject) -> bool:

@@ -6,19 +6,20 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from ensemble.errors import InputError, brief, suggestion
-from ensemble.models.catalog import RESERVED
 from ensemble.models.parameters import FLOAT, ParameterType
 from ensemble.observables.axes import BIRTH_TIME, DEGREE, PAIR, POINT, Axis, axis_of
 from ensemble.observables.variables import VARIABLES
 from ensemble.plots import labels
 from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
-from ensemble.theory.scaling import Scaling, scaling
+
+if TYPE_CHECKING:
+    from ensemble.theory.scaling import Scaling
 
 MOST_CURVES = 8
 _MOST_CELLS = 10**7  # A larger grid is not searched for the points that were run.
@@ -35,7 +36,8 @@ class Subject:
     N: int | None  # That of a snapshot is its own size.
     point: Point | None  # None for a measured network, a prior, or if a selection dropped a part.
     parameter_names: tuple[str, ...]
-    hides_below_m: bool = False  # Whether spectra leave out the degrees that no newcomer has.
+    # Whether spectra leave out the few vertices of the start below m, where degrees only grow.
+    hides_below_m: bool = False
 
     @classmethod
     def of(cls, data: xr.Dataset, other_dimensions: Collection[str] = ()) -> "Subject":
@@ -79,6 +81,8 @@ class Subject:
     @property
     def model(self) -> str | None:
         """The built-in model's name, without its start. A user's may have the same name."""
+        from ensemble.models.catalog import RESERVED  # The models are slow to import.
+
         if self.point is None:
             return None
         entry = _entry(self.data, self.point.model)
@@ -95,7 +99,9 @@ class Subject:
         return _entry(self.data, self.point.model).get("start") or self.point.start or None
 
     @property
-    def laws(self) -> Scaling | None:
+    def laws(self) -> "Scaling | None":
+        from ensemble.theory.scaling import scaling  # It imports the models.
+
         point, model = self.point, self.model
         return scaling(model, point.m, *point.parameters) if point and model else None
 

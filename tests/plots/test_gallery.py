@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +53,16 @@ def test_a_zipped_tree_of_one_realization_without_a_display():
     assert paths == ["tree-plots/ba-m1-spectra.png", "tree-plots/ba-m1-birth-times.png"]
     assert "no error bars" in note
     assert all(np.asarray(Image.open(path).convert("L")).std() > 10 for path in paths)
+
+
+def test_the_first_figure_waits_for_neither_the_compiler_nor_the_theory():
+    run(small(N=[100, 200]), "s.zarr")
+    program = (
+        "import pathlib, sys; from ensemble.plots.gallery import plot_store;"
+        "first = next(plot_store(pathlib.Path('s.zarr')));"
+        "print(first[-11:], *{'numba', 'ensemble.theory'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"overall.png"]
 
 
 def test_a_partial_weighted_store(figures):
@@ -121,8 +133,8 @@ def test_a_grid_of_parameters_is_shown_one_parameter_at_a_time():
 def test_starts_are_compared_without_their_few_vertices_below_m(figures):
     block = {"model": "ba", "m": 2, "start": ["complete:5", "star:20"]}
     ds = run(small(models=[block]), "s.zarr")
-    assert names(cli("plot", "s.zarr"))[:2] == ["models-spectra", "models-overall"]
-    spectra, overall = figures[:2]
+    assert names(cli("plot", "s.zarr"))[:2] == ["models-overall", "models-spectra"]
+    overall, spectra = figures[:2]
     knn = spectra.axes[1]
     assert knn.get_xlim()[0] > 1
     assert "$k < m$ not shown" in [text.get_text() for text in knn.get_legend().get_texts()]
@@ -163,13 +175,13 @@ def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures):
     block = {"model": "ba", "m": [1, 2]}
     run(small(N=[20, 100, 2000], realizations=4, models=[block]), "trees.zarr")
     cli("plot", "trees.zarr")
-    assert figures[1].axes[0].get_yscale() == "log"
+    assert figures[0].axes[0].get_yscale() == "log"
     figures.clear()
     block = {"model": "deletion", "m": 2, "r": [0, 0.8]}
     run(small(models=[block], observe=["components"]), "deletion.zarr")
     cli("plot", "deletion.zarr")
-    assert len({ax.get_xlim() for ax in figures[1].axes}) == 1
-    assert "degree assortativity" in [ax.get_ylabel() for ax in figures[1].axes]
+    assert len({ax.get_xlim() for ax in figures[0].axes}) == 1
+    assert "degree assortativity" in [ax.get_ylabel() for ax in figures[0].axes]
 
 
 @pytest.mark.parametrize("values", [np.arange(1.0, 201), np.linspace(0.1, 0.3, 200)])
