@@ -33,24 +33,22 @@ class _SparseArray:
 
     def select(self, key: Key) -> Values:
         picked = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        wanted = [np.unique(indices) for indices in picked[: len(self.grid.shape)]]
-        places = [{int(index): i for i, index in enumerate(axis)} for axis in wanted]
+        wanted = [sorted({*indices.ravel().tolist()}) for indices in picked[: len(self.grid.shape)]]
+        places = [{index: i for i, index in enumerate(axis)} for axis in wanted]
         tail = tuple(np.atleast_1d(indices) for indices in picked[len(wanted) :])
         out = np.full([len(axis) for axis in (*wanted, *tail)], self.field.fill, self.dtype)
-        whole_rows = all(
-            np.array_equal(indices, np.arange(size))
-            for indices, size in zip(tail, self.shape[len(wanted) :], strict=True)
-        )
+        sizes = self.shape[len(wanted) :]
+        whole_rows = [indices.tolist() for indices in tail] == [[*range(size)] for size in sizes]
         cells = self.grid.cells
         few = math.prod(map(len, places)) < len(cells)
         for cell in itertools.product(*places) if few else cells:
-            spot = tuple(place.get(index) for place, index in zip(places, cell, strict=True))
+            spot = tuple(map(dict.get, places, cell))
             if cell in cells and None not in spot:
                 row = self.grid.row(self.field, cell, self.estimates(cells[cell]))
                 if row is not None:
                     out[spot] = row if whole_rows else np.asarray(row)[np.ix_(*tail)]
         for axis, (unique, indices) in enumerate(zip(wanted, picked, strict=False)):
-            if not np.array_equal(unique, np.atleast_1d(indices)):
+            if unique != indices.ravel().tolist():
                 out = out.take(np.searchsorted(unique, indices), axis)
         return out.reshape([len(indices) for indices in picked if np.ndim(indices)])
 
@@ -86,8 +84,5 @@ def single_dataset(
     estimates = estimate_record(record, variables, bins_per_decade)
     estimates |= {f"{name}_{SAMPLES}": x for name, x in samples_of(record, variables).items()}
     bins = Bins.of_record(variables, record, bins_per_decade)
-    data = {}
-    for field in bins.fields:
-        values = np.full(bins.shape(field), bins.row(field, estimates), field.dtype)
-        data[field.name] = field.dimensions, values, field.attributes
+    data = {f.name: (f.dimensions, bins.array(f, estimates), f.attributes) for f in bins.fields}
     return plain_dataset(data, bins.coordinates, dict(attributes))

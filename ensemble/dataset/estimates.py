@@ -74,7 +74,7 @@ def estimate(
         stored = axis.estimated(covering(held, degrees) if axis == DEGREE else held)
         starts = axis.starts(stored, bins_per_decade)
         totals = sums.totals(axis.name, range(starts[0], stored.stop))
-        found = _means_and_errors({v: ratio(v, totals, starts) for v in on_axis}, kept)
+        found = _means_and_errors(on_axis, [ratio(v, totals, starts) for v in on_axis], kept)
         for name in COUNTS.keys() & totals:
             if COUNTS[name][0] == axis:
                 found[name] = _total(axis.pooled(totals[name], starts)[kept]).astype(np.int64)
@@ -111,7 +111,7 @@ def _by_axis(sums: Sums, variables: Mapping[str, Variable]) -> dict[Axis, list[V
     found: dict[Axis, list[Variable]] = {}
     for variable in variables.values():
         name = variable.axis.name
-        if all(column in sums.columns.get(name, ()) for column in variable.columns):
+        if {*variable.columns}.issubset(sums.columns.get(name, ())):
             settled = variable.settled(sums.alone(name)) if variable.kind == "either" else variable
             found.setdefault(variable.axis, []).append(settled)
     return found
@@ -154,28 +154,40 @@ def _divide(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
-def _means_and_errors(ratios: Mapping[Variable, Ratio], kept: slice | list[int]) -> Estimates:
+def _means_and_errors(
+    variables: Sequence[Variable], ratios: Sequence[Ratio], kept: slice | list[int]
+) -> Estimates:
     """The variables of one axis are taken side by side, which is much faster than one by one.
 
     The jackknife is over the groups that have a part in each bin's denominator.
     """
-    top, bottom = (np.stack(side, axis=1) for side in zip(*ratios.values(), strict=True))
-    present = bottom > 0
-    means = _divide(_total(top[kept]), _total(bottom[kept]))
+    tops, bottoms = zip(*ratios, strict=True)
+    if all(one is bottoms[0] for one in bottoms):
+        bottoms = bottoms[:1]
+    top = np.stack(tops, axis=1)
+    bottom = np.stack(bottoms, axis=1)
+    all_top, all_bottom = _total(top), _total(bottom)
+    if isinstance(kept, slice):
+        means = _divide(all_top, all_bottom)
+    else:
+        means = _divide(_total(top[kept]), _total(bottom[kept]))
     errors = np.full(means.shape, np.nan)
     if len(top) > 1:
-        errors = jackknife_error(_divide(_total(top) - top, _total(bottom) - bottom), present)
+        errors = jackknife_error(_divide(all_top - top, all_bottom - bottom), bottom > 0)
         # Where all groups have one value, what is left of the error is rounding.
-        steps = np.array([0 if variable.kind == "density" else RESOLUTION for variable in ratios])
+        steps = np.array(
+            [0 if variable.kind == "density" else RESOLUTION for variable in variables]
+        )
         rounding = _ROUNDING * abs(means) + steps.reshape(-1, *[1] * (means.ndim - 1))
         is_small = (errors > 0) & (errors < 100 * rounding)
         if is_small.any():
-            own = _divide(top[:, is_small], bottom[:, is_small])
-            errors[is_small] *= np.nanmax(own, axis=0) - np.nanmin(own, axis=0) > rounding[is_small]
+            own = _divide(top[:, is_small], np.broadcast_to(bottom, top.shape)[:, is_small])
+            errors[is_small] *= np.fmax.reduce(own) - np.fmin.reduce(own) > rounding[is_small]
     estimates = {}
-    for i, variable in enumerate(ratios):
-        if variable.kind == "density":  # Its denominator is there even where it has seen nothing.
-            errors[i, np.count_nonzero(top[:, i], axis=0) < 2] = np.nan
+    for i, variable in enumerate(variables):
+        # A density's denominator is there even where it has seen nothing.
+        if variable.kind == "density" and len(top) > 1:
+            errors[i, (top[:, i] != 0).sum(axis=0) < 2] = np.nan
         estimates[variable.name], estimates[f"{variable.name}_err"] = means[i], errors[i]
     return estimates
 

@@ -1,7 +1,8 @@
 """The data variables of a dataset, and the bins along which they lie at each point."""
 
+import bisect
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from ensemble.store.record import Header, Record
 REALIZATION = REALIZATIONS.name
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """One data variable: a mean, an error, a count, or a variable's samples."""
 
     name: str
@@ -72,13 +72,16 @@ class Bins:
     ) -> None:
         """`held` has the stored bins of each axis that hold data, of networks up to size N."""
         self.fields = fields
-        self._shown = {
-            f.axis: f.axis.shown(held.get(f.axis.name, range(0)), N) for f in fields if f.variable
-        }
-        self._starts = {axis: axis.starts(bins, per_decade) for axis, bins in self._shown.items()}
         self.coordinates: Coordinates = {}
-        for axis, starts in self._starts.items():
+        self._shown: dict[str, range] = {}
+        self._starts: dict[str, list[int]] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {POINT.name: ()}
+        for name, axis in {f.axis.name: f.axis for f in fields if f.variable}.items():
+            self._shown[name] = axis.shown(held.get(name, range(0)), N)
+            starts = axis.starts(self._shown[name], per_decade)
             self.coordinates |= axis.coordinates(starts)
+            self._starts[name] = starts.tolist()
+            self._shapes[name] = (len(starts) - 1,) * len(axis.dimensions)
 
     @classmethod
     def of_headers(
@@ -109,12 +112,11 @@ class Bins:
     def of_record(
         cls, variables: Mapping[str, Variable], record: Record, per_decade: float | None
     ) -> "Bins":
-        """Lay out one point. The fields of its samples are called NAME_samples."""
-        layouts = [part.sums.trimmed().layout() for part in record.parts.values()]
+        """Lay out one point, whose sums are trimmed. Its samples are called NAME_samples."""
+        layouts = [part.sums.layout() for part in record.parts.values()]
         fields = fields_of(_settled(variables, layouts))
-        for field in sample_fields(variables):
-            if samples_part(variables[field.name].part) in record.parts:
-                fields.append(replace(field, name=f"{field.name}_{SAMPLES}"))
+        sampled = {n: v for n, v in variables.items() if samples_part(v.part) in record.parts}
+        fields += [f._replace(name=f"{f.name}_{SAMPLES}") for f in sample_fields(sampled)]
         held = _held(variables, layouts) | {REALIZATION: range(record.done.stop)}
         return cls(fields, held, 1, per_decade)
 
@@ -127,26 +129,32 @@ class Bins:
 
     def shape(self, field: Field) -> tuple[int, ...]:
         """The shape of a field at one point."""
-        return tuple(len(self.coordinates[name][1]) for name in field.dimensions)
+        return self._shapes[field.axis.name]
 
     def row(self, field: Field, estimates: Estimates) -> Numbers | float:
         """A point's values in these bins, or its one value."""
         if field.name not in estimates:
             return field.fill
         values = estimates[field.name]
-        if not field.dimensions:
+        if not (shape := self.shape(field)):
             return values[0]
-        # Beyond the values seen, a density was measured too, and is 0.
-        is_density = field.variable is not None and field.variable.kind == "density"
-        row = np.full(self.shape(field), 0 if is_density else field.fill, field.dtype)
-        starts = self._starts[field.axis]
-        start = estimates.get(start_name(field.name), [0])[0]
+        starts = self._starts[field.axis.name]
+        start = int(estimates.get(start_name(field.name), [0])[0])
         if start < starts[0]:  # Bin 0 is not shown.
             values = values[(slice(1 if start == 0 else len(values), None),) * values.ndim]
-        room = row[(slice(np.searchsorted(starts, start), None),) * row.ndim]
-        values = values[tuple(map(slice, room.shape))]
-        room[tuple(map(slice, values.shape))] = values
+        first = bisect.bisect_left(starts, start)
+        count = max(min(len(values), shape[0] - first), 0)
+        # Beyond the values seen, a density was measured too, and is 0.
+        is_density = field.variable is not None and field.variable.kind == "density"
+        row = np.full(shape, 0 if is_density else field.fill, field.dtype)
+        row[(slice(first, first + count),) * row.ndim] = values[(slice(count),) * row.ndim]
         return row
+
+    def array(self, field: Field, estimates: Estimates) -> Numbers:
+        """The same as an array of the field's shape, also where the point lacks the field."""
+        if field.name not in estimates:
+            return np.full(self.shape(field), field.fill, field.dtype)
+        return np.asarray(self.row(field, estimates), field.dtype)
 
 
 def _with_first_bins(layout: Layout, header: Header) -> Layout:

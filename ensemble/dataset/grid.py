@@ -171,8 +171,9 @@ class Grid:
 
     def row(self, field: Field, cell: Cell, estimates: Estimates) -> Numbers | float | None:
         """A field's values in a cell, from its point's estimates; or None if it has none."""
-        found = self.at(cell, estimates, [field.name, start_name(field.name)])
-        return self.bins.row(field, found) if field.name in found else None
+        if self.view.snapshots:
+            estimates = self.at(cell, estimates, [field.name, start_name(field.name)])
+        return self.bins.row(field, estimates) if field.name in estimates else None
 
     def at(self, cell: Cell, estimates: Estimates, names: Collection[str] = ()) -> Estimates:
         """Those of a point's estimates that belong to one of its cells, under their plain names."""

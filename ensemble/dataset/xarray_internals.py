@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendArray
@@ -39,7 +40,10 @@ def plain_dataset(
         for name, described in {**data, **coordinates}.items():
             variables[name] = xr.Variable(*described, fastpath=True)
             if variables[name].dims == (name,):
-                indexes[name] = PandasIndex.from_variables({name: variables[name]}, options={})
+                values = described[1]
+                indexes[name] = PandasIndex(
+                    pd.Index(values, name=name), name, values.dtype, fastpath=True
+                )
                 variables |= indexes[name].create_variables({name: variables[name]})
         return xr.Dataset._construct_direct(
             variables, set(coordinates), attrs=attributes, indexes=indexes

@@ -75,7 +75,7 @@ def snapshot_dataset(
     bins = Bins.of_record(variables, Record(_NO_POINT, 0.0, everything), bins_per_decade)
     data = {}
     for field in bins.fields:
-        values = [np.full(bins.shape(field), bins.row(field, row), field.dtype) for row in rows]
+        values = [bins.array(field, row) for row in rows]
         data[field.name] = (SNAPSHOT, *field.dimensions), np.array(values), field.attributes
     sizes = SNAPSHOT, list(parts), {"long_name": "vertices in a snapshot"}
     return xr.Dataset(data, {SNAPSHOT: sizes, **bins.coordinates})

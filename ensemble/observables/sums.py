@@ -88,7 +88,7 @@ class Sums:
         """A new table of just these bins."""
         table, held = self.tables[axis], self.held(axis)
         new = np.zeros_like(table, shape=(len(table), len(bins), *table.shape[2:]))
-        if both := range(max(bins.start, held.start), min(bins.stop, held.stop)):
+        if both := _shared(bins, held):
             new[:, _places(both, bins)] = table[:, _places(both, held)]
         return new
 
@@ -126,14 +126,15 @@ class Sums:
     def totals(self, axis: str, bins: range | None = None) -> dict[str, Floats]:
         """Each column as floats, by (group, bin), in these bins or in all from bin 0."""
         bins = range(self.bins(axis)) if bins is None else bins
-        table = self.tables[axis] if bins == self.held(axis) else self._within(axis, bins)
-        # With the low limb read as signed, a small negative number does not cancel to nothing.
-        limbs = table.view(np.int64).transpose(3, 2, 0, 1)
-        totals = {}
-        for name, low, high in zip(self.columns[axis], *limbs, strict=True):
-            totals[name] = (high - (low >> 63)) * 2.0 ** (64 - FRACTION_BITS)
-            totals[name] += low * RESOLUTION
-        return totals
+        table, held = self.tables[axis], self.held(axis)
+        totals = np.zeros((table.shape[2], len(table), len(bins)))
+        if both := _shared(bins, held):
+            low, high = table[:, _places(both, held)].view(np.int64).transpose(3, 2, 0, 1)
+            # With the low limb read as signed, a small negative number does not cancel to nothing.
+            inside = totals[..., _places(both, bins)]
+            np.multiply(high - (low >> 63), 2.0 ** (64 - FRACTION_BITS), out=inside)
+            inside += low * RESOLUTION
+        return dict(zip(self.columns[axis], totals, strict=True))
 
     def layout(self) -> Layout:
         layout: Layout = {}
@@ -172,6 +173,10 @@ def covering(one: range, other: range) -> range:
     if not (one and other):
         return one or other
     return range(min(one.start, other.start), max(one.stop, other.stop))
+
+
+def _shared(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
 
 
 def _places(bins: range, among: range) -> slice:
