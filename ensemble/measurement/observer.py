@@ -79,8 +79,9 @@ class Observer:
             self._add(name, totals, index, first_bin=0)
             if name in self._sums and name in self._codes and self._codes[name].code:
                 self._sums[name] = noting_lost(self._sums[name], totals)
-            values = {(SAMPLES, key): x for (axis, key), x in totals.items() if axis == POINT.name}
-            self._add(samples_part(name), values, index, first_bin=index // GROUPS)
+            if samples_part(name) in self._sums:
+                values = {(SAMPLES, c): x for (axis, c), x in totals.items() if axis == POINT.name}
+                self._add(samples_part(name), values, index, first_bin=index // GROUPS)
 
     def _add(self, part: str, totals: Totals, index: int, first_bin: int) -> None:
         if part in self._sums:

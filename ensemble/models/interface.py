@@ -128,7 +128,8 @@ class Model:
     @property
     def compiled(self) -> Compiled:
         """The kernel. A user's gets bounds checks, so that a slip is an error and not a crash."""
-        key = self.function, self.signature, repr(self.jit_options)
+        # These fix the signature, which is itself slow to hash.
+        key = self.function, self.kind, self.types, self.interruptible, repr(self.jit_options)
         if key not in _compiled:
             own = numba.njit(nogil=True, boundscheck=True, **self.jit_options)
             dispatcher = kernel(self.function) if self.built_in else own(self.function)

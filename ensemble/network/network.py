@@ -308,7 +308,7 @@ class Network:
             return None
         final = self.history.final if isinstance(self.history, PastOf) else self
         key = final._key_for(f"at {size}")
-        past = replace(past, history=PastOf(final, size), key=key, index=self.index)
+        past = past._copy(history=PastOf(final, size), key=key, index=self.index)
         return past if self.is_weighted else past.without_weights()
 
     def without_weights(self) -> "Network":

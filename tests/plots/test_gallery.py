@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ensemble
-from ensemble.dataset.opening import OpenedStore
+from ensemble.inference.comparison import compared
 from ensemble.plots import choosing, sheets
 from ensemble.plots.bands import draw_comparison
 from ensemble.plots.other_axes import draw_histograms
@@ -17,6 +17,7 @@ from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.plots.subjects import Subject
 from ensemble.point import Point
+from ensemble.readers.request import Request
 from ensemble.store.ledger import LEDGER, Ledger
 from ensemble.store.record import file_name
 from tests.support import cli, contents, finish, refused, run, small, started
@@ -204,10 +205,9 @@ def test_a_histogram_has_the_errors_of_a_fixed_number_of_samples(values, errors)
 
 
 def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
-    run(small(), "s.zarr")
-    network = ensemble.measure(ensemble.grow("ba", N=200, m=2, seed=1), bins_per_decade=8)
-    store = OpenedStore("s.zarr", 8)
-    draw_comparison(network, store, list(store.headers), Path("comparison.png"))
+    run(small(observe=["samples"]), "s.zarr")
+    found = compared(ensemble.grow("ba", N=200, m=2, seed=1), "s.zarr", Request())
+    draw_comparison(found, Path("comparison.png"))
     pk = figures[0].axes[0]
     assert pk.collections[-1].get_paths()[0].vertices[:, 1].min() <= 0
     assert pk.get_ylim()[0] > 1e-7
