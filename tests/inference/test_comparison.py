@@ -108,11 +108,10 @@ def test_listed_points_are_compared_and_priors_are_not():
 
 
 def test_p_values_are_uniform_for_a_point_s_own_fresh_realizations():
-    """Points whose a differs by 1e-9 have one law, so each places a fresh network on its own."""
-    values = [-1.5 + 1e-9 * i for i in range(400)]
-    run(small(realizations=25, N=100, observe="samples", models=[{**BLOCKS[0], "a": values}]))
+    """Each of 400 networks is placed among 24 others."""
+    run(small(realizations=10_000, N=100, observe="samples", models=[{**BLOCKS[0], "a": -1.5}]))
     each = ensemble.samples("reference.zarr").squeeze().drop_vars("mean_degree")
-    tables = each.to_dataarray().transpose("parameter", "realization", "variable").values
+    tables = each.to_dataarray().values.T.reshape(400, 25, -1)
     p_values = np.array([distance_and_p_value(table[0], table[1:])[1] for table in tables])
     assert_frequencies(np.bincount(np.rint(25 * p_values - 1).astype(int) // 5), np.full(5, 0.2))
 

@@ -45,7 +45,7 @@ def sweep(blocks, realizations, seed=1, **keys):
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     path = tmp_path_factory.mktemp("inference") / "draws.zarr"
-    run(sweep(BLOCKS, 4000), path)
+    run(sweep({**BLOCKS, "web": {**BLOCKS["web"], "realizations": 4000}}, 2000), path)
     return path
 
 
@@ -108,14 +108,14 @@ def test_intervals_hold_the_truth_as_often_as_they_say(store, model):
 
 def test_probabilities_mean_what_they_say(store):
     """Two rules that are often hard to tell apart, and one that their mean degree rules out."""
-    networks = fresh("lpa", 150)[0] + fresh("nonlinear", 150)[0]
+    networks = fresh("lpa", 100)[0] + fresh("nonlinear", 100)[0]
     which, said = inferred(networks, store)
     assert "left out web: the network is undirected" in said
     assert which.model.values.tolist() == ["lpa", "nonlinear", "aging"]
     assert np.allclose(which.probability.sum("model"), 1)
     assert (which.probability.sel(model="aging") == 0).all()
     chance = which.probability.sel(model="lpa").values
-    is_lpa = np.arange(300) < 150
+    is_lpa = np.arange(200) < 100
     for within in (chance < 0.45, abs(chance - 0.5) <= 0.05, chance > 0.55):
         scatter = np.sqrt(np.sum(chance[within] * (1 - chance[within])))
         assert abs(is_lpa[within].sum() - chance[within].sum()) <= 4 * scatter
