@@ -60,7 +60,12 @@ class PrivateCluster:
         self.start_controller()
         for node in NODES:
             self._launch(node, "slurmd", "-D", "-N", node)
-        wait_for(lambda: self.call("sinfo", "-h", "-t", "idle", "-o", "%D") == [str(len(NODES))])
+        wait_for(self._is_up)
+
+    def _is_up(self):
+        for name, daemon in self.daemons.items():
+            assert daemon.poll() is None, (self.folder / f"{name}.log").read_text()
+        return self.call("sinfo", "-h", "-t", "idle", "-o", "%D") == [str(len(NODES))]
 
     def start_controller(self):
         self._launch("controller", "slurmctld", "-D")
@@ -136,10 +141,6 @@ class PrivateCluster:
             "KillWait": 10,
             "ReturnToService": 2,
         }
-        # conda-forge builds SLURM without its plugins for munge.
-        prefix = Path(shutil.which("slurmd", path=SEARCHED)).parents[1]
-        if (prefix / "conda-meta").exists() and not list(prefix.glob("lib/slurm/auth_munge.*")):
-            settings |= {"AuthType": "auth/none", "CredType": "cred/none"}
         lines = [f"{key}={value}" for key, value in settings.items()]
         for node, port in zip(NODES, ports, strict=True):
             address = f"NodeHostname={host} NodeAddr=127.0.0.1 Port={port}"
