@@ -134,6 +134,9 @@ class SleepingWork(Work):
     def memory(self, point: Point) -> int:
         return 1  # No network is grown.
 
+    def rough_seconds(self, point: Point) -> float:
+        return SECONDS_EACH
+
 
 def serve(address: str, security: Security, workers: int, cores: int, sample: Path) -> None:
     """Real dask workers, each of which stands for a node."""
@@ -211,7 +214,7 @@ def feed(nodes: int, cores: int, processes: int, seconds: float, N: int, folder:
         f"{connected:,} × {cores}",
         f"{wall:.0f} s",
         f"{count * SECONDS_EACH / (nodes * cores * wall):.1%}",
-        f"{0.7 * seconds / (last - first):.0%}",
+        f"{0.7 * seconds / (last - first):.0%}" if seconds > 60 else "",
         f"{cpu / wall:.0%} of a core",
         f"{max(memory) / 1e6:.0f} MB",
         f"{max(files):,}",

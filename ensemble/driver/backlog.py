@@ -111,6 +111,8 @@ class Backlog:
         shortest = _SHORTEST_SECONDS + report_seconds
         seconds = min(full, max(self.core_seconds_left / (2 * threads), shortest))
         size = math.ceil(seconds / self.seconds_each(point))
+        if not self.is_timed(point) and self._work.has_own_code:
+            size = 1  # The guess may be far too low, and one thread would then hold everything.
         batches: list[Batch] = []
         taken = []
         for start, stop in self._waiting[point].pairs[:count]:

@@ -34,6 +34,7 @@ from tests.support import (
     refused,
     run,
     saved,
+    slow_sweep,
     small,
     started,
     wait_for,
@@ -68,6 +69,11 @@ def test_the_largest_go_first_and_small_ones_are_batched():
     sizes = [batch.point.N for batch in taken]
     assert sizes == sorted(sizes, reverse=True)
     assert sizes.count(100) == 1 < sizes.count(10**7)
+
+
+def test_every_thread_gets_a_realization_of_code_that_has_not_been_timed():
+    queue = backlog.Backlog(Work.of(load_sweep(slow_sweep(64)), Path("new.zarr")))
+    assert len(queue.take(queue.next_point(), 64, threads=64, report_seconds=0)) == 64
 
 
 @pytest.mark.parametrize(("workers", "threads"), [(1, 2), (79, 128), (2000, 1), (2000, 128)])
