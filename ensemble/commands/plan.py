@@ -89,7 +89,7 @@ class Plan(Displayed):
             hours = self.most_seconds / 3600
             lines.append(f"        up to {hours:.3g} if [until] takes them to its cap")
         wall = format_duration(self.wall_seconds)
-        how = f", in {self.processes} processes on each node" if self.processes > 1 else ""
+        how = f", with {self.processes} processes to a machine" if self.processes > 1 else ""
         lines += [
             f"Time:   {at_least or 'about '}{wall} on {self.where}{how}",
             f"Memory: a worker needs {least}, and {most} to keep "
