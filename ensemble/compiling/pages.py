@@ -18,7 +18,7 @@ _madvise = types.ExternalFunction("madvise", types.intc(types.uintp, types.uintp
 
 
 @kernel
-def _bytes(size: int) -> NDArray[np.uint8]:
+def aligned_bytes(size: int) -> NDArray[np.uint8]:
     """They begin with a cache line, so that short records lie in one line each."""
     array = np.empty(size + _CACHE_LINE, np.uint8)
     address = np.int64(array.ctypes.data)
@@ -30,11 +30,11 @@ def _bytes(size: int) -> NDArray[np.uint8]:
 
 @inline_source
 def large_empty(size: int, dtype: DTypeLike) -> np.ndarray:
-    return _bytes(size * np.empty(0, dtype).itemsize).view(dtype)
+    return aligned_bytes(size * np.empty(0, dtype).itemsize).view(dtype)
 
 
 @inline_source
 def large_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
-    content = _bytes(size * np.empty(0, dtype).itemsize)
+    content = aligned_bytes(size * np.empty(0, dtype).itemsize)
     content.fill(0)
     return content.view(dtype)

@@ -10,6 +10,9 @@ draw by degree. Four indices are optional, so that a model pays only for what it
   pool. A full list moves to a block twice the size, and the old one is used again.
 - the list of the living vertices, once one has been removed.
 
+New edges are entered in the lookup and the lists only when one of these is next needed. By then
+their places have been prefetched, so that growth seldom waits for the memory.
+
 An operation that lacks an index, or room, raises `Lacking`. Python then provides it and grows the
 realization again from its seed. No result depends on the room or on which indices there are.
 
@@ -26,24 +29,26 @@ from numpy.typing import DTypeLike, NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.handles import call_back, reader_of
-from ensemble.compiling.intrinsics import leading_zeros
+from ensemble.compiling.intrinsics import leading_zeros, prefetch
 from ensemble.compiling.jit import inline, large_operation, operation
+from ensemble.compiling.pages import aligned_bytes
 from ensemble.containers.attributes import CompiledAttributes
 from ensemble.randomness.stream import Stream, check_interrupt
 
 int64: Any = np.int64  # Every index is made one, so that each operation is compiled once.
 
 # The entries of `counts`. The edges of the newest vertex are all at NEWEST_EDGES or after it.
+# Those before INDEXED are in the lookup and the lists.
 # BAD_VERTEX is for the message of a `Misuse`, and LACKING is one of the seven below, or 0.
 # WATCHER is the address of the function to call at the size WATCHED.
 ADDRESS, N, M, DIRECTED, WATCHER, WATCHED = range(6)
-BORN, ALIVE, EDGES, NEWEST_EDGES, POOL_USED, BAD_VERTEX, LACKING = range(6, 13)
+BORN, ALIVE, EDGES, NEWEST_EDGES, INDEXED, POOL_USED, BAD_VERTEX, LACKING = range(6, 14)
 VERTEX_ROOM, EDGE_ROOM, POOL_ROOM, LOOKUP, STAMPS, LISTS, LIVING = range(1, 8)
 
 OUT, IN = range(2)  # An edge's source is its end OUT, and its target its end IN.
 _REMOVED = -1  # In place of a vertex's out-degree.
 _MOST_SCANNED = 16
-_BEGIN, _SIZE = range(2)  # Of a block.
+_BEGIN, _SIZE, _FILLED = range(1, 4)  # Of a block. They follow the degrees in a vertex's record.
 # A strength is a running total, whose rounding errors are in proportion to its peak. Once it has
 # fallen so far below that, they could reach its tenth digit, and its weights are summed anew.
 _TOTAL, _PEAK = range(2)
@@ -67,13 +72,13 @@ class Arrays(NamedTuple):
 
     counts: NDArray[np.int64]
     ends: NDArray[np.int32]  # (edge, end)
-    degree: NDArray[np.int32]  # (vertex, end)
+    degree: NDArray[np.int32]  # (vertex, end). It shares its memory with `blocks`.
     weights: Floats
     strength: Floats  # (vertex, total or peak)
     attributes: CompiledAttributes
     slots: NDArray[np.uint64]  # The lookup: an edge's hash in the high half, and its number + 1.
     stamps: NDArray[np.uint32]  # (vertex, end): an edge's number, which may be out of date.
-    blocks: NDArray[np.uint32]  # (vertex, end, begin or size)
+    blocks: NDArray[np.uint32]  # (vertex, field, end)
     pool: NDArray[np.uint32]  # Edge numbers.
     rank: NDArray[np.int32]  # (edge, end): where the edge is in that end's list.
     free: NDArray[np.uint32]  # For each power of 2, the first free block, which names the next.
@@ -99,16 +104,18 @@ def new_arrays(
     lists, living = LISTS in indices, LIVING in indices
     counts = np.zeros(LACKING + 1, int64)
     counts[WATCHED] = -1
+    width = 8 if lists else 2
+    records = aligned_bytes(4 * width * vertices).view(np.int32).reshape(vertices, width)
     return Arrays(
         counts=counts,
         ends=np.empty((edges, 2), np.int32),
-        degree=np.empty((vertices, 2), np.int32),
+        degree=records,
         weights=optional(weighted, edges, float),
         strength=optional(weighted, vertices, float, 2),
         attributes=CompiledAttributes.empty(attributes, vertices),
         slots=optional(LOOKUP in indices, edges + edges // 2 + 1, np.uint64),
         stamps=optional(STAMPS in indices and LOOKUP not in indices, vertices, np.uint32, 2),
-        blocks=optional(lists, vertices, np.uint32, 2, 2),
+        blocks=records[: vertices if lists else 0].view(np.uint32).reshape(-1, 4, 2),
         pool=optional(lists, pool, np.uint32),
         rank=optional(lists, edges, np.int32, 2),
         free=np.zeros(33, np.uint32),
@@ -145,6 +152,11 @@ def degree(g: Arrays, v: int) -> int:
     return int64(g.degree[uint64(v), OUT]) + g.degree[uint64(v), IN]
 
 
+@inline
+def prefetch_vertex(g: Arrays, v: int) -> None:
+    prefetch(g.degree, v * g.degree.shape[1])
+
+
 # The lookup, with linear probing.
 
 
@@ -166,6 +178,11 @@ def _hash(g: Arrays, u: int, v: int) -> uint64:
 @inline
 def _home(g: Arrays, hashed: uint64) -> int:
     return int64(hashed * uint64(len(g.slots)) >> uint64(32))
+
+
+@inline
+def prefetch_edge(g: Arrays, u: int, v: int) -> None:
+    prefetch(g.slots, _home(g, _hash(g, u, v)))
 
 
 @inline
@@ -198,9 +215,10 @@ def _enter(g: Arrays, u: int, v: int, e: int) -> None:
 @inline
 def _erase(g: Arrays, hole: int) -> None:
     """Later entries move up into the hole, unless that would put them before their home."""
-    slot, size = _after(g, hole), len(g.slots)
+    slot = _after(g, hole)
     while g.slots[slot]:
-        if (slot - _home(g, g.slots[slot] >> uint64(32))) % size >= (slot - hole) % size:
+        # Unsigned, a difference that goes round the table's end is still the larger one.
+        if uint64(slot - _home(g, g.slots[slot] >> uint64(32))) >= uint64(slot - hole):
             g.slots[hole], hole = g.slots[slot], slot
         slot = _after(g, slot)
     g.slots[hole] = 0
@@ -218,10 +236,13 @@ def find_edge(g: Arrays, u: int, v: int) -> int:
     """The number of the edge from u to v, or -1."""
     check_vertex(g, u)
     check_vertex(g, v)
-    if len(g.slots):
-        return _edge_in(g, _slot_of(g, u, v))
     first, stop = g.counts[NEWEST_EDGES], g.counts[EDGES]
-    if max(u, v) != g.counts[BORN] - 1:
+    is_newest = max(u, v) == g.counts[BORN] - 1
+    if len(g.slots) and not (is_newest and stop - first <= _MOST_SCANNED):
+        prefetch_edge(g, u, v)
+        _update_indices(g)
+        return _edge_in(g, _slot_of(g, u, v))
+    if not is_newest:
         _lack(g, LOOKUP)
     if len(g.stamps):
         for end in range(2):
@@ -241,8 +262,25 @@ def find_edge(g: Arrays, u: int, v: int) -> int:
 
 
 @inline
+def _place(g: Arrays, v: int, end: int, rank: int) -> uint64:
+    """Where an entry of v's list lies in the pool."""
+    return uint64(g.blocks[uint64(v), _BEGIN, end] + rank)
+
+
+@inline
+def _edge_at(g: Arrays, v: int, end: int, rank: int) -> int:
+    return int64(g.pool[_place(g, v, end, rank)])
+
+
+@inline
+def _put_in_list(g: Arrays, v: int, end: int, rank: int, e: int) -> None:
+    g.pool[_place(g, v, end, rank)] = e
+    g.rank[uint64(e), end] = rank
+
+
+@inline
 def _free_block(g: Arrays, v: int, end: int) -> None:
-    begin, size = g.blocks[v, end, _BEGIN], int64(g.blocks[v, end, _SIZE])
+    begin, size = g.blocks[v, _BEGIN, end], int64(g.blocks[v, _SIZE, end])
     if size:
         power = 63 - leading_zeros(size)
         g.pool[begin], g.free[power] = g.free[power], begin
@@ -250,7 +288,8 @@ def _free_block(g: Arrays, v: int, end: int) -> None:
 
 @inline
 def _enlarge_list(g: Arrays, v: int, end: int) -> None:
-    size = max(2 * int64(g.blocks[v, end, _SIZE]), 2)
+    filled = int64(g.blocks[v, _FILLED, end])
+    size = max(2 * filled, 4)
     power = 63 - leading_zeros(size)
     begin = int64(g.free[power])
     if begin:
@@ -260,32 +299,73 @@ def _enlarge_list(g: Arrays, v: int, end: int) -> None:
         if begin + size > len(g.pool):
             _lack(g, POOL_ROOM)
         g.counts[POOL_USED] += size
-    for i in range(g.degree[v, end]):
-        g.pool[begin + i] = g.pool[g.blocks[v, end, _BEGIN] + i]
+    for rank in range(filled):
+        g.pool[uint64(begin + rank)] = _edge_at(g, v, end, rank)
     _free_block(g, v, end)
-    g.blocks[v, end, _BEGIN], g.blocks[v, end, _SIZE] = begin, size
+    g.blocks[v, _BEGIN, end], g.blocks[v, _SIZE, end] = begin, size
+
+
+@large_operation
+def _index_new_edges(address: int) -> None:
+    g = arrays_at(address)
+    if g.counts[LACKING]:  # The rule has caught that error, and an edge may be entered in part.
+        raise Lacking
+    for e in range(g.counts[INDEXED], g.counts[EDGES]):
+        if len(g.slots):
+            _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
+        for end in range(2 if len(g.blocks) else 0):
+            v = uint64(g.ends[uint64(e), end])
+            rank = int64(g.blocks[v, _FILLED, end])
+            if rank == g.blocks[v, _SIZE, end]:
+                _enlarge_list(g, v, end)
+            _put_in_list(g, int64(v), end, rank, e)
+            g.blocks[v, _FILLED, end] += 1
+    g.counts[INDEXED] = g.counts[EDGES]
 
 
 @inline
-def _put_in_list(g: Arrays, e: int, end: int, rank: int) -> None:
-    g.pool[g.blocks[g.ends[e, end], end, _BEGIN] + rank] = e
-    g.rank[e, end] = rank
+def _update_indices(g: Arrays) -> None:
+    if g.counts[INDEXED] < g.counts[EDGES]:
+        _index_new_edges(g.counts[ADDRESS])
 
 
 @inline
-def _edge_at(g: Arrays, v: int, end: int, rank: int) -> int:
-    return int64(g.pool[g.blocks[v, end, _BEGIN] + rank])
+def _need_lists(g: Arrays) -> None:
+    if not len(g.blocks):
+        _lack(g, LISTS)
+    _update_indices(g)
 
 
 @operation
 def neighbor(g: Arrays, v: int, i: int) -> int:
     """The i-th neighbour of v. Those that it points to come first."""
-    if not len(g.blocks):
-        _lack(g, LISTS)
+    _need_lists(g)
     outgoing = g.degree[v, OUT]
-    if i < outgoing:
-        return int64(g.ends[_edge_at(g, v, OUT, i), IN])
-    return int64(g.ends[_edge_at(g, v, IN, i - outgoing), OUT])
+    end = int64(i >= outgoing)
+    e = _edge_at(g, v, end, i - end * outgoing)
+    prefetch(g.rank, 2 * e)  # The edge may be about to be removed.
+    return int64(g.ends[e, 1 - end])
+
+
+@inline
+def _prefetch_edges(g: Arrays, v: int) -> None:
+    """What deleting an edge reads is a chain. Here all of v's edges go along it side by side."""
+    for link in range(4):
+        for i in range(degree(g, v)):
+            end = int64(i >= g.degree[v, OUT])
+            e = _edge_at(g, v, end, i - end * g.degree[v, OUT])
+            if link == 0:
+                prefetch(g.ends, 2 * e)
+                prefetch(g.rank, 2 * e)
+                continue
+            other, far = int64(g.ends[e, 1 - end]), 1 - end
+            if link == 1:
+                prefetch_vertex(g, other)
+            elif link == 2:
+                prefetch(g.pool, _place(g, other, far, g.degree[other, far] - 1))
+                prefetch(g.pool, _place(g, other, far, int64(g.rank[e, far])))
+            else:
+                prefetch(g.rank, 2 * _edge_at(g, other, far, g.degree[other, far] - 1))
 
 
 # Changes.
@@ -309,7 +389,8 @@ def add_vertex(g: Arrays) -> int:
     if len(g.strength):
         g.strength[v, _TOTAL] = g.strength[v, _PEAK] = 0.0
     if len(g.blocks):
-        g.blocks[v, OUT, _SIZE] = g.blocks[v, IN, _SIZE] = 0
+        for end in range(2):
+            g.blocks[v, _BEGIN, end] = g.blocks[v, _SIZE, end] = g.blocks[v, _FILLED, end] = 0
     if len(g.living):
         g.living[g.counts[ALIVE]], g.place[v] = v, g.counts[ALIVE]
     g.counts[BORN] += 1
@@ -318,27 +399,17 @@ def add_vertex(g: Arrays) -> int:
     return v
 
 
-@large_operation
-def _index_edge(address: int, e: int) -> None:
-    g = arrays_at(address)
-    if len(g.slots):
-        _enter(g, int64(g.ends[e, OUT]), int64(g.ends[e, IN]), e)
-    if len(g.blocks):
-        for end in range(2):
-            v = int64(g.ends[e, end])
-            if g.degree[v, end] == g.blocks[v, end, _SIZE]:
-                _enlarge_list(g, v, end)
-            _put_in_list(g, e, end, int64(g.degree[v, end]))
-
-
 @operation
 def _append_edge(g: Arrays, u: int, v: int, weight: float) -> None:
     e = g.counts[EDGES]
     if e == len(g.ends):
         _lack(g, EDGE_ROOM)
     g.ends[uint64(e), OUT], g.ends[uint64(e), IN] = u, v
-    if len(g.slots) or len(g.blocks):
-        _index_edge(g.counts[ADDRESS], e)
+    if len(g.slots):
+        prefetch_edge(g, u, v)
+    if len(g.blocks):
+        prefetch(g.pool, _place(g, u, OUT, int64(g.degree[uint64(u), OUT])))
+        prefetch(g.pool, _place(g, v, IN, int64(g.degree[uint64(v), IN])))
     if len(g.stamps):
         _stamp(g, e)
     if len(g.weights):
@@ -370,13 +441,14 @@ def _delete_edge(g: Arrays, e: int) -> None:
         v = int64(g.ends[e, end])
         g.degree[v, end] -= 1
         if len(g.blocks):
+            g.blocks[v, _FILLED, end] -= 1
             moved = _edge_at(g, v, end, int64(g.degree[v, end]))
-            _put_in_list(g, moved, end, int64(g.rank[e, end]))
+            _put_in_list(g, v, end, int64(g.rank[e, end]), moved)
         if len(g.weights):
             g.strength[v, _TOTAL] -= g.weights[e]
             if not degree(g, v):
                 g.strength[v, _TOTAL] = g.strength[v, _PEAK] = 0.0
-    last = g.counts[EDGES] = g.counts[EDGES] - 1
+    last = g.counts[EDGES] = g.counts[INDEXED] = g.counts[EDGES] - 1
     if e < last:
         g.ends[e, OUT], g.ends[e, IN] = g.ends[last, OUT], g.ends[last, IN]
         if len(g.slots):
@@ -385,7 +457,7 @@ def _delete_edge(g: Arrays, e: int) -> None:
             _stamp(g, e)
         if len(g.blocks):
             for end in range(2):
-                _put_in_list(g, e, end, int64(g.rank[last, end]))
+                _put_in_list(g, int64(g.ends[e, end]), end, int64(g.rank[last, end]), e)
         if len(g.weights):
             g.weights[e] = g.weights[last]
     g.counts[NEWEST_EDGES] = min(g.counts[NEWEST_EDGES], e)
@@ -394,8 +466,10 @@ def _delete_edge(g: Arrays, e: int) -> None:
 @large_operation
 def remove_edge(address: int, u: int, v: int) -> bool:
     g = arrays_at(address)
+    prefetch_vertex(g, v)
     e = find_edge(g, u, v)
     if e >= 0:
+        _update_indices(g)
         _delete_edge(g, e)
     return e >= 0
 
@@ -404,10 +478,11 @@ def remove_edge(address: int, u: int, v: int) -> bool:
 def remove_vertex(address: int, v: int) -> None:
     g = arrays_at(address)
     check_vertex(g, v)
-    if not len(g.blocks):
-        _lack(g, LISTS)
+    _need_lists(g)
     if not len(g.living):
         _lack(g, LIVING)
+    prefetch(g.place, v)
+    _prefetch_edges(g, v)
     for end in range(2):
         while g.degree[v, end]:
             _delete_edge(g, _edge_at(g, v, end, g.degree[v, end] - 1))
@@ -452,8 +527,7 @@ def set_weight(g: Arrays, u: int, v: int, weight: float) -> None:
 @large_operation
 def _sum_strength(address: int, v: int) -> None:
     g = arrays_at(address)
-    if not len(g.blocks):
-        _lack(g, LISTS)
+    _need_lists(g)
     total = 0.0
     for end in range(2):
         for rank in range(g.degree[v, end]):

@@ -19,11 +19,13 @@ from ensemble.containers.graph import (
     degree,
     int64,
     neighbor,
+    prefetch_vertex,
 )
-from ensemble.randomness.stream import preview
+from ensemble.randomness.stream import state_of, step
 from ensemble.typing import Rng
 
-_AHEAD = 6  # Random numbers between a prefetch and its use.
+_CACHED = 100_000  # Up to so many ends of edges, prefetching only costs.
+_NEAR, _FAR = 3, 9  # The random numbers by which a vertex, and an edge, are prefetched.
 
 
 @inline
@@ -35,7 +37,7 @@ def _living_vertex(g: Arrays, i: int) -> int:
 def random_vertex(g: Arrays, rng: Rng) -> int:
     if not g.counts[ALIVE]:
         raise Misuse("random_vertex has no vertex left to draw")
-    return _living_vertex(g, rng.integers(g.counts[ALIVE]))
+    return _living_vertex(g, int(rng.random() * g.counts[ALIVE]))
 
 
 @operation
@@ -79,13 +81,22 @@ def _end_at(g: Arrays, i: int) -> int:
     return int64(g.ends[uint64(i) >> uint64(1), uint64(i) & uint64(1)])
 
 
-@inline
-def _prefetch_ends(g: Arrays, rng: Rng, total: float) -> None:
-    """Those that the next draws will fall near, if the graph changes little until then."""
-    uniform = preview(rng, _AHEAD)
-    while uniform >= 0:
-        prefetch(g.ends, int(uniform * (total + 2 * _AHEAD)))
-        uniform = preview(rng, _AHEAD)
+@large_operation
+def _prefetch_draws(address: int, rng: Rng, total: float) -> None:
+    """What the coming random numbers would pick, if each draw until then adds one edge."""
+    g = arrays_at(address)
+    state = state_of(rng)
+    stride = 3 if len(g.blocks) else 1  # A rule that needs the lists draws more for each edge.
+    for ahead in range(_FAR + 1):
+        uniform, state = step(state)
+        end = int(min(uniform * (total + 2 * ahead), 2.0 * g.counts[EDGES] - 1))
+        place = int(uniform * g.counts[ALIVE])
+        if ahead > _FAR - stride:
+            prefetch(g.ends, end)
+            if len(g.living):
+                prefetch(g.living, place)
+        elif _NEAR - stride < ahead <= _NEAR:
+            prefetch_vertex(g, _living_vertex(g, place) if len(g.slots) else _end_at(g, end))
 
 
 @operation
@@ -95,7 +106,8 @@ def preferential(g: Arrays, rng: Rng, a: float) -> int:
     total = ends + a * g.counts[ALIVE]
     if not (a >= 0 and 0 < total < np.inf):
         return _preferential_by_rejection(g.counts[ADDRESS], rng, a)
-    _prefetch_ends(g, rng, total)
+    if ends > _CACHED:
+        _prefetch_draws(g.counts[ADDRESS], rng, total)
     x = rng.random() * total
     return _end_at(g, int(x)) if x < ends else random_vertex(g, rng)
 

@@ -37,6 +37,7 @@ _LARGE = 64
 _TOKENS, _RANGE, _NEXT, _HIGH, _LOW = range(5)
 # Of `counts`. Levels lie from BOTTOM to TOP, and weights from LIGHTEST to HEAVIEST.
 _PAGE_BITS, _FREE_PAGE, _PAGES, _BOTTOM, _TOP, _LIGHTEST, _HEAVIEST, _OCCUPIED = range(8)
+_COMING = 8  # From here on, the two indices that were last prefetched.
 _LEVEL, _PLACE = 2, 3  # Of an index's token, after the two words of its weight.
 
 
@@ -62,7 +63,7 @@ def allocate(size: int) -> NDArray[np.int64]:
     page_bits = max(2, int(math.log2(size + 1) / 2))
     page_count = (size >> page_bits) + 1
     token_words = (size + ((min(size, _LEVELS) + 1) << page_bits)) // 2 + 1
-    sizes = (128, 8, 5 * _LEVELS, 2 * size, _LEVELS // 2, _LEVELS, _LEVELS * _AHEAD // 2)
+    sizes = (128, 16, 5 * _LEVELS, 2 * size, _LEVELS // 2, _LEVELS, _LEVELS * _AHEAD // 2)
     at = np.cumsum(np.array((*sizes, _LEVELS * page_count // 2, token_words)))
     memory = large_empty(at[-1], int64)
     memory[: at[3]].fill(0)
@@ -214,8 +215,17 @@ def _next_place(s: Levels, level: int, rng: Rng) -> int:
     s.levels[level, _NEXT] = (n + uint64(1)) % uint64(_AHEAD)
     prefetch(s.tokens, _slot(s, level, min(int64(s.ahead[level, n]), last)))
     sooner = int64(s.ahead[level, (n + uint64(_AHEAD // 2)) % uint64(_AHEAD)])
-    prefetch(s.weights, 2 * int64(s.tokens[_slot(s, level, min(sooner, last))]))
+    s.counts[_COMING + 1] = s.counts[_COMING]
+    s.counts[_COMING] = s.tokens[_slot(s, level, min(sooner, last))]
+    prefetch(s.weights, 2 * s.counts[_COMING])
     return place
+
+
+@inline
+def coming(address: int) -> tuple[int, int]:
+    """Two indices that may soon be drawn, for a caller that has more to prefetch of them."""
+    counts = levels_at(address).counts
+    return counts[_COMING], counts[_COMING + 1]
 
 
 @large_operation

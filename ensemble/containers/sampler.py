@@ -100,7 +100,7 @@ def _holding(_: object, memory: types.Type) -> Intrinsic:
 
 
 @inline
-def _address(sampler: Sampler) -> np.int64:
+def address_of(sampler: Sampler) -> np.int64:
     return np.int64(sampler._memory.ctypes.data)
 
 
@@ -112,16 +112,16 @@ def _new_sampler(size: types.Type) -> Callable[..., Sampler]:
 @method(_SamplerType, "set")
 def _set(sampler: types.Type, i: types.Type, weight: types.Type) -> Callable[..., None] | None:
     def set_weight(sampler: Sampler, i: int, weight: float) -> None:
-        levels.set_weight(_address(sampler), np.int64(i), np.float64(weight))
+        levels.set_weight(address_of(sampler), np.int64(i), np.float64(weight))
 
     return set_weight if isinstance(i, types.Integer) else None
 
 
 @method(_SamplerType, "draw")
 def _draw(sampler: types.Type, rng: types.Type) -> Callable[..., int]:
-    return lambda sampler, rng: levels.draw_index(_address(sampler), rng)
+    return lambda sampler, rng: levels.draw_index(address_of(sampler), rng)
 
 
 @overload_attribute(_SamplerType, "total", jit_options=INLINE_OPTIONS, strict=False)
 def _total(sampler: types.Type) -> Callable[..., float]:
-    return lambda sampler: levels.total_weight(_address(sampler))
+    return lambda sampler: levels.total_weight(address_of(sampler))

@@ -17,11 +17,11 @@ from ensemble.compiling.intrinsics import opaque
 from ensemble.compiling.jit import inline
 from ensemble.typing import Rng
 
+State = tuple[uint64, uint64, uint64, uint64]
+
 STATE_WORDS = 4
 # The words after the state: whether the run has been interrupted, and a model's latest line.
 _INTERRUPTED, _LINE = 4, 5
-_PREVIEW = 6  # From here on, a second state that runs ahead of the first.
-_COUNTER = 3  # Of a state.
 
 
 class Interrupted(BaseException):
@@ -44,7 +44,7 @@ class Stream:
     """
 
     def __init__(self, interruptible: bool = False) -> None:
-        self.words = np.zeros(_PREVIEW + STATE_WORDS, uint64)
+        self.words = np.zeros(_LINE + 1, uint64)
         self.address = self.words.ctypes.data
         self.numba_type = INTERRUPTIBLE if interruptible else PLAIN
 
@@ -96,37 +96,26 @@ def note_line(rng: Rng, line: int) -> None:
 
 
 @inline
-def _step(
-    a: uint64, b: uint64, c: uint64, counter: uint64
-) -> tuple[float, uint64, uint64, uint64, uint64]:
+def step(state: State) -> tuple[float, State]:
+    a, b, c, counter = state
     out = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
-    uniform = np.int64(out >> uint64(11)) * 2.0**-53
-    return uniform, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + out, counter + uint64(1)
+    state = b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + out, counter + uint64(1)
+    return np.int64(out >> uint64(11)) * 2.0**-53, state
 
 
 @inline
 def next_uniform(rng: Rng) -> float:
     s = words_at(rng)
-    uniform, s[0], s[1], s[2], s[3] = _step(s[0], s[1], s[2], s[3])
+    uniform, (s[0], s[1], s[2], s[3]) = step((s[0], s[1], s[2], s[3]))
     return uniform
 
 
 @inline
-def preview(rng: Rng, distance: int) -> float:
-    """The next uniform number up to `distance` draws ahead that has not been shown yet, or -1.
-
-    It takes nothing from the stream, and serves to prefetch what a later draw will read.
-    """
-    s, p = words_at(rng), _PREVIEW
-    lead = s[p + _COUNTER] - s[_COUNTER]
-    if lead > uint64(distance):  # It has fallen behind, or is of another realization.
-        for i in range(STATE_WORDS):
-            s[p + i] = s[i]
-    elif lead == uint64(distance):
-        return -1.0
-    uniform, s[p], s[p + 1], s[p + 2], s[p + 3] = _step(s[p], s[p + 1], s[p + 2], s[p + 3])
-    return uniform
+def state_of(rng: Rng) -> State:
+    """A copy, from which `step` shows the coming numbers without taking them from the stream."""
+    s = words_at(rng)
+    return s[0], s[1], s[2], s[3]
 
 
 @inline
@@ -135,5 +124,5 @@ def fill(rng: Rng, out: NDArray[np.float64], count: int) -> None:
     s = words_at(rng)
     a, b, c, counter = s[0], s[1], s[2], s[3]
     for i in range(count):
-        out[i], a, b, c, counter = _step(a, b, c, opaque(counter))
+        out[i], (a, b, c, counter) = step((a, b, c, opaque(counter)))
     s[0], s[1], s[2], s[3] = a, b, c, counter
