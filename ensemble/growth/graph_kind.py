@@ -18,8 +18,10 @@ from ensemble.growth.graph_room import GraphRoom
 from ensemble.growth.printing import Printing
 from ensemble.models.interface import Model
 from ensemble.models.start import Start
+from ensemble.network.any_graph import may_be_table, table_vertices
 from ensemble.network.network import Network
 from ensemble.randomness.stream import Stream
+from ensemble.resources.needs import expected_edges
 
 # A rule may overshoot N and then prune. It is stopped at the larger of these two sizes.
 _MOST_TIMES_N = 10
@@ -38,6 +40,8 @@ class GraphGrower(CompiledGrower):
             self._room.make_ample()
         self._watcher = _Watcher(model, point.N, self.printing)
         _compile_graph_steps()
+        if not model.weighted and may_be_table(point.N, expected_edges(model, point), point.m):
+            _compile_table_steps(point.m)
 
     def release(self) -> None:
         self._room.release()
@@ -173,6 +177,12 @@ def _network_in(g: Graph, attributes: tuple[str, ...], is_final: bool) -> Networ
         values = arrays.attributes.rows.take(birth, axis=1) if attributes else np.empty((0, N))
     named = dict(zip(attributes, values, strict=True))
     return Network(N, (ends, weights), attributes=named, birth_numbers=birth)
+
+
+@functools.cache
+def _compile_table_steps(m: int) -> None:
+    """Now, so that their compilation is not taken for a network's time."""
+    table_vertices(m + 1, np.array(Start.complete(m + 1).edges), m)
 
 
 @functools.cache

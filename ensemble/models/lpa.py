@@ -31,6 +31,7 @@ from ensemble.typing import Rng
 
 _BLOCK = 1024  # Draws planned at once. The stream depends on it.
 _AHEAD = 160  # Draws between a prefetch and its use.
+_SEEN = 2048
 
 
 class _Rule(NamedTuple):
@@ -133,6 +134,17 @@ def _copy_row(table: Targets, sources: NDArray[np.uint64], t: int, planned: int,
 
 
 @inline
+def _may_repeat(table: Targets, seen: NDArray[np.int32], t: int, m: int) -> bool:
+    """Whether two targets agree modulo `_SEEN`. In a long row, two nearly always do modulo 64."""
+    twice = False
+    for i in range(m):
+        place = table[uint64(t * m + i)] & (_SEEN - 1)
+        twice |= seen[place] == t
+        seen[place] = t
+    return twice
+
+
+@inline
 def _redraw_repeats(
     table: Targets, stamps: NDArray[np.int32], t: int, m: int, rule: _Rule, rng: Rng
 ) -> None:
@@ -147,6 +159,7 @@ def _redraw_repeats(
 def _carry_out(
     table: Targets,
     sources: NDArray[np.uint64],
+    seen: NDArray[np.int32],
     stamps: NDArray[np.int32],
     first: int,
     last: int,
@@ -157,7 +170,8 @@ def _carry_out(
     for e in range(_AHEAD):
         prefetch_far(table, sources[e])
     for t in range(first, last):
-        if _copy_row(table, sources, t, (t - first) * m, m):
+        is_suspect = _copy_row(table, sources, t, (t - first) * m, m)
+        if is_suspect and (m <= 4 or _may_repeat(table, seen, t, m)):
             _redraw_repeats(table, stamps, t, m, rule, rng)
 
 
@@ -167,6 +181,7 @@ def _attach(net: Growth, a: float, rng: Rng) -> None:
     rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
     uniforms, row_numbers = np.empty(rows * m), np.zeros(rows * m, np.int32)
     sources = np.empty(rows * m + _AHEAD, uint64)
+    seen = np.zeros(_SEEN, np.int32)
     for e in range(m, rows * m):
         row_numbers[e] = row_numbers[e - m] + 1
     for first in range(net.first, net.N, rows):
@@ -175,9 +190,9 @@ def _attach(net: Growth, a: float, rng: Rng) -> None:
         _plan(table, sources, u, row_numbers, first, rule)
         last = min(first + rows, net.N)
         if m == 4:  # With m a literal, the loops over a row are unrolled.
-            _carry_out(table, sources, stamps, first, last, 4, rule, rng)
+            _carry_out(table, sources, seen, stamps, first, last, 4, rule, rng)
         else:
-            _carry_out(table, sources, stamps, first, last, m, rule, rng)
+            _carry_out(table, sources, seen, stamps, first, last, m, rule, rng)
 
 
 @with_traits(

@@ -2,7 +2,8 @@
 
 Each edge is filed under its end of lower degree. No vertex then has more than √(2E) edges, so the
 triangles are found in O(E^1.5) steps at worst, each once from its lowest vertex, and a hub costs no
-more than its edges.
+more than its edges. A graph whose edges happen to form a table of targets is measured as one, which
+is several times faster.
 """
 
 from typing import NamedTuple
@@ -13,13 +14,16 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch
-from ensemble.compiling.jit import inline, kernel
+from ensemble.compiling.jit import kernel
+from ensemble.containers.targets import Targets
 from ensemble.network.vertices import DEGREE_BITS, STRENGTH, TRIANGLE_WEIGHT, Q, Vertices
 
 Ends = NDArray[np.int32]  # (edge, end)
 WeightedEnds = tuple[Ends, Floats | None]
 
 _AHEAD = 16  # Edges between a prefetch and its use.
+_SIEVE = uint32(2048)
+_LEAST_TABLE = 3000  # edges
 
 
 class Adjacency(NamedTuple):
@@ -38,6 +42,9 @@ class _Rows(NamedTuple):
 
 
 def vertices_of(N: int, ends: Ends, weights: Floats | None) -> Vertices:
+    m = len(ends) // max(N, 1) + 1
+    if weights is None and may_be_table(N, len(ends), m) and (found := table_vertices(N, ends, m)):
+        return found
     vertices, degree = Vertices.empty(N, weights is not None), degrees_of(N, ends)
     given = np.empty(0) if weights is None else weights
     rows = _Rows(np.zeros(N + 2, uint32), np.empty(len(ends), uint32), np.empty(len(given)))
@@ -45,6 +52,32 @@ def vertices_of(N: int, ends: Ends, weights: Floats | None) -> Vertices:
     _neighbour_sums(rows, degree, vertices)
     _triangles(rows, np.zeros(N, uint32), vertices)
     return vertices
+
+
+def may_be_table(N: int, edges: int, m: int) -> bool:
+    """Whether the counts are those of a table, and one that repays compiling its kernel."""
+    return edges == N * m - m * (m + 1) // 2 >= _LEAST_TABLE
+
+
+def table_vertices(N: int, ends: Ends, m: int) -> Vertices | None:
+    targets = np.empty((N, m), np.int32)
+    return Vertices.grown(targets, None) if _fill_table(ends, targets) else None
+
+
+@kernel
+def _fill_table(ends: Ends, targets: Targets) -> bool:
+    """Whether the vertices link to older ones in turn, each to as many as its row may hold."""
+    m, e = targets.shape[1], uint64(0)
+    for v in range(len(targets)):
+        for i in range(m):
+            if i < v:
+                if ends[e, 0] != v or ends[e, 1] >= v:
+                    return False
+                targets[v, i] = ends[e, 1]
+                e += uint64(1)
+            else:
+                targets[v, i] = -1
+    return True
 
 
 def degrees_of(N: int, ends: Ends) -> NDArray[np.uint32]:
@@ -90,27 +123,28 @@ def _count(vertices: NDArray[np.int32], counts: NDArray[np.uint32]) -> None:
         counts[uint32(v)] += 1
 
 
-@inline
-def _lower_end(ends: Ends, degree: NDArray[np.uint32], e: int) -> int:
-    """0 or 1. Between equal degrees, the vertices' numbers decide."""
-    u, v = uint64(ends[e, 0]), uint64(ends[e, 1])
-    return int((uint64(degree[u]) << uint64(32)) + u > (uint64(degree[v]) << uint64(32)) + v)
-
-
 @kernel
 def _file_edges(ends: Ends, weights: Floats, degree: NDArray[np.uint32], rows: _Rows) -> None:
-    first = rows.first
+    """In three passes, so that no address waits for a random read."""
+    first, last = rows.first, len(ends) - 1
+    lower = np.empty(len(ends), np.uint8)  # Between equal degrees, the vertices' numbers decide.
     for e in range(len(ends)):
-        first[ends[e, _lower_end(ends, degree, e)] + 2] += 1
-    for u in range(2, len(first)):
-        first[u] += first[u - 1]
+        u, v = uint64(ends[e, 0]), uint64(ends[e, 1])
+        lower[e] = (uint64(degree[u]) << uint64(32)) + u > (uint64(degree[v]) << uint64(32)) + v
     for e in range(len(ends)):
-        lower = _lower_end(ends, degree, e)
-        place = first[ends[e, lower] + 1]
-        first[ends[e, lower] + 1] += 1
-        rows.higher[place] = ends[e, 1 - lower]
+        first[uint64(ends[e, lower[e]] + 2)] += 1
+    for i in range(2, len(first)):
+        first[i] += first[i - 1]
+    free = first[1:]
+    for e in range(len(ends)):
+        far, near = min(e + 4 * _AHEAD, last), min(e + 2 * _AHEAD, last)
+        prefetch(free, ends[far, lower[far]])
+        prefetch(rows.higher, free[uint64(ends[near, lower[near]])])
+        u = uint64(ends[e, lower[e]])
+        rows.higher[free[u]] = ends[e, 1 - lower[e]]
         if len(weights):
-            rows.weights[place] = weights[e]
+            rows.weights[free[u]] = weights[e]
+        free[u] += 1
 
 
 @kernel
@@ -123,6 +157,8 @@ def _neighbour_sums(rows: _Rows, degree: NDArray[np.uint32], vertices: Vertices)
     for u in range(len(degree)):
         for e in range(rows.first[u], rows.first[u + 1]):
             v = rows.higher[e]
+            prefetch(packed, rows.higher[min(e + 2 * _AHEAD, len(rows.higher) - 1)])
+            prefetch(degree, rows.higher[min(e + 2 * _AHEAD, len(rows.higher) - 1)])
             packed[u] += uint64(degree[v]) << DEGREE_BITS
             packed[v] += uint64(degree[u]) << DEGREE_BITS
             if len(weighted):
@@ -137,21 +173,23 @@ def _triangles(rows: _Rows, edge_to: NDArray[np.uint32], vertices: Vertices) -> 
     """Fill in M, and with weights the sum of a vertex's own two in each triangle.
 
     `edge_to` holds one more than the latest edge that led to each vertex. Edges ascend with u, so
-    old marks need no erasing.
+    old marks need no erasing. `sieve` is the same modulo its length, and stays in the cache.
     """
     (first, higher, w), M, weighted = rows, vertices.M, vertices.weighted
     last = len(higher) - 1
+    sieve = np.zeros(_SIEVE, uint32)
     for u in range(len(M)):
         begin, end = first[u], first[u + 1]
         for uv in range(begin, end):
-            edge_to[higher[uv]] = uv + 1
+            edge_to[higher[uv]] = sieve[higher[uv] % _SIEVE] = uv + 1
+            prefetch(edge_to, higher[min(uv + _AHEAD, last)])
             prefetch(first, higher[min(uv + 2 * _AHEAD, last)])
             prefetch(higher, first[higher[min(uv + _AHEAD, last)]])
         for uv in range(begin, end):
             v = higher[uv]
             for vx in range(first[v], first[v + 1]):
                 x = higher[vx]
-                if edge_to[x] > begin:
+                if sieve[x % _SIEVE] > begin and edge_to[x] > begin:
                     M[u] += 1
                     M[v] += 1
                     M[x] += 1

@@ -19,6 +19,7 @@ from ensemble.compiling.intrinsics import (
     LANES,
     count_bits,
     find_in_rows,
+    prefetch,
     prefetch_far,
     row_of,
     trailing_zeros,
@@ -35,6 +36,7 @@ STRENGTH, Q, TRIANGLE_WEIGHT = range(3)
 _CACHED = 60_000  # Up to this N the arrays stay in the cache, and prefetching only costs.
 _LONG = 2**16 - 1
 _AHEAD = 192  # Edges between a prefetch and its use.
+_NEAR = 16  # The same, where an edge's work is a whole long row.
 
 _Row = tuple[int, ...]
 _Packed = NDArray[np.uint64]
@@ -113,11 +115,11 @@ def measuring_kernel(fixed_m: int) -> Compiled:
             _sum_target_degrees(table, packed, short, v, m)
 
         for v in range(m + 1, N):
-            if N > _CACHED or wide:
-                _prefetch_rows(table, min(v + ahead, N - 1), m)
             if wide:
                 _triangles_by_marks(table, M, marks, v, m)
             else:
+                if N > _CACHED:
+                    _prefetch_rows(table, min(v + ahead, N - 1), m)
                 _triangles_by_lanes(table, M, v, row_of(table, v, fixed_m))
 
     return kernel(measure)
@@ -203,14 +205,19 @@ def _triangles_by_marks(
     for i in range(m):
         marks[_at(table, v, m, i)] = True
     for i in range(m):
-        t, found = _at(table, v, m, i), 0
-        for j in range(min(t, m)):
-            if marks[_at(table, t, m, j)]:
-                M[_at(table, t, m, j)] += 1
-                found += 1
-        if found:
-            M[v] += found
-            M[t] += found
+        coming = table[uint64(min(v * m + i + _NEAR, len(table) - 1))] * m
+        for j in range(0, m + 15, 16):  # Each cache line of that row.
+            prefetch(table, coming + min(j, m - 1))
+        t = _at(table, v, m, i)
+        for first in range(0, min(t, m), 64):
+            links = int64(0)  # Gathered without a branch, since most rows have none.
+            for j in range(min(min(t, m) - first, 64)):
+                links |= int64(marks[_at(table, t, m, first + j)]) << j
+            while links:
+                M[v] += 1
+                M[t] += 1
+                M[_at(table, t, m, first + trailing_zeros(links))] += 1
+                links &= links - 1
     for i in range(m):
         marks[_at(table, v, m, i)] = False
 

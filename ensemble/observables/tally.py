@@ -24,6 +24,7 @@ from ensemble.observables.sums import (
     ALONE,
     FRACTION_BITS,
     HIGH_LIMIT,
+    LARGEST_SUM,
     OVERFLOW,
     RESOLUTION,
     Sums,
@@ -136,18 +137,28 @@ def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
         point[0, _HAS_ASSORTATIVITY], point[0, _ASSORTATIVITY] = 1, covariance / variance
 
 
+@inline
+def _shifted(x: uint64, bits: int) -> uint64:
+    """The lowest 64 bits of the whole part of x 2**bits."""
+    up = x << uint64(bits) if uint64(bits) < uint64(64) else uint64(0)
+    down = x >> uint64(-bits) if uint64(-bits) < uint64(64) else uint64(0)
+    return up | down
+
+
 @kernel
 def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
     """Add floats by (bin, column) to a group's bins from `first`. Returns False on overflow.
 
-    The loop has no branch, so that it is vectorized: for small networks it is a fifth of the work.
+    The loop has no branch, and reads the floats' bits, so that it is vectorized without AVX-512.
     """
     values, limbs, fits = totals.reshape(-1), table[group, first:].reshape(-1), True
     for i in range(len(values)):
-        size = abs(values[i]) * 2.0 ** (FRACTION_BITS - 64)
-        fits &= size < HIGH_LIMIT
-        upper = np.floor(size)
-        low, high = uint64((size - upper) * 2.0**64), uint64(upper)
+        size = np.float64(abs(values[i]))
+        fits &= abs(values[i]) < LARGEST_SUM
+        mantissa = uint64(size.view(int64) & (2**52 - 1) | 2**52)
+        exponent = (size.view(int64) >> 52) - 1075 + FRACTION_BITS
+        low = _shifted(mantissa, exponent)
+        high = _shifted(mantissa, exponent - 64)
         negative = uint64(0) - uint64(values[i] < 0)  # All ones, or none.
         low, high = (
             (low ^ negative) - negative,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ensemble.network import any_graph
 from ensemble.network.vertices import STRENGTH, TRIANGLE_WEIGHT, Q, Vertices
 from tests.reference import sampling
 from tests.reference.measures import per_vertex
@@ -52,6 +53,29 @@ def test_arbitrary_weights(m):
     for N in (m + 1, 150):
         net = sampling.grow("holme_kim", m, 0.7, N)
         assert_like_igraph(net, rng.lognormal(0, 2, len(net.edges)))
+
+
+def test_rows_of_more_than_64_targets():
+    assert_like_igraph(sampling.grow("lpa", 70, 0, 200), None)
+
+
+@pytest.mark.parametrize("change", ["none", "an edge turned", "two edges swapped", "an edge moved"])
+def test_a_list_of_edges_is_measured_as_a_table_only_if_it_is_one(change):
+    net = sampling.grow("holme_kim", 4, 0.7, 1000)
+    ends = np.array(net.edges, np.int32)
+    if change == "an edge turned":
+        ends[-1] = ends[-1, ::-1]
+    elif change == "two edges swapped":
+        ends[[50, -1]] = ends[[-1, 50]]
+    elif change == "an edge moved":
+        ends[50, 1] = min(set(range(500, 1000)) - set(ends[ends[:, 1] == ends[50, 0], 0]))
+    assert any_graph.may_be_table(net.N, len(ends), 4)
+    assert (any_graph.table_vertices(net.N, ends, 4) is not None) == (change == "none")
+    found = any_graph.vertices_of(net.N, ends, None)
+    expected, _ = per_vertex(net.N, ends, None)
+    np.testing.assert_array_equal(found.degree, expected["k"])
+    np.testing.assert_array_equal(found.R, expected["R"])
+    np.testing.assert_array_equal(found.M, expected["M"])
 
 
 def test_a_hub_of_a_degree_beyond_16_bits():
