@@ -24,6 +24,22 @@ import ensemble
 TURNS = 2
 
 
+def in_turns(
+    block: dict[str, Any], N: int, peer: Callable[[], float], seconds: float, count: int = 0
+) -> tuple[float, float]:
+    """Our time for a network, and the peer's. We take turns, as a shared machine's speed drifts.
+
+    A turn of ours is one run.
+    """
+    turns, count = (1, count) if count else (TURNS, realizations_in(seconds, block, N))
+    with one_core():
+        ours, theirs = 0.0, mean_time(peer, seconds / 4) / (turns + 1)
+        for _ in range(turns):
+            ours += run_seconds(block, N, count) / count / turns
+            theirs += mean_time(peer, seconds / 4) / (turns + 1)
+    return ours, theirs
+
+
 def compare(
     case: str,
     block: dict[str, Any],
@@ -32,13 +48,7 @@ def compare(
     seconds: float,
     count: int = 0,
 ) -> None:
-    """We and the peer take turns, as a shared machine's speed drifts. A turn of ours is one run."""
-    turns, count = (1, count) if count else (TURNS, realizations_in(seconds, block, N))
-    with one_core():
-        ours, theirs = 0.0, mean_time(peer, seconds / 4) / (turns + 1)
-        for _ in range(turns):
-            ours += run_seconds(block, N, count) / count / turns
-            theirs += mean_time(peer, seconds / 4) / (turns + 1)
+    ours, theirs = in_turns(block, N, peer, seconds, count)
     row(case, ms(ours), ms(theirs), f"{theirs / ours:.1f}×")
 
 

@@ -39,7 +39,8 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 
 def mean_time(function: Callable[[], float], seconds: float) -> float:
     """The mean of the times that `function` reports, over about this many seconds of calls."""
-    times, deadline = [function()], time.perf_counter() + seconds
+    deadline = time.perf_counter() + seconds
+    times = [function()]
     while time.perf_counter() < deadline:
         times.append(function())
     return sum(times) / len(times)
