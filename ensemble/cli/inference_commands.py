@@ -194,6 +194,7 @@ def infer(
     STORE needs draws from priors at the network's N; `ensemble init --like NETWORK --priors` writes
     such a sweep. This prints each model's probability, and the intervals of the likeliest.
     """
+    from ensemble.inference.learning import one_thread
     from ensemble.inference.posterior import inferred, observables_in
     from ensemble.plots.intervals import draw_posterior
 
@@ -206,9 +207,10 @@ def infer(
     observe = [observable for path in plugins for observable in observables_in(path)]
     (finding,), _ = inferred(network, store, model, observe, directed, request)
     echo_reading(request, request.read_as)
-    best = finding.ranked()[0]
-    _print_models(finding)
-    _print_intervals(finding, best)
+    with one_thread():
+        best = finding.ranked()[0]
+        _print_models(finding)
+        _print_intervals(finding, best)
     click.echo(f"\n{finding.verdict}")
     for doubt in finding.doubts(best).values():
         click.echo(textwrap.fill(f"Note: {doubt}.", 100), err=True)

@@ -1,6 +1,8 @@
 """Small neural networks that learn, from the summaries of draws, what made them."""
 
+import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,8 +19,18 @@ _BATCH = 128
 _STEPS = 1200  # At each of the learning rates,
 _EPOCHS = range(3, 31)  # as far as that makes so many passes through the examples.
 _RATES = (3e-3, 1e-3, 2e-4)
-_PENALTY = 800.0  # On the squared weights, over the number of examples.
+_PENALTY = 6.25  # On the squared weights, against the loss summed over all examples.
 _KNOTS = np.linspace(-3, 3, 25)
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Our matrices are small, so more threads would only spin, and could change the last bits."""
+    import sklearn.neural_network  # noqa: F401  # Only libraries that are loaded can be limited.
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
 
 
 class NormalScores:
@@ -95,10 +107,11 @@ def _train(
     from sklearn.exceptions import ConvergenceWarning
 
     epochs = min(max(_STEPS * _BATCH // len(scores), _EPOCHS[0]), _EPOCHS[-1])
+    batch = min(_BATCH, len(scores) // 8)
     network.set_params(
         hidden_layer_sizes=_LAYERS,
-        alpha=_PENALTY / len(scores),
-        batch_size=min(_BATCH, len(scores) // 8),
+        alpha=_PENALTY * batch / len(scores),  # scikit-learn divides it by the batch's size.
+        batch_size=batch,
         max_iter=epochs,
         n_iter_no_change=len(_RATES) * epochs,
         warm_start=True,

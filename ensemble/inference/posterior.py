@@ -15,6 +15,7 @@ from ensemble.dataset.grid import named_model
 from ensemble.errors import InputError, within
 from ensemble.inference.candidates import DRAWS, nearest_m
 from ensemble.inference.findings import Finding, chooser_among, coverage
+from ensemble.inference.learning import one_thread
 from ensemble.inference.nearest import LEVELS
 from ensemble.inference.reading import FileOptions, read_for_models, request_for
 from ensemble.inference.summaries import Candidate, Observed
@@ -98,8 +99,14 @@ def infer(
     """
     request = request_for("infer", options, weight=weight, repeats=repeats)
     findings, name = inferred(network, store, model, observe, directed, request)
-    dataset, along = _posteriors(findings, name) if name else (_probabilities(findings), "network")
-    for notice in [*request.notices, *_doubts(findings, name)]:
+    with one_thread():
+        if name:
+            dataset, along = _posteriors(findings, name)
+        else:
+            dataset = _probabilities(findings)
+            along = "network"
+        doubts = _doubts(findings, name)
+    for notice in [*request.notices, *doubts]:
         warnings.warn(notice, stacklevel=2)
     return dataset if is_several(network) else dataset.squeeze(along, drop=True)
 
