@@ -15,7 +15,7 @@ PATIENCE = 300  # It only keeps a broken test from hanging.
 SMALL = {
     "explore": ("SIZES, REALIZATIONS = [200, 600], 8", 3),
     "finite_size_scaling": ("SIZES, REALIZATIONS, K_RANGE = [500, 1000, 2000], 16, (5, 20)", 3),
-    "real_network": ("REALIZATIONS = 24", 2),
+    "real_network": ("DRAWS = 40", 3),
     "structural_or_not": ("SIZES, REALIZATIONS = [100, 300], 16", 2),
 }
 
