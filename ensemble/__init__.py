@@ -1,8 +1,8 @@
 """Ensembles of growing networks, with error bars.
 
-The names in ``__all__`` are the public surface; every submodule is private. They are listed in
-``__init__.pyi``, where editors and type checkers see them, and are imported on first use, so that
-the command line answers at once and opening a store compiles nothing.
+The names in ``__all__`` and in `ensemble.typing` are the public surface; every other submodule is
+private. They are listed in ``__init__.pyi``, where editors and type checkers see them, and are
+imported on first use, so that the command line answers at once and a store opens with no compiler.
 """
 
 import lazy_loader
