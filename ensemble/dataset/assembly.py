@@ -36,7 +36,7 @@ class _SparseArray:
         wanted = [sorted({*indices.ravel().tolist()}) for indices in picked[: len(self.grid.shape)]]
         places = [{index: i for i, index in enumerate(axis)} for axis in wanted]
         tail = tuple(np.atleast_1d(indices) for indices in picked[len(wanted) :])
-        out = np.full([len(axis) for axis in (*wanted, *tail)], self.field.fill, self.dtype)
+        out = np.full([*map(len, wanted), *map(len, tail)], self.field.fill, self.dtype)
         sizes = self.shape[len(wanted) :]
         whole_rows = [indices.tolist() for indices in tail] == [[*range(size)] for size in sizes]
         cells = self.grid.cells
