@@ -20,9 +20,9 @@ from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
 from ensemble.plugins.diagnosis import noting_lines, where_it_raised, why_it_does_not_compile
 from ensemble.plugins.fingerprint import Fingerprint
+from ensemble.plugins.inspection import codes_in
 from ensemble.plugins.python_calls import PythonCalls, not_repeatable
 from ensemble.plugins.shipping import Payload
-from ensemble.plugins.source import codes_in
 from ensemble.point import Point
 from ensemble.randomness.stream import Interrupted, Stream
 

@@ -57,7 +57,7 @@ class PythonGrower(Grower):
             ) from None
 
     def _read(self, result: object) -> Network:
-        from ensemble.readers.networks import read_network  # The readers take a while to import.
+        from ensemble.readers.any_network import read_network  # The readers take a while to import.
         from ensemble.readers.request import Request
 
         if isinstance(result, Network):

@@ -19,8 +19,8 @@ from ensemble.containers.graph_methods import Graph
 from ensemble.errors import suggestion
 from ensemble.models.interface import Model
 from ensemble.plugins.generators import check_compiled, uses_in
+from ensemble.plugins.inspection import codes_in
 from ensemble.plugins.shipping import Payload
-from ensemble.plugins.source import codes_in
 from ensemble.randomness import distributions
 from ensemble.randomness.stream import Stream
 

@@ -23,7 +23,7 @@ from ensemble.network.network import Network
 from ensemble.observables.axes import DEGREE, POINT
 from ensemble.observables.variables import BASIC, Variable
 from ensemble.point import Point
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 from ensemble.settings.values import is_several
 from ensemble.store.record import Record

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 from ensemble.errors import InputError, suggestion
 from ensemble.network.network import Network
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Column, Request
 
 if TYPE_CHECKING:

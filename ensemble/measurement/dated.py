@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.network.network import Network
+from ensemble.readers.any_network import network_of
 from ensemble.readers.edges import Edges
-from ensemble.readers.networks import network_of
 from ensemble.readers.request import Request
 
 _UNDATED = np.iinfo(np.int64).max

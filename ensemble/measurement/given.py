@@ -10,7 +10,7 @@ from ensemble.network.any_graph import Ends, vertices_of
 from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
 from ensemble.observables.groups.assumptions import direction_notices, groups_among, sides_notices
-from ensemble.readers.networks import network_of, read_network
+from ensemble.readers.any_network import network_of, read_network
 from ensemble.readers.request import Request
 from ensemble.readers.sources import listed_edges
 

@@ -19,8 +19,8 @@ from numba.extending import as_numba_type, is_jitted, overload
 
 from ensemble.plugins import copying_internals as internals
 from ensemble.plugins.fingerprint import CACHED_FUNCTION, Fingerprint
+from ensemble.plugins.inspection import is_library
 from ensemble.plugins.recursion import GUARD, guard, with_guard
-from ensemble.plugins.source import is_library
 
 # The copies that were made by the latest `loaded`, each with the signatures that it is limited to.
 _limited: list[tuple[Any, list[Any]]] = []

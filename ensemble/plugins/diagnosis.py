@@ -14,7 +14,7 @@ from ensemble.containers import graph_methods, sampler
 from ensemble.errors import suggestion
 from ensemble.network.compiled import CompiledNetwork
 from ensemble.plugins.fingerprint import Fingerprint
-from ensemble.plugins.source import scope_of
+from ensemble.plugins.inspection import scope_of
 from ensemble.randomness import distributions
 from ensemble.randomness.stream import note_line
 

@@ -22,7 +22,7 @@ from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.own import OwnObservable
 from ensemble.plugins import copying_internals as internals
-from ensemble.plugins.source import (
+from ensemble.plugins.inspection import (
     codes_in,
     home_of,
     is_library,

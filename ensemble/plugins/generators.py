@@ -12,7 +12,7 @@ import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.plugins.diagnosis import place_in
-from ensemble.plugins.source import mentions_in
+from ensemble.plugins.inspection import mentions_in
 
 IGRAPH = "igraph"  # It has a global generator of its own, which most of its calls do not use.
 _MODULES = {"np.random": np.random, "random": random}

@@ -10,7 +10,7 @@ from types import FunctionType, ModuleType
 
 from ensemble.errors import RunError
 from ensemble.plugins.fingerprint import Fingerprint
-from ensemble.plugins.source import mentions_in
+from ensemble.plugins.inspection import mentions_in
 
 _Variable = tuple[str, str]  # Its file or module, and its name.
 

@@ -14,7 +14,7 @@ import textwrap
 from types import FunctionType
 
 from ensemble.models.interface import Model
-from ensemble.plugins.source import scope_of
+from ensemble.plugins.inspection import scope_of
 
 _AS_A_GRAPH = 'write it with kind="graph", whose past is always known'
 # These functions and methods neither change an array nor return a view of it.

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ensemble.plugins.source import codes_in, tree_of
+from ensemble.plugins.inspection import codes_in, tree_of
 
 GUARD = "_check_stack"  # Its name among the helper's globals.
 _MARGIN = 2**18  # In bytes, for the calls between two checks.

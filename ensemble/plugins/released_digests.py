@@ -20,7 +20,7 @@ from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.own import OwnObservable
 from ensemble.plugins.fingerprint import pickled_parts
-from ensemble.plugins.source import codes_in, is_library, scope_of, text_of
+from ensemble.plugins.inspection import codes_in, is_library, scope_of, text_of
 
 
 def released_digests(function: Any) -> tuple[str, str]:

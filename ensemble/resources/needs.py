@@ -84,7 +84,7 @@ def memory_needed(
     """The bytes that growing and measuring one realization take, if it has so many `edges`."""
     N, m = point.N, point.m
     edges = expected_edges(model, point) if edges is None else edges
-    usual = 600 + 500 * max(m, 1) if model.kind == "python" else 32 + 8 * m
+    usual = 600 + 500 * max(m, 1, edges / N) if model.kind == "python" else 32 + 8 * m
     growing = N * (model.scratch_bytes(m) if model.scratch_bytes else usual)
     if model.kind == "graph":
         growing += graph_bytes(model, expected_births(model, point), edges, indices_used(model))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ensemble.errors import InputError, brief, suggestion, within
 from ensemble.models.start import MOST_EDGES, Start, declared_attributes
 from ensemble.network.network import Network
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 from ensemble.settings.values import is_several
 

@@ -108,7 +108,7 @@ def _is_store(source: object) -> TypeGuard[str | os.PathLike[str]]:
 def _of_network(source: object, k_min: int | None, options: dict[str, Any]) -> _Degrees:
     # These load the compiler, which a store does without.
     from ensemble.network.network import Network
-    from ensemble.readers.networks import read_network
+    from ensemble.readers.any_network import read_network
     from ensemble.readers.request import Request
 
     for name in options.keys() - set(_FILE_OPTIONS):

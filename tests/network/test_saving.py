@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 import ensemble
 from ensemble import InputError, Network, cli
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from ensemble import InputError
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 
 RING = [(u, u - step) for u in range(3, 26) for step in (1, 2)]

@@ -17,7 +17,7 @@ from scipy import sparse
 from ensemble import InputError
 from ensemble.readers import edges as limits
 from ensemble.readers import unpacking
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 
 KITE = {(0, 1), (1, 2), (0, 2), (2, 3)}

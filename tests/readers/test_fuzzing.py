@@ -16,8 +16,8 @@ import pytest
 from ensemble import InputError
 from ensemble.measurement.measuring import measured
 from ensemble.readers import cells
+from ensemble.readers.any_network import read_network
 from ensemble.readers.files import read_file
-from ensemble.readers.networks import read_network
 from ensemble.readers.request import Request
 from tests.readers.test_formats import PLAIN, SHEET, WEIGHTED, workbook
 

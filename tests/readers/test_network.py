@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from ensemble import InputError
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 
 ARCS = [(0, 1), (1, 0), (2, 1), (2, 1), (3, 3), (3, 0)]

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from ensemble import InputError
-from ensemble.readers.networks import read_network
+from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
 from tests.readers.test_formats import PAJEK, WEIGHTED, by_igraph
 

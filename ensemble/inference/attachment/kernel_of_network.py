@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ensemble.errors import InputError, brief
 from ensemble.inference.attachment import assumptions
+from ensemble.inference.attachment.fitted_kernel import AttachmentFit
 from ensemble.inference.attachment.likelihood import Integers
 from ensemble.inference.attachment.maximum_likelihood import (
     FALSE_ALARM,
@@ -26,7 +27,6 @@ from ensemble.inference.attachment.replay import (
     replay,
     times_of_rows,
 )
-from ensemble.inference.attachment.result import AttachmentFit
 from ensemble.network.network import Network
 from ensemble.point import rule_and_start
 from ensemble.readers.edges import Edges, simplified
