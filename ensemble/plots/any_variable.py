@@ -84,7 +84,7 @@ def plot(
     if x is None and y is None and len(axis.dimensions) == 2:
         x, y = axis.dimensions
     x = x or (axis.name if len(axis.dimensions) == 1 else None)
-    along_axis = y is None and x == axis.name
+    along_axis = y is None and axis != POINT and x == axis.name
     places = _Places(dataset, variable, axis if along_axis else POINT)
     y, hue, col = (name and places.coordinate(name) for name in (y, hue, col))
     if not along_axis:
@@ -165,7 +165,8 @@ class _Places:
         varying = self._varying(self.table, self._choices())
         varying = [name for name in varying if self.name(name) not in names]
         if len(varying) != 1:
-            listed = ", ".join(map(self.name, varying or self._choices()))
+            point = [name for name in self.dimensions if name == our_name(self.data, "point")]
+            listed = ", ".join([*map(self.name, varying or self._choices()), *point])
             raise InputError(f"choose x for {self.variable} among: {listed}")
         return varying[0]
 
