@@ -222,16 +222,14 @@ def _print_models(finding: "Finding") -> None:
     from ensemble.cli.tables import print_table
 
     fits = {model: finding.best_fit(model) for model in finding.ranked()}
-    rows = [
-        (
-            model,
-            "" if finding.nothing_fits else _probability(finding.probability[model]),
-            fit.p_text.removeprefix("= "),
-            "ruled out" if fit.impossible else fit.remark,
-        )
-        for model, fit in fits.items()
+    columns = {"model": list(fits)}
+    if not finding.nothing_fits:
+        columns["probability"] = [_probability(finding.probability[model]) for model in fits]
+    columns["p-value"] = [fit.p_text.removeprefix("= ") for fit in fits.values()]
+    columns["farthest summary"] = [
+        "ruled out" if fit.impossible else fit.remark for fit in fits.values()
     ]
-    print_table(["model", "probability", "p-value", "farthest summary"], rows)
+    print_table(list(columns), list(zip(*columns.values(), strict=True)))
     _echo_reasons({model: fit.impossible for model, fit in fits.items() if fit.impossible})
 
 

@@ -113,13 +113,16 @@ def candidate_sweep(network: Network, priors: bool) -> str:
     ]
     if abs(edges - m * (N - (m + 1) / 2)) > spare_edges(m, edges):
         lines.append(
-            f"# That mean degree rules out the models whose edges are all a newcomer's {m}."
+            f"# That mean degree rules out the models that only add a newcomer's m = {m} links."
         )
     if priors:
         kinds = ["directed"] * network.directed + ["weighted"] * network.is_weighted
         flags = [f"--un{kind}" for kind in kinds]
         if kinds:
-            lines.append(f"# It is {' and '.join(kinds)}; other models need {' '.join(flags)}.")
+            lines.append(
+                f"# The network is {' and '.join(kinds)}. For the models that are not, "
+                f"give `infer` {' '.join(flags)}."
+            )
         settings = [
             f"realizations = {DRAWS * (2 if network.directed else 1)}  # Draws from each prior.",
             '# observe = ["cores", "distances"]  # These sharpen the inference, and take longer.',
