@@ -68,7 +68,8 @@ def test_a_long_run_of_python_code_gets_a_process_for_each_core():
 
 @ensemble.observable(along="point")
 def blas_threads(net):
-    return max(library["num_threads"] for library in threadpoolctl.threadpool_info())
+    libraries = threadpoolctl.threadpool_info()  # With OpenMP's, once scikit-learn is loaded.
+    return max(library["num_threads"] for library in libraries if library["user_api"] == "blas")
 
 
 def test_a_short_run_starts_no_process_and_has_one_blas_thread_as_processes_do(monkeypatch):
