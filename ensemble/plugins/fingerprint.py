@@ -43,16 +43,20 @@ _OF_OURS = {
 
 
 class Fingerprint:
-    """The digest, and the user's own modules and functions that were met on the way."""
+    """The digest, and the user's own modules and functions that were met on the way.
 
-    def __init__(self, value: object) -> None:
+    The first value counts as the user's, even if it is a function of an installed package.
+    """
+
+    def __init__(self, value: object, *beside: object) -> None:
+        self._root = getattr(value, "py_func", value)
         self.modules: set[ModuleType] = set()
         self.functions: dict[FunctionType, None] = {}  # In the order in which they were met.
         self.recursive: set[FunctionType] = set()  # The compiled ones that may call themselves.
         # Each object's digest by its id, or None while it is being taken apart. The object is held
         # too, so that no other gets its id.
         self._known: dict[int, tuple[Any, str | None]] = {}
-        self.digest = self._of(value)
+        self.digest = self._of([value, *beside])
 
     def _of(self, value: Any) -> str:
         if value is None or isinstance(value, Number | str | bytes | range | PurePath):
@@ -87,7 +91,7 @@ class Fingerprint:
 
     def _parts_of_function(self, function: FunctionType) -> Iterable[object]:
         code = function.__code__
-        if is_library(home_of(function)):
+        if function is not self._root and is_library(home_of(function)):
             made_for_the_user = "<locals>" in code.co_qualname
             cells = function.__closure__ if made_for_the_user else None
             return [code.co_qualname, *(cell.cell_contents for cell in cells or ())]

@@ -61,8 +61,8 @@ class Payload:
             if not isinstance(item, OwnObservable):
                 return named
         try:
-            fingerprint = Fingerprint(used)
-            code = dumped(item, Fingerprint([used, valid]) if valid else fingerprint)
+            fingerprint = Fingerprint(*used)
+            code = dumped(item, Fingerprint(*used, valid) if valid else fingerprint)
         except Exception as error:
             raise InputError(
                 f"{item.name} uses something that cannot be sent to workers ({error}); "

@@ -161,6 +161,15 @@ def test_what_is_not_read_does_not_count():
     assert len({fingerprint(definition, knob, "C = KNOB\nD = 5") for knob in "12"}) == 1
 
 
+def test_a_rule_from_an_installed_package_is_read_like_any_other():
+    def rule_with(target):
+        scope = {"__name__": "numpy"}  # As if it had been written there.
+        exec(f"def rule(net, rng):\n    net.targets[2:] = {target}", scope)
+        return Payload.of(ensemble.model(scope["rule"]))
+
+    assert rule_with(0).whole_fingerprint != rule_with(1).whole_fingerprint
+
+
 def test_the_state_of_a_library_does_not_count(monkeypatch):
     definition = "import os\ndef f():\n    return os.environ.get('A')"
     before = fingerprint(definition, "")

@@ -148,7 +148,7 @@ def test_a_bad_realization_is_named_and_finished_work_stays(statement, words):
 
 def test_a_model_that_does_not_compile_can_be_mended():
     cli("run", write("ba.toml", small()), "-o", "mine.zarr")
-    message = cli("run", plugin(fault="rng.poison()"), code=1)
+    message = cli("run", plugin(fault="rng.poison()"), "--workers", 1, code=1)
     assert "N = 200, realization 0: the model 'mine' does not compile" in message
     assert "rng has no 'poison' (did you mean 'poisson'?). It has random, " in message
     assert "mine.py, line 20: rng.poison()" in message
