@@ -49,7 +49,9 @@ def test_both_compiled_kinds_make_the_same_network_as_plain_python(model, values
     assert_same(ensemble.grow(model, **options), ensemble.grow(model, compiled=False, **options))
 
 
-def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys):
+def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys, monkeypatch):
+    # The filter stays on `sys.stdout` while any thread runs a rule, also another test's thread.
+    monkeypatch.setattr("ensemble.growth.printing._running", {})
     output, grown = sys.stdout, []
     for compiled in (True, False):
         grown.append(ensemble.grow(talkative, N=30, m=2, seed=1, compiled=compiled))
