@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ensemble.network.network import Network
+from ensemble.randomness.stream import Interrupted
 
 
 class _Grower(Protocol):
@@ -69,9 +70,13 @@ class _Replay:
         sizes: queue.SimpleQueue[int] = queue.SimpleQueue()
         answers: queue.SimpleQueue[Network | BaseException | None] = queue.SimpleQueue()
 
+        def asked() -> Iterator[int]:
+            yield from iter(sizes.get, 0)
+            raise Interrupted
+
         def grow() -> None:
             try:
-                grower.replay(index, iter(sizes.get, 0), answers.put)
+                grower.replay(index, asked(), answers.put)
                 answers.put(None)
             except BaseException as error:
                 answers.put(error)

@@ -34,13 +34,27 @@ class Printing:
     def run(self) -> Iterator[None]:
         """One run of the rule. If it is inside another model's, that one's count decides."""
         self._written = 0
-        is_ours = self._active and threading.get_ident() not in _running
-        with _filtering(self) if is_ours else contextlib.nullcontext():
+        if not self._active or threading.get_ident() in _running:
             yield
+            return
+        try:
+            _set_filter(self)
+            yield
+        finally:
+            _set_filter(None)
 
-    def pause(self) -> contextlib.AbstractContextManager[None]:
-        """Leave `sys.stdout` alone while the run waits."""
-        return _filtering(None) if self._active else contextlib.nullcontext()
+    @contextlib.contextmanager
+    def pause(self) -> Iterator[None]:
+        """Leave `sys.stdout` alone while the run waits, and for good if the wait ends the run.
+
+        The user's program has gone on by then, and may be replacing `sys.stdout` itself.
+        """
+        is_ours = _running.get(threading.get_ident()) is self
+        if is_ours:
+            _set_filter(None)
+        yield
+        if is_ours:
+            _set_filter(self)
 
     def news_in(self, text: str) -> str:
         known = int(min(self._shown - self._written, len(text)))
@@ -49,24 +63,15 @@ class Printing:
         return text[known:]
 
 
-@contextlib.contextmanager
-def _filtering(printing: Printing | None) -> Iterator[None]:
-    before = _running.get(threading.get_ident())
-    _set_filter(printing)
-    try:
-        yield
-    finally:
-        _set_filter(before)
-
-
 def _set_filter(printing: Printing | None) -> None:
     with _lock:
         _running.pop(threading.get_ident(), None)
         if printing:
             _running[threading.get_ident()] = printing
         if isinstance(sys.stdout, _Output):
-            sys.stdout = sys.stdout if _running else sys.stdout.stream
-        elif sys.stdout and _running:
+            if not _running:
+                sys.stdout = sys.stdout.stream
+        elif sys.stdout and printing:
             sys.stdout = cast(TextIO, _Output(sys.stdout))
 
 

@@ -26,9 +26,11 @@ class PythonGrower(Grower):
     used_rng = False
 
     def _grow(self, index: int, snapshots: Collection[int]) -> Network:
-        if self.shows_traceback:  # A second call would stop in the debugger again.
-            return self._call(index)
-        grown = self.calls.call(self.code, index, lambda: self._call(index), arrays_of)
+        # Around the calls, since an interrupt may land on any line within them.
+        with self.printing.run():
+            if self.shows_traceback:  # A second call would stop in the debugger again.
+                return self._call(index)
+            grown = self.calls.call(self.code, index, lambda: self._call(index), arrays_of)
         if self.code.generators - {IGRAPH} and not self.used_rng:
             raise RunError(
                 f"the model '{self.model.name}' draws from a global generator and never from rng, "
@@ -40,8 +42,7 @@ class PythonGrower(Grower):
         rng = generator(self.key, index)
         before = _position(rng)
         try:
-            with self.printing.run():
-                result = self.model.function(self.point.N, *self.arguments, rng)
+            result = self.model.function(self.point.N, *self.arguments, rng)
         except Exception as error:
             if self.shows_traceback:
                 raise

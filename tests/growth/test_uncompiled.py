@@ -1,5 +1,7 @@
 """Debugging a rule: as plain Python it makes the same network, and it prints each line once."""
 
+import contextlib
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +13,11 @@ import pytest
 
 import ensemble
 from ensemble import RunError
+from ensemble.growth import graph_history, printing
+from ensemble.growth.growers import grower_for
+from ensemble.plugins.shipping import Payload
+from ensemble.randomness.stream import Interrupted
+from ensemble.settings.model_values import resolve_point
 from tests.growth.test_attributes import lucky, mortal
 from tests.growth.test_kinds import faulty
 
@@ -49,9 +56,7 @@ def test_both_compiled_kinds_make_the_same_network_as_plain_python(model, values
     assert_same(ensemble.grow(model, **options), ensemble.grow(model, compiled=False, **options))
 
 
-def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys, monkeypatch):
-    # The filter stays on `sys.stdout` while any thread runs a rule, also another test's thread.
-    monkeypatch.setattr("ensemble.growth.printing._running", {})
+def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys):
     output, grown = sys.stdout, []
     for compiled in (True, False):
         grown.append(ensemble.grow(talkative, N=30, m=2, seed=1, compiled=compiled))
@@ -61,14 +66,49 @@ def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys, monkeypatch):
     assert sys.stdout is output
 
 
-def test_a_python_model_prints_once(capsys):
-    @ensemble.model(kind="python")
-    def pair(N, m, rng):
-        print("called")
-        return [(0, 1)]
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_dropped_network_s_waiting_growth_ends_without_touching_stdout(compiled, monkeypatch):
+    """It ends on its own thread, at a moment that the user's program cannot know."""
+    net = ensemble.grow(talkative, N=30, m=2, seed=1, compiled=compiled)
+    net.at(10)
+    thread = graph_history._waiting.replays[net.history]._thread
+    filtered = []
 
+    class Noted(printing._Output):
+        __init__ = filtered.append
+
+    monkeypatch.setattr(printing, "_Output", Noted)
+    del net
+    gc.collect()
+    thread.join()
+    assert not filtered
+
+
+@ensemble.model(kind="python")
+def pair(N, m, rng):
+    print("called")
+    return [(0, 1)]
+
+
+def test_a_python_model_prints_once(capsys):
     ensemble.grow(pair, N=2, m=1)
     assert capsys.readouterr().out == "called\n"
+
+
+def test_an_interrupt_just_as_a_python_model_returns_leaves_stdout_as_it_was(monkeypatch):
+    grower = grower_for(Payload.of(pair), resolve_point(pair, 2, 1, {})[1], seed=1)
+    set_filter = printing._set_filter
+
+    def interrupted_first(wanted):
+        if wanted is None:
+            grower.interrupt()
+        set_filter(wanted)
+
+    monkeypatch.setattr(printing, "_set_filter", interrupted_first)
+    output = sys.stdout
+    with contextlib.suppress(Interrupted):
+        grower.grow(0)
+    assert sys.stdout is output
 
 
 def test_plain_python_sees_its_module_and_leaves_a_traceback_into_its_helpers():
