@@ -167,7 +167,7 @@ def _echo_reasons(reasons: dict[str, str]) -> None:
     type=PATH,
     multiple=True,
     metavar="FILE",
-    help="A plugin of the sweep, whose observables of the point are to take part.",
+    help="A plugin of the sweep, for its observables of the point and its models' `valid`.",
 )
 @click.option(
     "--weight", type=column, metavar="COLUMN", help="The column of weights, by name or by number."
@@ -194,8 +194,9 @@ def infer(
     STORE needs draws from priors at the network's N; `ensemble init --like NETWORK --priors` writes
     such a sweep. This prints each model's probability, and the intervals of the likeliest.
     """
+    from ensemble.inference.findings import NO_FIT
     from ensemble.inference.learning import one_thread
-    from ensemble.inference.posterior import inferred, observables_in
+    from ensemble.inference.posterior import inferred
     from ensemble.plots.intervals import draw_posterior
 
     output = _picture(output, store, "-posterior.png")
@@ -204,16 +205,16 @@ def infer(
             raise InputError("--weight and --unweighted contradict each other; pass one")
         options["weight"] = False
     request = Request(**options, command_line=True)
-    observe = [observable for path in plugins for observable in observables_in(path)]
-    (finding,), _ = inferred(network, store, model, observe, directed, request)
+    (finding,), _ = inferred(network, store, model, (), directed, request, plugins)
     echo_reading(request, request.read_as)
     with one_thread():
         best = finding.ranked()[0]
         _print_models(finding)
         _print_intervals(finding, best)
     click.echo(f"\n{finding.verdict}")
-    for doubt in finding.doubts(best).values():
-        click.echo(textwrap.fill(f"Note: {doubt}.", 100), err=True)
+    for subject, doubt in finding.doubts(best).items():
+        if subject != NO_FIT:
+            click.echo(textwrap.fill(f"Note: {doubt}.", 100), err=True)
     draw_posterior(finding, best, output)
     click.echo(f"Wrote {output}.")
 

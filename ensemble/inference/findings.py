@@ -18,6 +18,7 @@ from ensemble.inference.summaries import Candidate, Observed
 _PRESSING = 1.3
 _MARGIN = 0.01  # Or within this share of the prior's range, where few draws can show its width.
 _DRAWS_FOR_NONE = 500  # A prior needs twice as many with each parameter.
+NO_FIT = "the fit"  # The subject of the doubt that says what the verdict says.
 
 Chooser = Callable[[Observed], Floats]  # Gives the probabilities of some candidates.
 
@@ -187,7 +188,7 @@ class Finding:
         if self.nothing_fits:
             nearest = self.ranked()[0]
             fit = self.best_fit(nearest)
-            doubts["the fit"] = (
+            doubts[NO_FIT] = (
                 f"no model fits (p-value {fit.p_text}). For {nearest}, {fit.remark}. Intervals "
                 "and probabilities assume that one of the models made the network, so here they "
                 "measure nothing about how it grew"

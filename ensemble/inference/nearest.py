@@ -12,6 +12,7 @@ the truth, and how far from their predictions the model's own networks lie.
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,11 @@ _NEIGHBOURS_PER_TERM = 25  # With fewer, the local regression is linear instead 
 # Added to the diagonal of the summaries' correlations. Without it, a few edges of another starting
 # graph would break the nearly exact relations between summaries, and reject the right rule.
 _RIDGE = 0.2
+# For two and for three parameters: in units of the draws' spacing, chance cuts no deeper into the
+# corner of a prior.
+_LEAST_DEPTH = {2: 4, 3: 3}
+
+Valid = Callable[[Floats], bool]  # Whether a model accepts these values of the drawn parameters.
 
 
 class Placement(NamedTuple):
@@ -41,9 +47,9 @@ class Placement(NamedTuple):
 class Nearest:
     """Fitted once to draws, by (draw, parameter) and (draw, summary), it places any network."""
 
-    def __init__(self, parameters: Floats, summaries: Floats) -> None:
+    def __init__(self, parameters: Floats, summaries: Floats, valid: Valid | None = None) -> None:
         half = len(summaries) // 2
-        self._prior = _Prior(parameters)
+        self._prior = _Prior(parameters, valid)
         self._learn = Regression(summaries[:half], self._prior.normal[:half])
         self._normal = self._prior.normal[half:]
         self._summaries = summaries[half:]
@@ -138,14 +144,21 @@ class _Trend:
 
 
 class _Prior:
-    """The prior as its draws show it, and so without what a model's `valid` has rejected."""
+    """The prior as its draws show it, and so without what a model's `valid` has rejected.
 
-    def __init__(self, parameters: Floats) -> None:
+    If that function is not at hand, its limits are taken from the outline of the draws.
+    """
+
+    def __init__(self, parameters: Floats, valid: Valid | None) -> None:
         ranks = parameters.argsort(axis=0, kind="stable").argsort(axis=0)
         self.normal: Floats = special.ndtri((ranks + 0.5) / len(ranks))
+        self._draws = parameters
         self._sorted = np.sort(parameters, axis=0)
-        pairs = itertools.combinations(range(parameters.shape[1]), 2)
-        self._sides = {pair: _limits(self._scaled(parameters)[:, pair]) for pair in pairs}
+        self._valid = valid
+        self._sides = {}
+        for size in () if valid else _LEAST_DEPTH:
+            for tied in itertools.combinations(range(parameters.shape[1]), size):
+                self._sides[tied] = _limits(self._scaled(parameters)[:, tied])
 
     def values(self, normal: Floats) -> Floats:
         """Back from normal coordinates. A row outside the prior gives way to one of the others."""
@@ -154,11 +167,20 @@ class _Prior:
         for j, drawn in enumerate(self._sorted.T):
             place = np.rint(places[:, j]) if (drawn == np.rint(drawn)).all() else places[:, j]
             values[:, j] = np.interp(place, np.arange(len(drawn)), drawn)
+        inside = self._is_inside(values)
+        if inside.any():
+            return np.resize(values[inside], values.shape)
+        nearest = spatial.KDTree(self._scaled(self._draws)).query(self._scaled(values))[1]
+        return np.asarray(self._draws[nearest])
+
+    def _is_inside(self, values: Floats) -> NDArray[np.bool_]:
+        if self._valid:
+            return np.array(list(map(self._valid, values)), bool)
         inside = np.ones(len(values), bool)
-        for pair, sides in self._sides.items():
-            heights = self._scaled(values)[:, pair] @ sides[:, :2].T + sides[:, 2]
+        for tied, sides in self._sides.items():
+            heights = self._scaled(values)[:, tied] @ sides[:, :-1].T + sides[:, -1]
             inside &= (heights < 1e-9).all(axis=1)
-        return np.resize(values[inside], values.shape) if inside.any() else values
+        return inside
 
     def _scaled(self, values: Floats) -> Floats:
         low, high = self._sorted[[0, -1]]
@@ -166,13 +188,14 @@ class _Prior:
 
 
 def _limits(points: Floats) -> Floats:
-    """Lines (a, b, c) with a x + b y + c ≤ 0 for all points in a unit square, as from p + q < 1.
+    """Rows (a, c) with a·x + c ≤ 0 for all points x in a unit square or cube, as from p + q < 1.
 
-    Of the polygon around the points, these are the sides that cut off more than chance would.
+    Of the hull around the points, these are the sides that cut off more than chance would.
     """
+    count, size = points.shape
     sides = spatial.ConvexHull(points, qhull_options="QJ").equations
-    depths = np.maximum(sides[:, :2], 0).sum(axis=1) + sides[:, 2]
-    return np.asarray(sides[depths > 4 / math.sqrt(len(points))])
+    depths = np.maximum(sides[:, :-1], 0).sum(axis=1) + sides[:, -1]
+    return np.asarray(sides[depths > _LEAST_DEPTH[size] / count ** (1 / size)])
 
 
 def _step(column: Floats) -> float:

@@ -20,6 +20,8 @@ from ensemble.inference.nearest import LEVELS
 from ensemble.inference.reading import FileOptions, read_for_models, request_for
 from ensemble.inference.summaries import Candidate, Observed
 from ensemble.measurement.measuring import measured
+from ensemble.models.catalog import built_in_models
+from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.axes import POINT
 from ensemble.observables.declaration import Observable
@@ -29,6 +31,7 @@ from ensemble.plugins.shipping import Payload
 from ensemble.readers.request import Column, Request
 from ensemble.readers.text import read_text
 from ensemble.settings.observe import choose_observables
+from ensemble.settings.schema import listed
 from ensemble.settings.values import is_several
 from ensemble.store.manifest import CodeEntry, Manifest
 
@@ -59,7 +62,8 @@ def infer(
         Of a sweep with priors at the network's N, such as the one that
         ``ensemble init --like NETWORK --priors`` writes.
     model : str or Model, optional
-        The model whose parameters are wanted. Without it, the store's models are compared.
+        The model whose parameters are wanted. Without it, the store's models are compared. Pass
+        a model of your own as the object, so that its `valid` is kept to exactly.
     observe : list, optional
         Your own observables of the point that the sweep measured, as further summaries. Built-in
         groups take part without being named.
@@ -118,8 +122,12 @@ def inferred(
     observe: object,
     directed: bool | None,
     request: Request,
+    plugins: Sequence[Path] = (),
 ) -> tuple[list[Finding], str | None]:
     """A finding for each network, and the store's name for `model`. The report is in `request`."""
+    code = [item for path in plugins for item in _usable_in(path)]
+    observe = [*listed(observe), *(item for item in code if isinstance(item, Observable))]
+    models = [item for item in (model, *code) if isinstance(item, Model)]
     points = read_draws(store)
     with within(str(store)):
         if not any(draws.priors for draws in points):
@@ -132,7 +140,7 @@ def inferred(
             name = named_model([draws.point for draws in points], getattr(model, "name", model))
             points = [draws for draws in points if draws.point.model == name]
         own = _own_observables(observe, points[0].manifest)
-    candidate_for = functools.cache(lambda draws: Candidate(draws, own))
+    candidate_for = functools.cache(lambda draws: Candidate(draws, own, _model_of(draws, models)))
     chooser_for = functools.cache(chooser_among)
     weighted = any(draws.entry.weighted for draws in points)
     all_directed = all(draws.entry.directed for draws in points)
@@ -156,23 +164,34 @@ def inferred(
     return findings, name
 
 
-def observables_in(plugin: Path) -> list[OwnObservable]:
-    """The observables of the point that a plugin's file defines."""
+def _usable_in(plugin: Path) -> list[Model | OwnObservable]:
+    """The models and the observables of the point that a plugin's file defines."""
     items = load_plugin(read_text(plugin), str(plugin.resolve()))
-    own = [item for item in items if isinstance(item, OwnObservable) and _is_of_the_point(item)]
-    if not own:
-        raise InputError(f"{plugin}: it has no observable of the point; a model needs no --plugin")
-    return own
+    usable = [item for item in items if isinstance(item, Model) or _is_of_the_point(item)]
+    if not usable:
+        raise InputError(f"{plugin}: it has neither a model nor an observable of the point")
+    return usable
+
+
+def _model_of(draws: Draws, own: list[Model]) -> Model | None:
+    """The model whose `valid` decided the draws, if it is built in or among the user's `own`."""
+    if not draws.entry.fingerprint:
+        return built_in_models().get(draws.point.rule)
+    for model in own:
+        is_named = (model.rule_name, model.parameters) == (draws.point.rule, draws.entry.parameters)
+        if is_named and Payload.of(model, True).valid_fingerprint == draws.entry.valid_fingerprint:
+            return model
+    return None
 
 
 def _is_of_the_point(observable: Observable) -> bool:
     return any(variable.axis == POINT for variable in observable.variables)
 
 
-def _own_observables(observe: object, manifest: Manifest) -> dict[str, Observable]:
+def _own_observables(observe: list[object], manifest: Manifest) -> dict[str, Observable]:
     """Those of the user's, once it is certain that the store was made with the same code."""
     stored = manifest.observables
-    for word in observe if isinstance(observe, list | tuple) else [observe]:
+    for word in observe:
         if isinstance(word, str) and word in stored and stored[word].fingerprint:
             raise InputError(f"a store runs no code, so pass the observable '{word}', not its name")
     own: dict[str, Observable] = {}

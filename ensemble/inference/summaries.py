@@ -14,6 +14,7 @@ from ensemble.dataset.draws import Draws
 from ensemble.errors import InputError
 from ensemble.inference.impossible import SKEWED, beyond_mean_degrees, why_impossible
 from ensemble.inference.nearest import Nearest
+from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
 from ensemble.observables.profile import profile_of
@@ -44,10 +45,14 @@ class Observed:
 
 
 class Candidate:
-    """The draws of one point. Of users' observables, only those in `own` take part."""
+    """The draws of one point. Of users' observables, only those in `own` take part.
 
-    def __init__(self, draws: Draws, own: Mapping[str, Observable]) -> None:
+    `model` is the one that made the draws, if its code is at hand.
+    """
+
+    def __init__(self, draws: Draws, own: Mapping[str, Observable], model: Model | None) -> None:
         self.draws = draws
+        self._model = model
         self.point = draws.point
         measured = {name: x.astype(float) for name, x in draws.measured(MOST_DRAWS).items()}
         sources = {name: variable.part for name, variable in draws.variables.items()}
@@ -89,7 +94,14 @@ class Candidate:
     @functools.cached_property
     def nearest(self) -> Nearest:
         parameters = np.array(list(self.drawn.values()), float).reshape(-1, self.count).T
-        return Nearest(parameters, self.summaries)
+        return Nearest(parameters, self.summaries, self._is_valid if self._model else None)
+
+    def _is_valid(self, drawn: Floats) -> bool:
+        assert self._model is not None
+        values = list(self.point.parameters)
+        for prior, value in zip(self.point.priors, drawn.tolist(), strict=True):
+            values[prior.place] = value
+        return self._model.allows(self.point.m, values)
 
     def why_impossible(self, observed: Observed) -> str:
         return why_impossible(

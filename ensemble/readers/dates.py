@@ -8,6 +8,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 import pandas as pd
 
@@ -15,17 +16,20 @@ from ensemble.errors import InputError
 
 ISO = "ISO8601"
 IN_WORDS = "mixed"  # pandas' name for taking each date by itself.
+MAX_SPELLINGS = 10  # Of the days in one column.
 
 _CLOCK = re.compile(
     r"(?ix) (?:(?<=\d)T | \bat\s+ | (?<![\d:+]))"
-    r"(?P<hour>\d\d?) : (?P<minute>[0-5]\d) (?: : (?P<second>(?:[0-5]\d|60)(?:[.,]\d+)?) )? (?!\d)"
-    r"(?:\s* (?P<half>[AP]) \.?M\b\.? )?"
+    r"(?= \d\d?[:h][0-5]\d(?!\d) | (?<!\S) \d\d? (?:h|\s*[AP]\.?M)\b )"  # 9:30, 9h30, 9h or 9 PM.
+    r"(?P<hour>\d\d?) [:h]? (?P<minute>[0-5]\d)? (?: : (?P<second>(?:[0-5]\d|60)(?:[.,]\d+)?) )?"
+    r"(?!\d) (?:\s* (?P<half>[AP]) \.?M\b\.? )?"
     r"(?:\s* (?:GMT|UTC)? (?P<sign>[-+]) (?P<hours>[01]?\d) :? (?P<minutes>[0-5]\d)? (?![-/.]?\d)"
     r"     (?:\s* (?:\(.*\) | (?-i:[A-Z]{3,5}$)) )?"  # The offset may be followed by its name.
     r"  | \s* (?!JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC) (?P<zone>(?-i:Z|[A-Z]{3,5}))\b )?"
 )
 _NO_PART_OF_A_DAY = re.compile(
-    r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)(s|rs?|(s|nes|rs|ur)?day)?\b\.?|(?<=\d)(st|nd|rd|th)\b"
+    r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)(s|rs?|(s|nes|rs|ur)?day)?\b\.?"
+    r"|(?<=\d)(st|nd|rd|th)\b|\bof\b"
 )
 _MONTH = re.compile(
     r"(?i)(?<![a-z])(?=([a-z]{3}))(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?"
@@ -61,9 +65,16 @@ class Dates:
                 return {ISO: whole}
         days, clocks = self._split()
         has_clocks = bool((days != self.texts).any())
-        shapes = days.groupby(days.str.replace(_FIELD, "0", regex=True), sort=False).first()
-        formats = (one for day in shapes[:10] for one in _formats(day, has_clocks, day_first))
-        return {one: _days(days, one) + clocks for one in dict.fromkeys(formats)}
+        shapes = days.str.replace(_FIELD, _shape_of, regex=True)
+        spellings = [alike for _, alike in islice(days.groupby(shapes, sort=False), MAX_SPELLINGS)]
+        formats = [list(_formats(alike.iloc[0], has_clocks, day_first)) for alike in spellings]
+        found = {one: _days(days, one) for one in dict.fromkeys(chain(*formats))}
+        if len(spellings) > 1 and all(times.isna().any() for times in found.values()):
+            each = map(_only_reading, spellings, formats)
+            together = pd.concat(each).reindex(days.index)
+            if together.notna().all():
+                found = {IN_WORDS: together}
+        return {one: times + clocks for one, times in found.items()}
 
     def reading(self, formats: Sequence[str]) -> pd.Series:
         """The times by the first of `formats` that fits each. One may describe the day alone."""
@@ -133,6 +144,27 @@ def _tidied(day: str) -> str:
     return re.sub(r"(?<=\.) (?=\d)|(?<=\d)\.$", "", " ".join(day.replace(",", " ").split()))
 
 
+def _shape_of(field: re.Match[str]) -> str:
+    """What days of one spelling share: a name, a full year, or a short number in each place."""
+    if field[0].isalpha():
+        return "name"
+    return "year" if len(field[0]) == 4 else "0"
+
+
+def _only_reading(days: pd.Series, formats: list[str]) -> pd.Series:
+    """Days of one spelling among others. Those that it leaves open by itself are NaT."""
+    with_year = [one for one in formats if has_year(one) and is_usual(one)]
+    fitting = [times for one in with_year if (times := _days(days, one)).notna().all()]
+    if not fitting or not all(map(fitting[0].equals, fitting)):
+        return pd.Series(pd.NaT, days.index, "datetime64[us]")
+    return fitting[0]
+
+
+def is_usual(spelling: str) -> bool:
+    """Whether any year of two digits stands in its usual place, after the day and the month."""
+    return "%y" not in spelling or re.search("%d.*%y", spelling) is not None
+
+
 def _days(days: pd.Series, spelling: str) -> pd.Series:
     codes, distinct = pd.factorize(days)
     texts = pd.Series(distinct, dtype=object)
@@ -150,7 +182,7 @@ def has_year(spelling: str) -> bool:
 
 def _has_one_reading(day: str) -> bool:
     """Whether a year of four digits comes first, or stands beside the name of a month."""
-    if re.fullmatch(r"\d{4}(-?Q[1-4]|-\d\d-\d\d|\d{4})?", day):
+    if re.fullmatch(r"\d{4}(-?Q[1-4]|-\d\d-\d\d|\d{4})?|[1-4]Q\d{4}", day):
         return True
     fields = sorted(_FIELD.findall(day), key=lambda field: (field.isdigit(), -len(field)))
     shape = " ".join(_MONTH.sub("M", field) for field in fields)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path, PurePosixPath
 
 from ensemble.errors import InputError
@@ -39,7 +40,9 @@ def read_file(path: Path, request: Request) -> Edges:
     with unpacked(path, request, NETWORK_NAMES) as file:
         if file.is_workbook:
             return _read_workbook(file, request)
-        edges = _read_text(Text.of(file.stream, request), file, request)
+        text = Text.of(file.stream, request)
+        edges = _read_text(text, file, request)
+        text.notice_code_page(chain(edges.attributes, *edges.attributes.values()), request)
         if len(file.members) > 1:
             edges = replace(edges, read_as=f"at {shown(file.name)}, {edges.read_as}")
         others = file.other_data

@@ -82,6 +82,7 @@ def sheet_of(text: Text, request: Request) -> Sheet:
     if wordy == rows[:1] != rows and not any(map(GAP.fullmatch, rows[0].cells)):
         message = f"both {header} and {rows[0]} look like a header; keep one"
         raise request.error(message, header.line)
+    text.notice_code_page((cell for row in [header, *rows] for cell in row.cells), request)
     return Sheet(_frame(header, rows, request), separator)
 
 

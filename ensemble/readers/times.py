@@ -12,7 +12,7 @@ import pandas as pd
 
 from ensemble.errors import InputError, brief
 from ensemble.readers.cells import Indices
-from ensemble.readers.dates import IN_WORDS, ISO, Dates, has_year, parsed
+from ensemble.readers.dates import IN_WORDS, ISO, Dates, has_year, is_usual, parsed
 from ensemble.readers.request import Request, shown
 
 NUMBER = "number"  # The `time_format` that takes numbers as they are.
@@ -32,8 +32,11 @@ _LOOKALIKES = {
     rf"\d\d?\.{_YEAR}": ["%m.%Y"],
     r"\d\d?\.\d\d": ["%d.%m"],
 }
+_YEAR_AND_MONTH = rf"{_YEAR}(0[1-9]|1[0-2])"
 _PADDED_CLOCK = re.compile(r"([01]\d|2[0-3])([.,]?[0-5]\d|[0-5]\d[0-5]\d)")
 _SECONDS_SINCE_1970 = (1e8, 2**32)  # From 1973 to 2106.
+# Times reach farther if the days of the month are taken for years.
+_PLAUSIBLE_SPAN = pd.Timedelta(days=20 * 365)
 
 
 @dataclass(frozen=True)
@@ -127,12 +130,21 @@ def ranks(
         return None if lines is None else lines[np.argmax(codes == index)]
 
     column = _Column(pd.Series(distinct).infer_objects(), request, line_of)
-    readings = column.readings()
-    orders = {one: pd.factorize(times, sort=True) for one, times in readings.items()}
-    order, *others = (order for order, _ in orders.values())
-    if not all(np.array_equal(order, other) for other in others):
-        raise column.question(list(readings))
+    orders = {one: pd.factorize(times, sort=True) for one, times in column.readings().items()}
+    order, _ = next(iter(orders.values()))
     return order[codes], Timeline({one: found[1] for one, found in orders.items()}, column.is_utc)
+
+
+def _have_one_order(one: pd.Series, other: pd.Series) -> bool:
+    return bool(one.rank().equals(other.rank()))
+
+
+def _is_likelier(usual: pd.Series, rival: pd.Series) -> bool:
+    """Whether the dates speak against the rival, by their span or by the order of the rows."""
+    if usual.max() - usual.min() > _PLAUSIBLE_SPAN:
+        return False
+    is_in_order = usual.is_monotonic_increasing and not rival.is_monotonic_increasing
+    return bool(is_in_order or rival.max() - rival.min() > _PLAUSIBLE_SPAN)
 
 
 class _Column:
@@ -157,7 +169,7 @@ class _Column:
         return self.values.map(str).astype(object).str.strip()
 
     def readings(self) -> dict[str, pd.Series]:
-        """The times by each format that fits them all."""
+        """The times by each format that fits them all. These have one order."""
         values = self.values
         if len(gaps := np.flatnonzero(values.isna() | values.isin([""]))):
             raise self._error("an edge has no time; mend or remove that edge", gaps[0])
@@ -180,13 +192,32 @@ class _Column:
         except InputError as error:
             raise self.request.error(str(error)) from None
         self.is_utc = dates.is_utc
-        readings = self._fitting({NUMBER: numbers, **readings})
+        readings = self._in_one_order(self._fitting({NUMBER: numbers, **readings}))
         if not has_year(spelling := next(iter(readings))) and len(readings) == 1:
             unit = "year" if spelling else "day"
             self.request.notice(f"the times name no {unit}, so all are taken to lie in one")
         return readings
 
-    def question(self, formats: list[str]) -> InputError:
+    def _in_one_order(self, readings: dict[str, pd.Series]) -> dict[str, pd.Series]:
+        """The readings with the order of the usual one. A second usual order is questioned."""
+        usual = min(readings, key=lambda one: not is_usual(one))
+        alike = {one: x for one, x in readings.items() if _have_one_order(x, readings[usual])}
+        rivals = {one: times for one, times in readings.items() if one not in alike}
+        if rivals:
+            is_alone = is_usual(usual) and not any(map(is_usual, rivals))
+            if not is_alone or not all(_is_likelier(readings[usual], x) for x in rivals.values()):
+                raise self._question(list(readings))
+            self._notice_rivals(usual, list(rivals))
+        return alike
+
+    def _notice_rivals(self, taken: str, rivals: list[str]) -> None:
+        options = [self.request.option("time_format", one) for one in (taken, *rivals)]
+        self.request.notice(
+            f"times like {shown(self.texts.iloc[0])} were read as with {options[0]}, but "
+            f"{' or '.join(options[1:])} would give another order; pass the right one"
+        )
+
+    def _question(self, formats: list[str]) -> InputError:
         option = self.request.option
         options = [option("time_format", one) for one in formats]
         hint = " or ".join(options)
@@ -251,7 +282,7 @@ class _Column:
             mark = re.sub(r"\d", "", texts[grouped].iloc[0])[0]
             if fractions.isna().any() or request.decimal not in (None, mark):
                 return whole
-            if request.decimal is None and not whole.rank().equals(fractions.rank()):
+            if request.decimal is None and not _have_one_order(whole, fractions):
                 time = f"the time {shown(texts[grouped].iloc[0])}"
                 raise request.error(f"{time} may have decimals or thousands; {request.ask_decimal}")
         if numbers.isna().any():
@@ -262,20 +293,18 @@ class _Column:
         """The numbers, unless all of them are dates too, and have another order as such."""
         top = self.values.head(100).map(str).astype(object).str.strip()
         as_numbers = self.request.option("time_format", NUMBER)
-        rivals = []
-        for pattern, formats in _LOOKALIKES.items():
-            if top.str.fullmatch(pattern).all():
-                for one in (one for one in formats if parsed(top, one).notna().all()):
-                    dates = parsed(self.texts, one)
-                    if dates.notna().all() and not dates.rank().equals(numbers.rank()):
-                        rivals.append(one)
+        dates = {} if top.str.fullmatch(_YEAR_AND_MONTH).all() else self._lookalikes(top)
+        rivals = [one for one in dates if not _have_one_order(dates[one], numbers)]
         if "%Y.%m" in rivals and not self.texts.str.endswith((".10", ".01")).any():
             raise self.request.error(
                 f"if times like {shown(top.iloc[0])} are months, October may have become .1, like "
                 f"January. Write them as 2014-10, or pass {as_numbers} if they are none"
             )
         if rivals:
-            raise self.question([*rivals, NUMBER])
+            alike = [dates[one] for one in dates if one not in rivals]
+            if not alike or not all(_is_likelier(alike[0], dates[one]) for one in rivals):
+                raise self._question([*rivals, NUMBER])
+            self._notice_rivals(NUMBER, rivals)
         is_padded = top.str.match(r"0[1-9]").any() and top.str.len().nunique() == 1
         if is_padded and all(map(_PADDED_CLOCK.fullmatch, self.texts)):
             self.request.notice(
@@ -283,6 +312,14 @@ class _Column:
                 f"one day. If they are numbers, pass {as_numbers}"
             )
         return numbers
+
+    def _lookalikes(self, top: pd.Series) -> dict[str, pd.Series]:
+        """The numbers as dates, by each format that fits them all. `top` has the first ones."""
+        formats = [
+            x for form in _LOOKALIKES if top.str.fullmatch(form).all() for x in _LOOKALIKES[form]
+        ]
+        found = {one: parsed(self.texts, one) for one in formats if parsed(top, one).notna().all()}
+        return {one: dates for one, dates in found.items() if dates.notna().all()}
 
     def _in_one_unit(self, numbers: pd.Series) -> pd.Series:
         """Times since 1970 may be in seconds in some rows, and in a finer unit in others."""

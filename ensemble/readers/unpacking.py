@@ -19,7 +19,7 @@ from typing import IO
 
 from ensemble.readers.archives import Unpacked, enter_tar, enter_zip
 from ensemble.readers.formats.foreign import refuse_foreign_bytes
-from ensemble.readers.request import Request
+from ensemble.readers.request import Request, shown
 from ensemble.readers.text import encoding_of
 
 BLOCK_BYTES = 2**20
@@ -80,7 +80,7 @@ class Text:
     """A file's text, which can be gone through once. `head` is its first block of whole lines.
 
     UTF-16 and UTF-32 become UTF-8. Other bytes pass unchanged: names are only compared with each
-    other, so a legacy code page need not be known.
+    other, so a legacy code page need not be known until words are handed to the user.
     """
 
     def __init__(self, chunks: Iterable[bytes], request: Request) -> None:
@@ -88,6 +88,8 @@ class Text:
         rest = _as_utf8(iter(chunks))
         first = list(islice(rest, 2))
         self._chunks = chain(first, rest)
+        self._decoder = codecs.getincrementaldecoder("utf-8")()
+        self._is_utf8 = True  # As far as it has been read.
         self.is_short = len(first) < 2  # Whether `head` is all of it.
         self.start = _plain(first[0].removesuffix(b"\x1a")) if first else b""
         self.head = self.start + b"\n" if self.is_short else self.start[: _after_lines(self.start)]
@@ -107,7 +109,23 @@ class Text:
         for chunk in self._chunks:
             size += len(chunk)
             _check_length(size, min(limit, MAX_TEXT_BYTES), self._request)
+            try:
+                self._decoder.decode(chunk)
+            except UnicodeDecodeError:
+                self._is_utf8 = False
             yield chunk
+
+    def notice_code_page(self, words: Iterable[object], request: Request) -> None:
+        """Show one of the `words` that were read from it, if their letters rest on a guess."""
+        if self._is_utf8:
+            return
+        for word in words:
+            if isinstance(word, str) and not word.isascii():
+                request.notice(
+                    f"it is not UTF-8, so it was read as Windows-1252, which gives {shown(word)}; "
+                    "if that is misspelt, save it as UTF-8"
+                )
+                return
 
     def blocks(
         self, limit: int = MAX_TEXT_BYTES, longest: int = MAX_LINE_BYTES

@@ -147,6 +147,7 @@ def _read_sweep(table: Mapping[str, object], name: str, folder: Path) -> Sweep:
     for rule in sorted({model.rule_name for model in sweep.models.values() if model.directed}):
         for notice in direction_notices(sweep.observables):
             warnings.warn(f"{rule}: {notice}", stacklevel=1)
+    _warn_of_sizes_never_reached(sweep)
     if not sweep.examples:
         sweep.with_rows.clear()
     if file.until:
@@ -235,6 +236,24 @@ def _add_block(sweep: Sweep, block: Block) -> None:
         if snapshots:
             earlier = sweep.snapshots.get(point)
             sweep.snapshots[point] = tuple(sorted({*earlier, *snapshots})) if earlier else snapshots
+
+
+def _warn_of_sizes_never_reached(sweep: Sweep) -> None:
+    """It is no mistake if a model reaches a size at some of its points, as in a list of N."""
+    wanted: dict[str, set[int]] = {}
+    reached: dict[str, set[int]] = {}
+    for point, sizes in sweep.snapshots.items():
+        first = sweep.models[point.model].start_size(point.m)
+        wanted.setdefault(point.model, set()).update(sizes)
+        reached.setdefault(point.model, set()).update(s for s in sizes if first <= s < point.N)
+    for model in wanted:
+        if lost := sorted(wanted[model] - reached[model]):
+            warnings.warn(
+                f"snapshots: {model} has none of size {' or '.join(f'{s:,}' for s in lost[:8])}, "
+                "where the results are NaN. A size must be at least that of the starting graph, "
+                "and below N; the results at N itself are those that `open` gives",
+                stacklevel=1,
+            )
 
 
 def _add_examples(sweep: Sweep, model: Model, point: Point, realizations: int) -> None:

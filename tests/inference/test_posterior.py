@@ -248,6 +248,46 @@ def test_a_posterior_follows_the_width_that_the_data_have_there():
     assert widths == pytest.approx([0.02, 0.045], rel=0.25)
 
 
+def test_limits_that_tie_three_parameters_are_kept():
+    """The sum is seen almost exactly, and lies at its limit."""
+    rng = np.random.default_rng(1)
+    theta = rng.dirichlet(np.ones(4), 600)[:, :3]
+    nearest = Nearest(theta, rng.normal(theta.sum(axis=1, keepdims=True), 0.01))
+    sums = nearest.place(np.array([0.99])).posterior.sum(axis=1)
+    assert 0.9 < np.median(sums) < sums.max() <= 1
+
+
+HOLED = """
+import ensemble
+
+
+@ensemble.model(
+    kind="python",
+    parameters=("x", "y", "z"),
+    uses_m=False,
+    valid=lambda m, x, y, z: x**2 + y**2 + z**2 > 0.7,
+)
+def holed(N, x, y, z, rng):
+    return [(v, rng.integers(v)) for v in range(1, N)]
+"""
+
+
+def test_the_model_s_own_valid_is_kept_whatever_its_shape():
+    """The prior is a cube without a ball, so no outline of the draws shows its limit."""
+    Path("holed.py").write_text(HOLED)
+    block = {name: {"uniform": [-1, 1]} for name in "xyz"}
+    run(write("holed.toml", sweep({"holed": block}, 100, N=12, plugins=["holed.py"])))
+    (holed,) = load_plugin(HOLED, "holed.py")
+    (edited,) = load_plugin(HOLED.replace("> 0.7", "> 2"), "holed.py")
+    net = ensemble.grow(holed, N=12, x=1, y=0, z=0, seed=1)
+    exact, by_name, other = (
+        inferred(net, "reference.zarr", x)[0] for x in (holed, "holed", edited)
+    )
+    assert (exact.x**2 + exact.y**2 + exact.z**2).min() > 0.7
+    assert (by_name.x**2 + by_name.y**2 + by_name.z**2).min() < 0.7
+    xr.testing.assert_identical(other, by_name)
+
+
 def weighted_path():
     return nx.Graph((v, v + 1, {"weight": 1 + v}) for v in range(N - 1))
 
@@ -297,6 +337,15 @@ def test_the_command_prints_intervals_and_draws_them(store):
     assert "The network could be a realization of aging" in output
     assert "lpa: the mean degree alone rules it out" in output
     assert "<svg" in Path("own.svg").read_text()
+    assert "model probability p-value" in " ".join(output.split())
+
+
+def test_the_command_says_once_that_no_model_fits_and_gives_no_probabilities():
+    run(sweep({"lpa": {"m": 2, "a": {"uniform": [-1, 4]}}}, 100, N=30))
+    nx.write_edgelist(nx.path_graph(30), "path.txt", data=False)
+    output = cli("infer", "path.txt", "reference.zarr", "-o", "path.svg")
+    assert output.lower().count("no model fits") == output.count("mean degree alone") == 1
+    assert "probabilit" not in output
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,6 @@ SAVINGS = {
     "CRLF and a byte-order mark": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "accents apart": CLEAN.replace("ü", "u\u0308"),
-    "a code page": CLEAN.encode("cp1252"),
     "packed": gzip.compress(CLEAN.encode(), mtime=0),
     "decimal commas": GERMAN,
     "thousands and a true minus": GERMAN.replace("1000", "1.000").replace("-", "−"),
@@ -51,6 +50,16 @@ def test_a_table_is_the_same_however_it_is_saved(read, saving):
     table, notices = read(SAVINGS[saving])
     assert (rows_of(table), notices) == (ROWS, [])
     assert [dtype.kind for dtype in table.dtypes] == ["i", "f", "O"]
+
+
+def test_a_code_page_is_noticed_where_it_decides_a_cell(read):
+    table, (notice,) = read(CLEAN.encode("cp1252"))
+    assert rows_of(table) == ROWS
+    assert "as Windows-1252, which gives 'Zürich'; if that is misspelt, save it as UTF-8" in notice
+    polish = "town\nŁódź\n"
+    assert "which gives '£ódŸ'" in read(polish.encode("cp1250"))[1][0]
+    assert read(polish)[0].town.item() == "Łódź"
+    assert not read("# Größe\nm,a\n1,2\n".encode("cp1252"))[1]
 
 
 @pytest.mark.parametrize("top", ["Towns", "Towns,,", "Made on:,Monday,at noon", "By,me,alone\n"])

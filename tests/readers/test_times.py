@@ -47,6 +47,13 @@ SPELLINGS = [
     ["2021-03-04 08:00 IST", "2021-03-04 06:00 IST", "2021-03-04 07:00 IST"],
     ["2021-10-31 02:10 CET", "2021-10-31 00:05 UTC", "2021-10-31 02:50 CEST"],
     ["2020Q1", "2019Q2", "2019Q4"],
+    ["1Q2020", "2Q2019", "4Q2019"],
+    ["200501", "200311", "200402"],
+    ["13/04/2020 10h05", "13/04/2020 9h", "13/04/2020 9h30"],
+    ["4/15/2004 1PM", "4/15/2004 12 AM", "4/15/2004 11 a.m."],
+    ["3rd of April 2020", "21st of May 2019", "4th of March 2020"],
+    ["13/02/2020", "2019-12-31", "01.02.2020"],  # Each spelling has one reading by itself.
+    ["2/13/20", "12/31/2019", "Feb 1, 2020"],
     ["2014.75", "2014.1", "2014.5"],
     ["20200103", "20191103", "20191112"],
     ["1575072000000", "1572739200000", "1573516800"],
@@ -107,8 +114,9 @@ MONTHS = pd.date_range("2014-01-01", periods=80, freq="MS")
     ("times", "spelling"),
     [
         (DAYS.strftime("%y-%m-%d"), "%y-%m-%d"),
-        (DAYS.strftime("%d/%m/%y %H:%M"), "%d/%m/%y"),
-        (DAYS.strftime("%d-%b-%y"), "%d-%b-%y"),
+        (DAYS.strftime("%y/%m/%d %H:%M"), "%y/%m/%d"),
+        (DAYS.strftime("%y-%b-%d"), "%y-%b-%d"),
+        (MONTHS.strftime("%y-%m-%d"), "%y-%m-%d"),
         (DAYS.strftime("%d%m%Y"), "%d%m%Y"),
         (DAYS.strftime("%m%d%Y").str.lstrip("0"), "%m%d%Y"),
         (DAYS.strftime("%d%m%y"), "%d%m%y"),
@@ -124,6 +132,30 @@ def test_the_question_offers_the_format_that_gives_the_right_order(read, times, 
     assert read(times, time_format=spelling) == list(range(len(times)))
 
 
+@pytest.mark.parametrize(
+    ("days", "spelling"),
+    [
+        *((DAYS, one) for one in ("%d/%m/%y", "%d.%m.%y", "%d-%m-%y", "%d-%b-%y", "%y%m%d")),
+        *((DAYS[7:40], one) for one in ("%b %d", "%d-%b", "%m/%d")),
+    ],
+)
+def test_the_usual_reading_stands_with_a_notice_if_the_dates_bear_it_out(read, days, spelling):
+    """Under the other reading, the days of the month would be years."""
+    order = np.random.default_rng(1).permutation(len(days))
+    times = days.strftime(spelling)[order]
+    assert read(times) == order.tolist()
+    assert "would give another order" in read.report.notices[0]
+    assert read(times, time_format=spelling) == order.tolist()
+    assert not read.report.notices
+
+
+def test_the_order_of_the_rows_can_bear_out_the_usual_reading(read):
+    times = MONTHS.strftime("%d/%m/%y")
+    assert read(times) == list(range(len(times)))
+    with pytest.raises(InputError, match="depends on how they are read"):
+        read(times[::-1])
+
+
 def test_numbers_that_look_like_dates_can_be_taken_as_numbers(read):
     for times in (["2014.2", "2014.11", "2014.10"], ["2014.2", "2014.11", "2014.1"]):
         with pytest.raises(InputError, match="time_format='number'"):
@@ -133,7 +165,7 @@ def test_numbers_that_look_like_dates_can_be_taken_as_numbers(read):
         listed_edges([(0, 1, 2014.2), (1, 2, 2014.10), (2, 3, 2014.11)], Request(time=3))
 
 
-def test_one_format_must_fit_all_unless_each_is_named(read):
+def test_a_spelling_in_doubt_among_others_must_be_named(read):
     times = ["11/03/2019", "11/12/2019", "21.11.2019", "12/09/2019"]
     with pytest.raises(InputError, match=r"line 4: .* not written like '11/03/2019'") as error:
         read(times)
@@ -145,10 +177,10 @@ def test_one_format_must_fit_all_unless_each_is_named(read):
 
 
 def test_an_unknown_spelling_asks_for_its_format(read):
-    times = ["2020年10月1日 8h", "2020年2月3日 9h"]
+    times = ["2020年10月1日 8時", "2020年2月3日 9時"]
     with pytest.raises(InputError, match="no known format; name it as for strptime"):
         read(times)
-    assert read(times, time_format="%Y年%m月%d日 %Hh") == [1, 0]
+    assert read(times, time_format="%Y年%m月%d日 %H時") == [1, 0]
     for faulty in ("dd/mm/yyyy", "%Q", "%d %d"):
         with pytest.raises(InputError, match="cannot be used"):
             read(times, time_format=faulty)

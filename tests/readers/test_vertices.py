@@ -103,6 +103,25 @@ def test_each_format_s_own_way(saved, text, expected):
     assert {name: attributes[name].tolist() for name in expected} == expected
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'graph [ node [ id 1 label "Zoë" ] ]',
+        '<graph><node id="1" label="Zoë"/></graph>',
+        '*Vertices 1\n1 "Zoë"\n',
+        "1 Zoë\n#\n1 1\n",
+    ],
+)
+def test_a_code_page_is_noticed_where_it_decides_an_attribute(saved, text):
+    for encoding, wanted, is_noticed in [
+        ("cp1252", None, True),
+        ("cp1252", (), False),
+        ("utf-8", None, False),
+    ]:
+        read_network(saved(text, encoding=encoding), request := Request(attributes=wanted))
+        assert ("Windows-1252, which gives 'Zoë'" in str(request.notices)) == is_noticed
+
+
 def test_an_attribute_that_changes_over_time_is_noticed(saved):
     values = '<attvalue for="0" value="a" start="1"/><attvalue for="0" value="b" start="2"/>'
     nodes = f'<nodes><node id="v"><attvalues>{values}</attvalues></node></nodes>'

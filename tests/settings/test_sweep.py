@@ -60,6 +60,14 @@ def test_ranges_give_the_numbers_that_one_would_type():
     assert [point.N for point in sizes] == [1000, 3162, 10000]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_snapshot_that_no_point_of_a_model_reaches_gets_a_warning():
+    sizes = {"from": 2, "to": 200, "count": 3, "scale": "log"}
+    with pytest.warns(UserWarning, match="lpa has none of size 2 or 200.*`open` gives"):
+        load_sweep(block(snapshots=sizes))
+    load_sweep(block(snapshots=sizes, m=[1, 4], N=[200, 201]))
+
+
 def test_groups_may_be_separated_by_commas():
     sweep = load_sweep(small(observe="joint, cores,samples"))
     assert (list(sweep.observables), sweep.samples) == (["cores", "joint"], True)
