@@ -19,7 +19,7 @@ from ensemble.readers import cells
 from ensemble.readers.any_network import read_network
 from ensemble.readers.files import read_file
 from ensemble.readers.request import Request
-from tests.readers.test_formats import PLAIN, SHEET, WEIGHTED, workbook
+from tests.readers.samples import PLAIN, SHEET, WEIGHTED, workbook
 
 SAMPLES = [
     b"# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n0\t1\n1\t2\n2\t0\n2\t3\n",

@@ -8,7 +8,7 @@ import pytest
 from ensemble import InputError
 from ensemble.readers.request import Request
 from ensemble.readers.tables import read_table
-from tests.readers.test_formats import workbook
+from tests.readers.samples import workbook
 
 ROWS = [["m", "a", "town"], [2, -1.5, "Zürich"], [4, 0.25, "Le Mans"], [8, 1000.5, "007"]]
 CLEAN = "m,a,town\n2,-1.5,Zürich\n4,0.25,Le Mans\n8,1000.5,007\n"

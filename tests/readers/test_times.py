@@ -15,7 +15,7 @@ from ensemble import InputError
 from ensemble.cli.options import time_options
 from ensemble.readers.request import Request
 from ensemble.readers.sources import listed_edges
-from tests.readers.test_formats import workbook
+from tests.readers.samples import workbook
 
 # In each, the second is the earliest and the first the latest.
 SPELLINGS = [

@@ -10,7 +10,7 @@ from scipy import sparse
 from ensemble import InputError
 from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
-from tests.readers.test_formats import PAJEK, WEIGHTED, by_igraph
+from tests.readers.samples import PAJEK, WEIGHTED, by_igraph
 
 NAMES = ["Ann", "Bo", "Zoë", "Di"]
 AGES = [31, 4.5, np.nan, 60]
