@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 _LOW_EFFICIENCY = 0.8
 _CURES = {
     "queueing workers": "the driver waited for them; smaller and shorter jobs start sooner",
-    "idle cores": "ask for fewer, or for the memory that ensemble plan gives to keep them busy",
+    "idle cores": (
+        "jobs were starting, or short of work or memory; give each core more realizations, and "
+        "the memory that ensemble plan gives"
+    ),
     "compiling": "each new process does it; use fewer and longer jobs",
     "lost work": "workers ended in the middle of it; raise walltime, or see their logs",
 }

@@ -12,7 +12,12 @@ from ensemble.backends.slurm import allocation
 from ensemble.backends.slurm.allocation import Allocation, OneNode
 from ensemble.commands import run as running
 from ensemble.driver.shards import Shard
-from tests.slurm.watching import assert_clean, assert_finished, progresses
+from tests.slurm.watching import (
+    assert_clean,
+    assert_finished,
+    assert_workers_ended_quietly,
+    progresses,
+)
 from tests.support import ROOT, cli, refused, saved, slow_sweep, small, status, wait_for, write
 
 ENSEMBLE = f"{sys.executable} -m ensemble"
@@ -124,6 +129,7 @@ def test_an_awkward_job_has_python_on_every_core(slurm, wrap):
     assert found == [["a", "image.sif"], ["c", "image.sif"], ["c", "image.sif"]]
     assert [path.name for path in Path().glob("large-*")] == ["large-c"]
     assert_finished(slurm, sweep)
+    assert_workers_ended_quietly()
 
 
 def test_salloc_with_unequal_nodes_and_no_store(slurm):
@@ -177,6 +183,7 @@ def test_worker_jobs_of_two_nodes(slurm, site):
     (log,) = Path("slow.jobs").glob("worker-*.log")
     assert log.read_text().count("Registered to") == 2
     assert_finished(slurm, sweep)
+    assert_workers_ended_quietly()
 
 
 @pytest.fixture

@@ -26,6 +26,13 @@ def assert_finished(slurm, sweep, store="slow.zarr"):
     assert_same_bits(xr.open_zarr(LocalStore(store)), run(sweep))
 
 
+def assert_workers_ended_quietly():
+    logs = [log.read_text() for log in Path().glob("*.jobs/worker-*.log")]
+    assert logs
+    for text in logs:
+        assert "Traceback" not in text, text
+
+
 def assert_one_mail(slurm, words):
     wait_for(lambda: not slurm.jobs() and slurm.mails())
     (mail,) = slurm.mails()
