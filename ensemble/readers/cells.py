@@ -17,6 +17,8 @@ BLANKS = " "  # The separator that stands for any run of spaces and tabs.
 EMPTY, ROW, COMMENT, OPEN_QUOTE = range(4)  # The kinds of line.
 MAX_DIGITS = 18  # Such numbers fit an int64, also when doubled.
 FAILED_FORMULA = r"#N/A|#NV|#[A-Z/0]{3,6}[!?]"  # A spreadsheet's gap, not a comment.
+NO_VALUE = "NA|N/A|n/a|NaN|nan|NULL|null|None"  # What programs write for a missing value.
+GAP = re.compile(rf"|-|<NA>|{NO_VALUE}|{FAILED_FORMULA}")
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PERCENT, _ZERO, _OPEN, _CLOSE = b'\t\n "#%0{}'
 

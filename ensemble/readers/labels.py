@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.readers.cells import FAILED_FORMULA, MAX_DIGITS, Cells, Indices
+from ensemble.readers.cells import FAILED_FORMULA, MAX_DIGITS, NO_VALUE, Cells, Indices
 from ensemble.readers.request import Request, shown
 from ensemble.readers.text import LEGACY
 
@@ -20,7 +20,7 @@ _PLAIN = re.compile(r"0|[1-9][0-9]*")
 _PADDED = re.compile(rf"0[0-9]{{1,{MAX_DIGITS}}}")
 _NUMBER = re.compile(r"[-+]?[0-9]{1,100}([.,][0-9]{0,100})?([eE][-+]?[0-9]{1,2})?")
 # What spreadsheets leave in a gap, and what is left of a line that was split at the wrong mark.
-_GAP = re.compile("NA|N/A|n/a|NaN|nan|NULL|null|None")
+_GAP = re.compile(NO_VALUE)
 _NO_NAME = re.compile(
     rf"<NA>|[-–<>?.]+|\{{('.*|\}})|{FAILED_FORMULA}"
     r"|[(\[{][0-9]+|[0-9]+[)\]},;:]+|[0-9]+([\s,;|][0-9]+)+"

@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ensemble.errors import counted
-from ensemble.readers.cells import BLANKS, FAILED_FORMULA
+from ensemble.readers.cells import BLANKS, GAP
 from ensemble.readers.edges import Limit
 from ensemble.readers.formats.foreign import refuse_foreign_text
 from ensemble.readers.formats.workbook import Workbook
@@ -25,7 +25,6 @@ from ensemble.readers.text import LEGACY
 from ensemble.readers.unpacking import Text, unpacked
 from ensemble.readers.weights import doubt_in, numbers_in
 
-GAP = re.compile(rf"|-|NA|<NA>|N/A|n/a|NaN|nan|NULL|null|None|{FAILED_FORMULA}")
 _CODE = re.compile(r"(?m)^(0\d|\d{19,}$)")  # Such as 007: digits, but no quantity.
 _ONE_COLUMN = "\0"  # A separator that no text has.
 _YEAR = re.compile(r"(1[89]|20)\d\d")

@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ensemble.errors import InputError, brief
-from ensemble.readers.cells import Indices
+from ensemble.readers.cells import GAP, Indices
 from ensemble.readers.dates import IN_WORDS, ISO, Dates, has_year, is_usual, parsed
 from ensemble.readers.request import Request, shown
+from ensemble.readers.weights import numbers_in
 
 NUMBER = "number"  # The `time_format` that takes numbers as they are.
 
+_NO_TIME = "an edge has no time; mend or remove that edge"
 _MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])\.(1[89]|20)\d\d")  # 04.2019 is no fraction.
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’\xa0\u202f])\d{3}(\1\d{3})*")
 _YEAR = r"(1[89]|20)\d\d"
 # Numbers that may be dates, and their formats. With the year first and all zeros kept, the order
 # is the same.
@@ -135,6 +136,12 @@ def ranks(
     return order[codes], Timeline({one: found[1] for one, found in orders.items()}, column.is_utc)
 
 
+def _whole_if_possible(values: pd.Series) -> pd.Series:
+    if values.dtype.kind == "f" and (values.abs() < 2**53).all() and (values % 1 == 0).all():
+        return values.astype(np.int64)
+    return values
+
+
 def _have_one_order(one: pd.Series, other: pd.Series) -> bool:
     return bool(one.rank().equals(other.rank()))
 
@@ -155,9 +162,7 @@ class _Column:
     ) -> None:
         if isinstance(values.dtype, pd.PeriodDtype):
             values = values.dt.to_timestamp()
-        if values.dtype.kind == "f" and (values.abs() < 2**53).all() and (values % 1 == 0).all():
-            values = values.astype(np.int64)
-        self.values = values
+        self.values = _whole_if_possible(values)
         self.request = request
         self.line_of = line_of
         self.is_utc = False
@@ -172,7 +177,7 @@ class _Column:
         """The times by each format that fits them all. These have one order."""
         values = self.values
         if len(gaps := np.flatnonzero(values.isna() | values.isin([""]))):
-            raise self._error("an edge has no time; mend or remove that edge", gaps[0])
+            raise self._error(_NO_TIME, gaps[0])
         if values.dtype.kind in "mM":
             self.is_utc = isinstance(values.dtype, pd.DatetimeTZDtype)
             return {ISO: values.dt.tz_convert(None) if self.is_utc else values}
@@ -252,7 +257,9 @@ class _Column:
         fits = max(readings.values(), key=pd.Series.count).notna().to_numpy()
         time = f"the time {shown(self.texts[~fits].iloc[0])}"
         option = self.request.option
-        if self.formats:
+        if GAP.fullmatch(self.texts[~fits].iloc[0]):
+            fault = _NO_TIME
+        elif self.formats:
             given = option("time_format", self.formats if self.formats[1:] else self.formats[0])
             fault = f"{time} does not fit {given}; mend one of the two"
         elif fits.any():
@@ -274,20 +281,19 @@ class _Column:
             return numbers
         if texts.head(100).str.contains("[:/]|.-.+-").all():
             return numbers  # These are dates, and there may be millions.
-        # 1,200 beside 900 may be later or earlier. Without small plain numbers, the order is one.
-        grouped = texts.map(_GROUPED.fullmatch).notna()
-        if grouped.any() and (grouped | texts.str.fullmatch(r"\d+")).all():
-            whole = pd.to_numeric(texts.str.replace(r"\D", "", regex=True))
-            fractions = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-            mark = re.sub(r"\d", "", texts[grouped].iloc[0])[0]
-            if fractions.isna().any() or request.decimal not in (None, mark):
-                return whole
-            if request.decimal is None and not _have_one_order(whole, fractions):
-                time = f"the time {shown(texts[grouped].iloc[0])}"
-                raise request.error(f"{time} may have decimals or thousands; {request.ask_decimal}")
-        if numbers.isna().any():
+        text = "".join(texts.str.replace("\n", "?") + "\n").encode(errors="replace")
+        readings = {mark: pd.Series(numbers_in(text, mark)) for mark in ".,"}
+        fitting = {mark: one for mark, one in readings.items() if np.isfinite(one).all()}
+        if not fitting:  # Both marks may set off decimals.
             numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-        return numbers.where(np.isfinite(numbers))
+            return numbers.where(np.isfinite(numbers))
+        if request.decimal in fitting:
+            return _whole_if_possible(fitting[request.decimal])
+        # 1,200 beside 900 may be later or earlier. Without small plain numbers, the order is one.
+        if len(fitting) == 2 and not _have_one_order(*fitting.values()):
+            time = f"the time {shown(texts[fitting['.'] != fitting[',']].iloc[0])}"
+            raise request.error(f"{time} may have decimals or thousands; {request.ask_decimal}")
+        return _whole_if_possible(min(fitting.values(), key=lambda one: one.abs().max()))
 
     def _checked(self, numbers: pd.Series) -> pd.Series:
         """The numbers, unless all of them are dates too, and have another order as such."""

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from ensemble.errors import brief, counted
 from ensemble.network.attributes import Values
+from ensemble.readers.cells import GAP
 from ensemble.readers.edges import Edges
 from ensemble.readers.labels import spelling_of
 from ensemble.readers.request import Request, shown
-from ensemble.readers.tables import GAP, Sheet, read_sheet, typed
+from ensemble.readers.tables import Sheet, read_sheet, typed
 
 TABLE_NAME = "node|vertex|vertices"
 SIDES = ("bipartite", "type")  # The attributes by which networkx and igraph mark the sides.

@@ -11,7 +11,7 @@ from ensemble.readers.request import Request, shown
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _GROUP_MARK = re.compile("[,' ]|’|\xa0|\u202f".encode())
 _THOUSANDS = re.compile(
-    rb"^\+?[1-9]\d{0,2}(%b)\d{3}(\1\d{3})*(?=\.|$)" % _GROUP_MARK.pattern, re.MULTILINE
+    rb"^[-+]?[1-9]\d{0,2}(%b)\d{3}(\1\d{3})*(?=\.|$)" % _GROUP_MARK.pattern, re.MULTILINE
 )
 _NETWORKX = re.compile(rb"^\{.*?'weight': (?:np\.\w+\()?([^,)}\n]*).*", re.MULTILINE)
 

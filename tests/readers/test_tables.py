@@ -89,6 +89,7 @@ def test_a_workbook_and_its_sheets(read):
         ("id,2019,2020\na,1,2\n", [["id", "2019", "2020"], ["a", 1, 2]]),
         ('"m" "a"\n"1" 2 3\n"2" 4 5\n', [["", "m", "a"], [1, 2, 3], [2, 4, 5]]),
         ("a;b\n1.500;0,5\n2;1\n", [["a", "b"], [1500, 0.5], [2, 1]]),
+        ('a,b\n"-1,200",1\n"-3,000.5",2\n', [["a", "b"], [-1200, 1], [-3000.5, 2]]),
     ],
 )
 def test_other_shapes(read, text, rows):
@@ -106,6 +107,8 @@ def test_a_mark_that_may_set_off_thousands_gets_a_question(read):
     text = "a;b\n1,500;x\n2;y\n"
     with pytest.raises(InputError, match=r"line 2: .*decimal=',' or decimal='.'"):
         read(text)
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read(text.replace("1,500", "-1,500"))
     assert [read(text, decimal=mark)[0].a.iloc[0] for mark in ",."] == [1.5, 1500]
     with pytest.raises(InputError, match="more or fewer than 3 decimals"):
         read(text, advise=False)

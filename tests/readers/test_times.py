@@ -23,6 +23,9 @@ SPELLINGS = [
     ["10,5", "2,25", "9"],
     ["1e3", "0.5", "20"],
     ["1,200,000", "900", "1,200"],
+    ["15,000.5", "-1,200", "900"],
+    ["15.000,5", "900", "1.200"],
+    ["15\xa0000,5", "900", "1\xa0200"],
     ["1600000000000000003", "1600000000000000001", "1600000000000000002"],
     ["2020", "2019-03", "2019-11-05T10:00:00Z"],
     ["2020-01-01 09:00-05:00", "2020-01-01 12:00+01:00", "2020-01-01 12:00:00.5Z"],
@@ -95,6 +98,12 @@ def test_what_can_be_ordered_in_two_ways_gets_a_question(read, times, option, an
 def test_a_bad_time_is_reported_with_its_line(read, good, bad):
     with pytest.raises(InputError, match=r"line 4: .*time"):
         read([*good[:2], bad, good[2]])
+
+
+@pytest.mark.parametrize("gap", ["", "NaN", "n/a", "#DIV/0!"])
+def test_a_gap_is_not_taken_for_another_format(read, gap):
+    with pytest.raises(InputError, match="line 3: an edge has no time"):
+        read(["1", gap, "3"])
 
 
 def test_konect_and_tables_in_memory(tmp_path):
