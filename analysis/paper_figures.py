@@ -22,9 +22,10 @@ from PIL import Image
 
 import ensemble
 from ensemble.plots.labels import equation, parameter_symbol, size_symbol
-from ensemble.plots.overlays import STYLES, add_line
+from ensemble.plots.overlays import STYLES, Line
 from ensemble.plots.panel import COLOURS, GREY, Panel
 from ensemble.plots.sheets import Sheet, house_style
+from ensemble.plots.subjects import Subject
 from ensemble.theory.scaling import methods, scaling
 
 BINS_PER_DECADE = 8
@@ -113,10 +114,11 @@ def figure_3(ds: xr.Dataset) -> Figure:
 def draw_rescaled_master(data: xr.Dataset, family: Family, variable: str, ax: Axes) -> None:
     """The master equation of each size, rescaled as the symbols of a collapse are."""
     form = scaling(*family).forms(variable)[0]
-    for N, symbols, colour in zip(data.N.values, ax.containers, COLOURS, strict=False):
+    for N, symbols in zip(data.N.values, ax.containers, strict=True):
         k = np.arange(family.m, symbols[0].get_xdata().max())
         values = family.predict(N, k=k, method="master")[variable].values
-        add_line(Panel.of(ax), (k, form.rescale(values, k, N)), "master equation", colour)
+        subject = Subject.of(data.sel(N=N))
+        Line(k, form.rescale(values, k, N), "master equation", subject)(Panel.of(ax))
 
 
 def figure_4(ds: xr.Dataset) -> Figure:

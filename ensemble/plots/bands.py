@@ -12,6 +12,7 @@ from ensemble.inference.comparison import Comparison
 from ensemble.observables.axes import DEGREE
 from ensemble.plots import labels
 from ensemble.plots.curves import curve_of
+from ensemble.plots.drawing import draw
 from ensemble.plots.panel import COLOURS, Panel
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.subjects import Subject
@@ -44,22 +45,13 @@ def draw_comparison(found: Comparison, path: Path) -> None:
         ]
         handles = [*sheet.axes[0].containers, *bands]
         title = f"{found.verdict} A band is one standard deviation of single realizations."
-        if isolated := round(float(found.network.vertices.where(found.network.k == 0).sum())):
-            sheet.axes[0].set_title(f"{isolated:,} isolated vertices not shown", fontsize="medium")
         save(sheet.finish(title, key=handles), path)
 
 
 def _draw_panel(ax: Axes, name: str, network: Subject, subjects: Sequence[Subject]) -> None:
-    panel = Panel.of(ax)
-    curve = curve_of(network, name, DEGREE)
-    panel.set_scales(x_log=True, y_log=bool((curve.y > 0).any()))
-    ax.set_xlabel("$k$")
     # The bands take the first colours, which leaves black for the network.
-    panel.subjects += [{"band": str(i)} for i in range(_BLACK)]
-    label = network.parts.get("model", "the network")
-    panel.add(
-        network.parts, labels.variable_label(name, {}), (curve.x, curve.y, curve.error), label
-    )
+    Panel.of(ax).subjects += [{"band": str(i)} for i in range(_BLACK)]
+    draw([curve_of(network, name, DEGREE)], ax, label=network.parts.get("model", "the network"))
     for subject, colour in zip(subjects, COLOURS, strict=False):
         data = subject.data
         # The error of a mean falls with the realizations that have a part in it.

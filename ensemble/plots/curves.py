@@ -1,13 +1,17 @@
-"""The symbols that stand for a variable along its axis."""
+"""A curve, and which symbols stand for a variable along its axis."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.observables.axes import BIRTH_TIME, DEGREE, Axis, Binned
+from ensemble.errors import InputError
+from ensemble.observables.axes import BIRTH_TIME, DEGREE, POINT, Axis, Binned, Numbers
+from ensemble.observables.variables import VARIABLES
+from ensemble.plots import labels
 from ensemble.plots.subjects import Subject
 from ensemble.statistics.few_groups import FEW_GROUPS
 
@@ -26,18 +30,36 @@ class Omitted:
 
 @dataclass(frozen=True)
 class Curve:
-    subject: Subject
+    """A variable along its own `axis` at one point, or `across` a dimension of the points."""
+
+    subject: Subject  # What all its symbols have in common.
     variable: str
-    x: Floats
+    x: Numbers
     y: Floats
     error: Floats
-    omitted: Omitted
-    is_rough: NDArray[np.bool_]  # Whether an error rests on few values.
+    x_label: str
+    y_label: str
+    across: str = ""
+    axis: Axis = POINT
+    omitted: Omitted = field(default_factory=Omitted)
+    is_rough: NDArray[np.bool_] | bool = False  # Whether an error rests on few values.
+
+
+def curves_of(subjects: Sequence[Subject], variable: str, axis: Axis) -> list[Curve]:
+    curves = [curve_of(subject, variable, axis) for subject in subjects]
+    if not any(len(curve.x) for curve in curves):
+        weighted = variable in VARIABLES and VARIABLES[variable].weighted
+        why = "it needs weights" if weighted else "it is NaN in every bin"
+        raise InputError(f"{variable} has no values here ({why}); choose another variable")
+    return curves
 
 
 def curve_of(subject: Subject, variable: str, axis: Axis) -> Curve:
-    data, values = subject.data, subject.data[variable]
-    x, y = data[axis.name].values.astype(float), np.array(values.values, float)
+    needed = variable, f"{variable}_err", "k_mean", "vertices"
+    data = subject.data[[name for name in needed if name in subject.data]].compute()
+    values = data[variable]
+    x = data[axis.name].values.astype(float)
+    y = np.array(values.values, float)
     error = np.full(y.shape, np.nan)
     if f"{variable}_err" in data:
         error[:] = data[f"{variable}_err"].values
@@ -74,7 +96,9 @@ def curve_of(subject: Subject, variable: str, axis: Axis) -> Curve:
     if is_density and keep.any():
         omitted.sparse_bins = int(np.ptp(np.flatnonzero(keep)) + 1 - keep.sum())
     is_rough = _rests_on_few(data, y, error, is_density, is_by_degree)
-    return Curve(subject, variable, x[keep], y[keep], error[keep], omitted, is_rough[keep])
+    symbols = x[keep], y[keep], error[keep]
+    names = labels.axis_label(axis, subject.symbol(variable)), subject.label(variable)
+    return Curve(subject, variable, *symbols, *names, "", axis, omitted, is_rough[keep])
 
 
 def _filled(

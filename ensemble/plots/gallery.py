@@ -1,5 +1,6 @@
 """What ``ensemble plot`` draws of a store."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -24,16 +25,14 @@ from ensemble.plots.choosing import (
     other_coordinates,
     spread,
 )
-from ensemble.plots.other_axes import (
-    Line,
-    draw_histograms,
-    draw_joint,
-    draw_lines,
-    draw_side_by_side,
-)
+from ensemble.plots.curves import Curve, curves_of
+from ensemble.plots.drawing import draw
+from ensemble.plots.histograms import draw_histograms
+from ensemble.plots.maps import draw_joint
+from ensemble.plots.places import Places
 from ensemble.plots.sheets import Sheet, house_style, save
 from ensemble.plots.subjects import Subject, our_name, variables_along
-from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
+from ensemble.point import Point
 from ensemble.statistics.selection import points_where
 
 BINS_PER_DECADE = 8
@@ -105,16 +104,19 @@ class _Gallery:
         self._opened = opened
         self._dataset = opened.dataset()
         self._variables = opened.manifest.variables
-        self._cells = {point: cell for cell, point in opened.grid.cells.items()}
-        self._subjects: dict[Point, Subject] = {}
         self.left_out: set[str] = set()
 
     def write(self, page: Page, path: Path) -> bool:
         """Returns False if the page turns out to have nothing to show."""
-        subjects = [self._subject(point) for point in page.points]
-        if page.kind in ("growth", "snapshots") and not (subjects := self._past(page)):
+        if page.kind in ("growth", "snapshots"):
+            data = self._past(page)
+        else:
+            data = _at(page.points, self._opened, self._dataset)
+        if data is None:
             return False
-        painters = self._painters(page, subjects)
+        places = Places(data, "realizations")
+        subjects = [replace(subject, hides_below_m=True) for subject in places.subjects()]
+        painters = self._painters(page, places, subjects)
         if not painters:
             return False
         sheet = Sheet(len(painters), columns=2 if len(painters) == 4 else 3)
@@ -124,29 +126,22 @@ class _Gallery:
         save(figure, path)
         return True
 
-    def _subject(self, point: Point) -> Subject:
-        if point not in self._subjects:
-            cell = dict(zip(self._opened.grid.dimensions, self._cells[point], strict=True))
-            self._subjects[point] = _subject_of(self._dataset.isel(cell))
-        return self._subjects[point]
-
     @cached_property
     def _snapshots(self) -> tuple[OpenedStore, xr.Dataset]:
         opened = OpenedStore(self._store, BINS_PER_DECADE, snapshots=True, flat=True)
         return opened, opened.dataset()
 
-    def _past(self, page: Page) -> list[Subject]:
+    def _past(self, page: Page) -> xr.Dataset | None:
         """The snapshots of a page's largest point that has any."""
         points = [point for point in page.points if self._opened.headers[point].snapshots]
         if not points:
-            return []
-        opened, dataset = self._snapshots
-        cells = [cell for cell, point in opened.grid.cells.items() if point == points[-1]]
-        found = [dataset.isel(dict(zip(opened.grid.dimensions, c, strict=True))) for c in cells]
-        subjects = [_subject_of(data) for data in found if data.realizations]
-        return spread(subjects, MOST_CURVES) if page.kind == "snapshots" else subjects
+            return None
+        data = _at(points[-1:], *self._snapshots)
+        taken = np.flatnonzero(data.realizations.values).tolist()
+        shown = spread(taken, MOST_CURVES) if page.kind == "snapshots" else taken
+        return data.isel({our_name(data, "snapshot"): shown}) if shown else None
 
-    def _painters(self, page: Page, subjects: Sequence[Subject]) -> list[Painter]:
+    def _painters(self, page: Page, places: Places, subjects: Sequence[Subject]) -> list[Painter]:
         match page.kind:
             case "spectra" | "snapshots":
                 return self._curves(subjects, self._spectra(subjects))
@@ -157,20 +152,14 @@ class _Gallery:
                 own = [name for name, one in self._variables.items() if one.axis not in built_in]
                 return self._curves(subjects, own)
             case "side by side":
-                shown = self._worth_showing(self._varying(subjects), subjects)
-                return [partial(draw_side_by_side, subjects, name) for name in shown]
-            case "overall":
-                lines = grouped(page.points, lambda point: other_coordinates(point, page.across))
-                return self._lines([list(map(self._subject, line)) for line in lines], page.across)
-            case "scattered":
-                return self._lines([subjects], page.across)
-            case "growth":
-                return self._lines([subjects], our_name(subjects[0].data, "snapshot"))
+                return [partial(_side_by_side, subjects, name) for name in self._varying(subjects)]
+            case "overall" | "scattered" | "growth":
+                return self._across(page, places, subjects)
             case "collapse":
                 return self._collapses(subjects)
             case "joint":
                 mapped = [one for one in subjects if self._worth_showing(["pkk"], [one])]
-                return [partial(draw_joint, one, named=len(mapped) > 1) for one in mapped]
+                return [partial(draw_joint, one, with_size=len(mapped) > 1) for one in mapped]
             case "randomized":
                 return self._beside_randomized(subjects[-1])
             case _:
@@ -179,33 +168,29 @@ class _Gallery:
     def _curves(
         self, subjects: Sequence[Subject], names: Sequence[str], theory: bool = True
     ) -> list[Painter]:
-        from ensemble.plots.spectra import draw  # Its theory would hold the first figure up.
+        from ensemble.plots.overlays import overlays_of  # Theory would hold the first figure up.
 
         shown = self._worth_showing(names, subjects)
-        return [partial(draw, subjects, n, self._variables[n].axis, theory=theory) for n in shown]
+        panels = [curves_of(subjects, name, self._variables[name].axis) for name in shown]
+        return [partial(draw, curves, overlays=overlays_of(curves, theory)) for curves in panels]
 
-    def _lines(self, rows: Sequence[Sequence[Subject]], across: str) -> list[Painter]:
-        """Each variable of the point against a dimension, with a curve for each row."""
-        first = rows[0][0]
-        own = dict(zip(parameter_dimensions(MOST_PARAMETERS), first.parameter_names, strict=False))
-        name = own.get(across, across.lstrip("_"))
-        typed = name if name in first.data.coords and not first.data[name].ndim else across
-
-        def line(row: Sequence[Subject], variable: str) -> Line:
-            names = typed, variable, f"{variable}_err"
-            columns = (np.array([one.data[key].item() for one in row]) for key in names)
-            parts = labels.shared_parts([one.parts for one in row])
-            parts.pop(across.lstrip("_"), None)
-            return Line(replace(row[0], parts=parts), *columns)
-
-        subjects = [one for row in rows for one in row]
-        shown = self._worth_showing(self._varying(subjects), subjects)
-        return [partial(draw_lines, [line(row, v) for row in rows], v, name) for v in shown]
+    def _across(self, page: Page, places: Places, subjects: Sequence[Subject]) -> list[Painter]:
+        """Each variable of the point against the page's dimension, or against the snapshots."""
+        x = our_name(subjects[0].data, "snapshot")
+        if page.across:  # Under its own name, a switch or a choice has words for values.
+            x = places.coordinate(places.name(page.across))
+        lines = [places.table]
+        if page.kind == "overall":
+            rows = grouped(page.points, lambda point: other_coordinates(point, page.across))
+            lines = [places.table.loc[list(map(page.points.index, row))] for row in rows]
+        names = self._varying(subjects)
+        return [partial(draw, places.curves_across(lines, name, x)) for name in names]
 
     def _varying(self, subjects: Sequence[Subject]) -> list[str]:
-        """The variables of the point that are not the same for all."""
+        """The variables of the point that are worth showing, and are not the same for all."""
         names = self._of_the_point(subjects)
-        return [n for n in names if len(np.unique([one.data[n].item() for one in subjects])) > 1]
+        names = [n for n in names if len(np.unique([one.data[n].item() for one in subjects])) > 1]
+        return self._worth_showing(names, subjects)
 
     def _is_randomized(self, name: str) -> bool:
         is_built_in = bool(self._variables[name].symbol)
@@ -227,7 +212,7 @@ class _Gallery:
         names = self._worth_showing(self._spectra(subjects), subjects)
         forms = [form for name in names for form in laws.forms(name)] if laws else []
         return [
-            partial(draw_collapse, subjects, form)
+            partial(draw_collapse, curves_of(subjects, form.variable, DEGREE), form)
             for form in forms
             if form.N_power or form.log_power
         ]
@@ -241,19 +226,17 @@ class _Gallery:
         data = subject.data
         for null, words in NULL_MODELS.items():
             if null in self._opened.manifest.observables:
-                swapped = {
-                    name + end: data.get(f"{name}_{null}{end}", data[name] * np.nan).assign_attrs(
-                        data[name].attrs
-                    )
-                    for name in names
-                    for end in ("", "_err")
-                }
+                swapped = {}
+                for name, end in itertools.product(names, ("", "_err")):
+                    values = data.get(f"{name}_{null}{end}", data[name] * np.nan)
+                    about = data[name].attrs | {"symbol": subject.symbol(name)}
+                    swapped[name + end] = values.assign_attrs(about)
                 kinds.append(replace(subject, parts={"edges": words}, data=data.assign(swapped)))
         spectra = [name for name in variables_along(self._dataset, DEGREE) if name in names]
         overall = [name for name in self._of_the_point([subject]) if name in names]
         return [
             *self._curves(kinds, spectra, theory=False),
-            *(partial(draw_side_by_side, kinds, name) for name in overall),
+            *(partial(_side_by_side, kinds, name) for name in overall),
         ]
 
     def _of_the_point(self, subjects: Sequence[Subject]) -> list[str]:
@@ -289,8 +272,20 @@ class _Gallery:
         return names[:MOST_PANELS]
 
 
-def _subject_of(data: xr.Dataset) -> Subject:
-    return replace(Subject.of(data), hides_below_m=True)
+def _at(points: Sequence[Point], opened: OpenedStore, dataset: xr.Dataset) -> xr.Dataset:
+    """These points of a store's flat dataset."""
+    rows = {point: cell[0] for cell, point in opened.grid.cells.items()}
+    return dataset.isel({opened.grid.dimensions[0]: [rows[point] for point in points]})
+
+
+def _side_by_side(subjects: Sequence[Subject], variable: str, ax: Axes) -> None:
+    """A value of the whole network, with one symbol for each subject. The key tells them apart."""
+    name = subjects[0].long_label(variable)
+    curves = []
+    for i, one in enumerate(subjects):
+        symbol = np.array([[i], [one.data[variable]], [one.data[f"{variable}_err"]]], float)
+        curves.append(Curve(one, variable, symbol[0], symbol[1], symbol[2], "", name))
+    draw(curves, ax).set(xlim=(-1, len(subjects)), xticks=[])
 
 
 def _has_one_out_degree(subject: Subject) -> bool:

@@ -1,11 +1,9 @@
 """Names and numbers as mathtext."""
 
 import re
-import textwrap
 from collections.abc import Mapping, Sequence
 
 from ensemble.observables.axes import DEGREE, Axis
-from ensemble.observables.variables import VARIABLES
 
 Parts = Mapping[str, str]  # What a curve is, as text by aspect: model, m, parameter, N.
 
@@ -61,18 +59,6 @@ def axis_label(axis: Axis, variable_symbol: str) -> str:
         argument = re.search(r"\((k_.*)\)", variable_symbol)
         return f"${argument[1]}$" if argument else "$k$"
     return f"{axis.long_name} ${axis.symbol}$" if axis.symbol else dimension_label(axis.name)
-
-
-def symbol_of(name: str, attributes: Mapping[str, str]) -> str:
-    """A user's observable has none, even if it has the name of a basic variable."""
-    return attributes.get("symbol", VARIABLES[name].symbol if name in VARIABLES else "")
-
-
-def variable_label(name: str, attributes: Mapping[str, str]) -> str:
-    if symbol := symbol_of(name, attributes):
-        return f"${symbol}$"
-    long_name = attributes.get("long_name") or name
-    return literal(textwrap.fill(long_name, 32, max_lines=2, placeholder="…"))
 
 
 def shared_parts(curves: Sequence[Parts]) -> dict[str, str]:

@@ -1,17 +1,19 @@
 """Legends that cover no data, and whose keys look like the lines."""
 
 import functools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, get_args
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerBase
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, offset_copy
 from matplotlib.typing import ColorType
 
 from ensemble.errors import counted
@@ -23,6 +25,10 @@ _CLEARANCE = 4  # Points, which is more than a symbol's radius.
 # To make room, the y axis may grow by this share of its height, so many times.
 _GROWTH = 0.1
 _MOST_GROWTHS = 10
+_NARROWEST = 0.6  # The width that a legend beside the axes must leave them, over their height.
+# A legend below the axes may be so much wider than they are. To fit, its font may shrink.
+_WIDEST_BELOW = 1.1
+_SMALLEST_FONT = 0.75
 _KEY_LENGTH = 2.8  # In font sizes, enough to show a pattern of dashes.
 _MOST_KEY_COLOURS = 4
 
@@ -63,7 +69,46 @@ def add_legend(panel: Panel) -> None:
     # under a legend inside.
     engine = ax.get_figure(root=True).get_layout_engine()  # type: ignore[union-attr]
     if engine is not None or not put_inside(ax, entries):
-        _legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
+        _put_outside(ax, entries, may_go_below=engine is not None)
+
+
+def _put_outside(ax: Axes, entries: list[Artist], may_go_below: bool) -> None:
+    """Beside the axes; or below, if it would squeeze them and takes a smaller share there."""
+    beside = functools.partial(_legend, ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
+    width = beside().get_window_extent().width
+    if not may_go_below or (cell := ax.get_subplotspec()) is None:
+        return
+    # That is the size of the axes before any legend has squeezed them.
+    room = cell.get_position(ax.figure).transformed(ax.figure.transSubfigure)  # type: ignore[arg-type]
+    if room.width - width > _NARROWEST * room.height:
+        return
+    depth = ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0
+    under_label = offset_copy(ax.transAxes, ax.get_figure(root=True), y=-depth / ax.figure.dpi)
+    font = FontProperties(size=LOOK["fontsize"]).get_size_in_points()
+    below = functools.partial(
+        _legend,
+        ax,
+        entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under_label,
+        borderaxespad=0.2,
+        fontsize=font * np.clip(_WIDEST_BELOW * room.width / width, _SMALLEST_FONT, 1),
+    )
+    legend, _ = in_fewest_rows(below, len(entries), _WIDEST_BELOW * room.width)
+    if legend.get_window_extent().height / room.height > width / room.width:
+        beside()
+
+
+def in_fewest_rows(make: Callable[..., Legend], count: int, width: float) -> tuple[Legend, int]:
+    """The legend of so many entries that fits a width in pixels, and the number of its rows."""
+    for rows in range(1, count + 1):
+        columns = math.ceil(count / rows)
+        legend = make(ncols=columns)
+        if columns == 1 or legend.get_window_extent().width < width:
+            break
+        legend.remove()
+    return legend, rows
 
 
 def put_inside(ax: Axes, entries: list[Artist]) -> bool:
@@ -114,7 +159,7 @@ def _legend(ax: Axes, entries: list[Artist], **place: Any) -> Legend:
         if len(colours) > 1:
             handlers[entry] = _ParallelLines(colours[:_MOST_KEY_COLOURS])
     look = {**LOOK, "handlelength": _KEY_LENGTH, "handler_map": handlers}
-    return ax.legend(entries, texts, **look, **place)
+    return ax.legend(entries, texts, **(look | place))
 
 
 class _ParallelLines(HandlerBase):

@@ -1,12 +1,12 @@
 """Theory laid over curves. A prediction is drawn as it is; only a slope is shifted, and says so."""
 
-import functools
 import itertools
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from ensemble.errors import InputError, brief, suggestion
 from ensemble.observables.axes import BIRTH_TIME, DEGREE
 from ensemble.plots import labels
 from ensemble.plots.curves import Curve
+from ensemble.plots.drawing import Overlay
 from ensemble.plots.panel import GREY, Panel
 from ensemble.plots.subjects import Subject
 from ensemble.point import Point
@@ -49,32 +50,54 @@ _STRETCH = {"small k": (0.0, 0.3), "all k": (0.15, 0.65), "large k": (0.3, 0.7)}
 _RISING = (0.5, 0.95)  # A rising law takes over late.
 _GAP = 0.07  # Between a slope and the data, as a share of their logarithmic height.
 
-Line = tuple[Floats, Floats]
 
-
-class _Predicted(NamedTuple):
-    line: Line
-    caveat: str  # For the legend, if the method is outside its checked range.
-
-
-def check_theory(curves: Sequence[Curve], theory: Theory, axis: str) -> None:
-    """Refuse, before anything is drawn, a theory that was asked for and that no curve has."""
-    for choice in [] if theory is True else _choices(theory):
-        if not any(_has(curve, choice, axis) for curve in curves):
-            raise InputError(_lacking(curves[0], choice, axis))
-
-
-def add_theory(panel: Panel, curves: Sequence[Curve], theory: Theory, axis: str) -> None:
+def overlays_of(curves: Sequence[Curve], theory: Theory) -> list[Overlay]:
+    """What draws a theory over curves. One that was asked for, and that none has, is refused."""
     curves = [curve for curve in curves if len(curve.x)]
+    overlays = []
     if theory is True:
         for method in (*NAMES, SLOPE):
-            suited = [curve for curve in curves if _best_method(curve, axis) == method]
+            suited = [curve for curve in curves if _best_method(curve) == method]
             if method == "master":
                 suited = [_where_master_holds(curve) for curve in suited]
-            _add(panel, suited, method, axis)
-    else:
-        for choice in _choices(theory):
-            _add(panel, curves, choice, axis)
+            overlays += _overlays(suited, method)
+        return overlays
+    for choice in _choices(theory):
+        if not (found := _overlays(curves, choice)):
+            raise InputError(_lacking(curves[0], choice))
+        overlays += found
+    return overlays
+
+
+def overlays_of_form(curves: Sequence[Curve], form: Form, with_law: bool) -> list[Overlay]:
+    """The law in k that rescaled curves should follow, and what their label means by β."""
+    law: list[Overlay] = []
+    if with_law and form.k_power is not None:
+        # Small sizes leave a falling law upwards, so below it lies next to the largest.
+        law = [partial(_add_slope, curves, form, form.k_power < 0)]
+    elif with_law and (found := _predicted(curves[-1], "asymptotic")):  # It does not depend on N.
+        detail = ", ".join(filter(None, [form.k_label, found.detail]))
+        law = [replace(found, subject=None, detail=detail)]
+    return [*law, partial(_define_beta, curves[0].subject, form.label)]
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of theory, in the colour of the subject that it is for, or else in grey."""
+
+    x: Floats
+    y: Floats
+    name: str  # It fixes the style.
+    subject: Subject | None = None
+    detail: str = ""  # For the legend.
+
+    def __call__(self, panel: Panel) -> None:
+        label = f"{self.name}: {self.detail}" if self.detail else self.name
+        y = np.where(self.y > 0, self.y, np.nan) if panel.ax.get_yscale() == "log" else self.y
+        colour = panel.colour_of(self.subject.parts) if self.subject else GREY
+        look: dict[str, Any] = {"linestyle": STYLES[self.name], "linewidth": 1.0, "color": colour}
+        panel.ax.plot(self.x, y, gid=label, zorder=1.5, **look)  # The gid ties it to its key.
+        panel.add_key(label, **look)
 
 
 def _choices(theory: object) -> list[str | xr.Dataset]:
@@ -91,18 +114,10 @@ def _choices(theory: object) -> list[str | xr.Dataset]:
     return cast(list[str | xr.Dataset], choices)
 
 
-def _has(curve: Curve, choice: str | xr.Dataset, axis: str) -> bool:
-    if isinstance(choice, xr.Dataset):
-        return _line(choice, curve.variable, axis, curve.x) is not None
-    if choice == SLOPE:
-        return bool(_slopes(curve, axis))
-    return _predicted(curve, choice, axis) is not None
-
-
-def _lacking(curve: Curve, choice: str | xr.Dataset, axis: str) -> str:
+def _lacking(curve: Curve, choice: str | xr.Dataset) -> str:
     if isinstance(choice, xr.Dataset):
         return f"the prediction has no {curve.variable} where there are data; leave it out"
-    others = [repr(other) for other in (*NAMES, SLOPE) if _has(curve, other, axis)]
+    others = [repr(other) for other in (*NAMES, SLOPE) if _overlays([curve], other)]
     hint = " or ".join([*others, "False"])
     return f"theory '{choice}' has no {curve.variable} for these curves; use theory={hint}"
 
@@ -120,13 +135,13 @@ def _methods(subject: Subject) -> tuple[str, ...]:
     return ("master",) if "master" in available and is_known else ()
 
 
-def _best_method(curve: Curve, axis: str) -> str | None:
+def _best_method(curve: Curve) -> str | None:
     """What holds best for a curve. The evidence is in docs/theory-evidence.md."""
     available = _methods(curve.subject)
     laws = curve.subject.laws
-    if axis not in (DEGREE.name, BIRTH_TIME.name):
+    if curve.axis not in (DEGREE, BIRTH_TIME):
         return SLOPE
-    if axis == BIRTH_TIME.name or laws is None:
+    if curve.axis == BIRTH_TIME or laws is None:
         return "rate" if "rate" in available else None
     needs_hubs = laws.a < 0 and curve.variable not in ("pk", "pk_in", "strength")
     if needs_hubs and (laws.delta or 0) > _LARGEST_DEFAULT_DELTA * laws.m:
@@ -144,63 +159,37 @@ def _where_master_holds(curve: Curve) -> Curve:
     return replace(curve, x=curve.x[kept], y=curve.y[kept], error=curve.error[kept])
 
 
-def _add(panel: Panel, curves: Sequence[Curve], choice: str | xr.Dataset, axis: str) -> None:
-    """Draw one theory for each curve that has it."""
+def _overlays(curves: Sequence[Curve], choice: str | xr.Dataset) -> list[Overlay]:
+    """One theory, for each curve that has it. Curves that differ only in N share their slopes."""
     if isinstance(choice, xr.Dataset):
-        _add_given(panel, curves, choice, axis)
-    elif choice == SLOPE:
-        for _, group in itertools.groupby(curves, _family):
-            family = list(group)
-            for form in _slopes(family[0], axis):
-                _add_slope(panel, family, form, below=form.regime == "small k")
-    else:
-        for curve in curves:
-            if found := _predicted(curve, choice, axis):
-                colour = panel.colour_of(curve.subject.parts)
-                add_line(panel, found.line, NAMES[choice], colour, found.caveat)
+        return list(filter(None, [_given(curves, choice)]))
+    if choice != SLOPE:
+        return list(filter(None, (_predicted(curve, choice) for curve in curves)))
+    families = [list(family) for _, family in itertools.groupby(curves, _family)]
+    return [
+        partial(_add_slope, family, form, form.regime == "small k")
+        for family in families
+        for form in _slopes(family[0])
+    ]
 
 
 def _family(curve: Curve) -> object:
     return curve.subject.point and curve.subject.point.family
 
 
-def _families_in(panel: Panel) -> int:
-    return len({tuple(v for key, v in parts.items() if key != "N") for parts in panel.subjects})
-
-
-def _add_given(panel: Panel, curves: Sequence[Curve], prediction: xr.Dataset, axis: str) -> None:
-    """Draw a user's prediction, in the colour of the curve that it is for, if there is one."""
-    found = _line(prediction, curves[0].variable, axis, np.concatenate([c.x for c in curves]))
-    if found is None:
-        return
+def _given(curves: Sequence[Curve], prediction: xr.Dataset) -> Line | None:
+    """A user's prediction, in the colour of the curve that it is for, if there is one."""
     about = prediction.attrs
-    name = NAMES[about["method"]]
-    if about["model"] == UNCORRELATED:
-        name += ", uncorrelated"
-    elif about.get("printed"):
-        name += ", as printed"
-    elif not about.get("boundary", True):
-        name += ", no boundary term"
-    colour = GREY
+    owner = None
     for subject in (curve.subject for curve in curves):
         values = tuple(about.get(name, math.nan) for name in subject.parameter_names) or (0.0,)
         point = Point(about["model"], about.get("m", 0), values, about["N"], about.get("start", ""))
         if subject.point == point:
-            colour = panel.colour_of(subject.parts)
-    add_line(panel, found.line, name, colour, found.caveat)
+            owner = subject
+    return _line(prediction, curves, owner)
 
 
-def add_line(panel: Panel, line: Line, name: str, colour: str, detail: str = "") -> None:
-    """Draw a line in the style of its name. Its gid is its key's label, which ties them."""
-    label = f"{name}: {detail}" if detail else name
-    x, y = line
-    if panel.ax.get_yscale() == "log":
-        y = np.where(y > 0, y, np.nan)
-    panel.ax.plot(x, y, gid=label, zorder=1.5, linestyle=STYLES[name], linewidth=1.0, color=colour)
-    panel.add_key(label, linestyle=STYLES[name], linewidth=1.0, color=colour)
-
-
-def _predicted(curve: Curve, method: str, axis: str) -> _Predicted | None:
+def _predicted(curve: Curve, method: str) -> Line | None:
     subject = curve.subject
     if subject.point is None or method not in _methods(subject):
         return None
@@ -211,10 +200,10 @@ def _predicted(curve: Curve, method: str, axis: str) -> _Predicted | None:
         return None
     if curve.variable == "pk_in" and subject.start is None:  # Each newcomer has the out-degree m.
         prediction = prediction.rename(pk="pk_in").assign_coords(k=prediction.k - subject.point.m)
-    return _line(prediction, curve.variable, axis, curve.x)
+    return _line(prediction, [curve], subject)
 
 
-@functools.lru_cache(maxsize=64)
+@lru_cache(maxsize=64)
 def _prediction(point: Point, names: tuple[str, ...], method: str, start: str) -> xr.Dataset | None:
     """Kept, because one solution serves the panels of all variables. `start` is in JSON."""
     parameters = dict(zip(names, point.parameters, strict=False))
@@ -227,17 +216,31 @@ def _prediction(point: Point, names: tuple[str, ...], method: str, start: str) -
         return None
 
 
-def _line(prediction: xr.Dataset, variable: str, axis: str, data: Floats) -> _Predicted | None:
-    """The part of a prediction that lies where there are data."""
+def _line(prediction: xr.Dataset, curves: Sequence[Curve], owner: Subject | None) -> Line | None:
+    """The part of a prediction that lies where these curves have data."""
+    variable = curves[0].variable
+    axis = curves[0].axis.name
+    data = np.concatenate([curve.x for curve in curves])
     if variable not in prediction or axis not in prediction.dims or not len(data):
         return None
-    x, y = prediction[axis].values.astype(float), prediction[variable].values
+    x = prediction[axis].values.astype(float)
+    y = prediction[variable].values
     if f"{axis}_width" in prediction.coords:  # Means over bins.
         x = np.sqrt(x * (x + prediction[f"{axis}_width"].values - 1))
     inside = (x >= data.min() / 1.1) & (x <= data.max() * 1.1)
     if np.isfinite(y[inside]).sum() < 2:
         return None
-    return _Predicted((x[inside], y[inside]), _caveat(prediction, variable, axis))
+    return Line(x[inside], y[inside], _name(prediction), owner, _caveat(prediction, variable, axis))
+
+
+def _name(prediction: xr.Dataset) -> str:
+    about = prediction.attrs
+    name = NAMES[about["method"]]
+    if about["model"] == UNCORRELATED:
+        return f"{name}, uncorrelated"
+    if about.get("printed"):
+        return f"{name}, as printed"
+    return name if about.get("boundary", True) else f"{name}, no boundary term"
 
 
 def _caveat(prediction: xr.Dataset, variable: str, axis: str) -> str:
@@ -251,30 +254,20 @@ def _caveat(prediction: xr.Dataset, variable: str, axis: str) -> str:
     return f"outside checked range;\nbest is the {NAMES[best]}"
 
 
-def _slopes(curve: Curve, axis: str) -> list[Form]:
+def _slopes(curve: Curve) -> list[Form]:
     laws = curve.subject.laws
-    forms = [form for form in laws.forms(curve.variable) if form.axis == axis] if laws else []
+    forms = laws.forms(curve.variable) if laws else ()
+    forms = tuple(form for form in forms if form.axis == curve.axis.name)
     return list({form.k_power: form for form in forms if form.k_power is not None}.values())
 
 
-def add_form(panel: Panel, curves: Sequence[Curve], form: Form) -> None:
-    """The law in k that rescaled curves should follow."""
-    if form.k_power is not None:
-        # Small sizes leave a falling law upwards, so below it lies next to the largest.
-        _add_slope(panel, curves, form, below=form.k_power < 0)
-    elif found := _predicted(curves[-1], "asymptotic", DEGREE.name):  # It does not depend on N.
-        detail = ", ".join(filter(None, [form.k_label, found.caveat]))
-        add_line(panel, found.line, NAMES["asymptotic"], GREY, detail)
-    define_beta(panel, curves[0].subject, form.label)
-
-
-def define_beta(panel: Panel, subject: Subject, text: str) -> None:
+def _define_beta(subject: Subject, text: str, panel: Panel) -> None:
     """Say in the legend what β is, if a text of the panel uses it."""
     if subject.laws and r"\beta" in text:
         panel.add_key(subject.laws.beta_label, linestyle="none")
 
 
-def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -> None:
+def _add_slope(curves: Sequence[Curve], form: Form, below: bool, panel: Panel) -> None:
     """A power of k, clear of all data in the panel, so that nobody takes it for a fit."""
     x, y = np.concatenate([[curve.x, curve.y] for curve in curves], axis=1)
     x, y = np.log(x[y > 0]), np.log(y[y > 0])
@@ -283,20 +276,22 @@ def _add_slope(panel: Panel, curves: Sequence[Curve], form: Form, below: bool) -
     stretch = _RISING if form.k_power > 0 else _STRETCH[form.regime]
     ends = x.min() + np.ptp(x) * np.array(stretch)
     height = _clear_height(panel, ends, form.k_power, below or form.k_power > 0)
-    line = np.exp(ends), np.exp(height + form.k_power * ends)
+    line = Line(np.exp(ends), np.exp(height + form.k_power * ends), "slope only")
 
     subject = curves[-1].subject
     law = f"${form.symbol}^{{{form.k_power:.3g}}}$"
     regime = "" if form.regime == "all k" else f" at {form.regime.replace('k', '$k$')}"
-    if _families_in(panel) > 1:
+    families = {tuple(v for key, v in parts.items() if key != "N") for parts in panel.subjects}
+    if len(families) > 1:
         shared = labels.shared_parts(panel.subjects) | {"N": ""}
         detail = f"{law}{regime} for {labels.own_parts(subject.parts, shared)}"
-        add_line(panel, line, "slope only", panel.colour_of(subject.parts), detail)
+        line = replace(line, subject=subject, detail=detail)
     else:
         is_formula = "\\" in form.k_label
         law = f"{form.k_label} = {law}" if is_formula else form.k_label
-        add_line(panel, line, "slope only", GREY, law + regime)
-        define_beta(panel, subject, law)
+        line = replace(line, detail=law + regime)
+    line(panel)
+    _define_beta(subject, law, panel)
 
 
 def _clear_height(panel: Panel, ends: Floats, power: float, below: bool) -> float:

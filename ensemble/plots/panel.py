@@ -1,5 +1,6 @@
 """One set of axes: its symbols, scales and title. It remembers its curves, so that calls add up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.plots import labels
-from ensemble.plots.curves import Omitted
+from ensemble.plots.curves import Curve, Omitted
 from ensemble.plots.ticks import LogLabels
 
 # From Paul Tol's schemes for colour-blind readers. The first four also differ in lightness, and
@@ -38,7 +39,7 @@ class Panel:
     series: list[Series] = field(default_factory=list)
     subjects: list[labels.Parts] = field(default_factory=list)  # The n-th has the n-th style.
     hidden: int = 0  # Values that a logarithmic axis cannot show.
-    omitted: list[Omitted] = field(default_factory=list)  # One for each curve of a spectrum.
+    omitted: list[Omitted] = field(default_factory=list)  # One for each curve.
     title: str = ""
     on_sheet: bool = False  # The sheet then makes the legends and titles.
 
@@ -69,22 +70,27 @@ class Panel:
                 axis.set_minor_formatter(LogLabels())
 
     def add(
-        self,
-        parts: labels.Parts,
-        quantity: str,
-        values: tuple[Floats, Floats, Floats],
-        label: str | None = None,
-        is_rough: NDArray[np.bool_] | bool = False,
+        self, curves: Sequence[Curve], places: Sequence[Floats], label: str | None = None
     ) -> None:
-        """Draw symbols with bars. A second quantity of the same subject gets filled symbols.
+        """Draw curves at these places along x. A `label` comes before what sets them apart."""
+        shared = labels.shared_parts([curve.subject.parts for curve in curves])
+        for curve, x in zip(curves, places, strict=True):
+            self.style_of(curve.subject.parts)  # An empty curve keeps its style, so panels agree.
+            self.omitted.append(curve.omitted)
+            if len(x):
+                own = labels.own_parts(curve.subject.parts, shared)
+                self._add_symbols(curve, x, label and ", ".join(filter(None, [str(label), own])))
+        self._name_series()
 
-        A bar that `is_rough`, since it rests on few values, is dotted.
-        """
+    def _add_symbols(self, curve: Curve, x: Floats, label: str | None) -> None:
+        """A second quantity of the same subject gets filled symbols, and a rough bar is dotted."""
+        parts = curve.subject.parts
+        quantity = curve.y_label
         if any((s.parts, s.quantity) == (parts, quantity) for s in self.series):
             parts = {**parts, "number": f"no. {len(self.series) + 1}"}  # Two networks of one size.
         style = self.style_of(parts)
-        x, y, error = values
-        dashes = np.where(np.broadcast_to(is_rough, y.shape), ":", "-")
+        y, error = curve.y, curve.error
+        dashes = np.where(np.broadcast_to(curve.is_rough, y.shape), ":", "-")
         if self.ax.get_yscale() == "log":
             self.hidden += int((y <= 0).sum())
             x, y, error, dashes = (column[y > 0] for column in (x, y, error, dashes))
@@ -104,7 +110,6 @@ class Panel:
         artist = ErrorbarContainer((symbols, (), bars), has_yerr=bool(bars))
         self.ax.add_container(artist)
         self.series.append(Series(parts, quantity, label, artist))
-        self._name_series()
 
     def _bars(
         self, x: Floats, y: Floats, error: Floats, colour: str, dashes: NDArray[np.str_]

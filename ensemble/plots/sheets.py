@@ -1,6 +1,7 @@
 """A figure of several panels with one key, made without pyplot and so without a display."""
 
 import contextlib
+import functools
 import math
 import string
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
-from ensemble.plots.legends import LOOK, notes_of, put_inside
+from ensemble.plots.legends import LOOK, in_fewest_rows, notes_of, put_inside
 from ensemble.plots.panel import Panel
 from ensemble.plots.ticks import freeze_ticks
 from ensemble.store.files import replacing, writing_to
@@ -94,12 +95,8 @@ class Sheet:
         """In as few rows as fit the sheet's width. Returns their number."""
         texts = [entry.get_label() for entry in entries]
         look = {**LOOK, "fontsize": "medium", "handletextpad": 0.1, "columnspacing": 1.2}
-        for rows in range(1, len(entries) + 1):
-            columns = math.ceil(len(entries) / rows)
-            key = self.figure.legend(entries, texts, loc="upper center", ncols=columns, **look)
-            if columns == 1 or key.get_window_extent().width < self.figure.bbox.width:
-                break
-            key.remove()
+        make = functools.partial(self.figure.legend, entries, texts, loc="upper center", **look)
+        _, rows = in_fewest_rows(make, len(entries), self.figure.bbox.width)
         return rows
 
     def _arrange(self, width: float, top: float) -> float:

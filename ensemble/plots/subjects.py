@@ -2,13 +2,12 @@
 
 import functools
 import json
-import math
+import textwrap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from ensemble.errors import InputError, brief, suggestion
@@ -21,10 +20,7 @@ from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 if TYPE_CHECKING:
     from ensemble.theory.scaling import Scaling
 
-MOST_CURVES = 8
-_MOST_CELLS = 10**7  # A larger grid is not searched for the points that were run.
-_PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
-_SELECT = "select first, as in ds.sel(model='lpa', m=4, parameter=-2)"
+PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Subject:
         if start not in (None, "usual") and "+" not in known.get("model", "+"):
             known["model"] += f"+{start}"
         parameters = _parameters(known)
-        named = {"model", "m", "N", *_PARAMETERS, *parameters, our_name(data, "point")}
+        named = {"model", "m", "N", *PARAMETERS, *parameters, our_name(data, "point")}
         others = [name for name in other_dimensions if name in known.keys() - named]
         parts = {name: labels.literal(f"{name} = {known[name]}") for name in others}
         if name := known.get("model") or PurePath(data.attrs.get("source", "")).name:
@@ -62,7 +58,7 @@ class Subject:
             kind = ParameterType(**types[place]) if types else FLOAT
             if value is not None:
                 numbers.append(kind.to_number(value, name) if isinstance(value, str) else value)
-                parts[_PARAMETERS[place]] = labels.parameter(name, kind.from_number(numbers[-1]))
+                parts[PARAMETERS[place]] = labels.parameter(name, kind.from_number(numbers[-1]))
         if prior:
             parts["prior"] = labels.literal(prior)
         N = known.get("N", data.attrs.get("N"))
@@ -71,12 +67,36 @@ class Subject:
         if snapshot:
             parts["snapshot"] = f"snapshot ${labels.size_symbol(snapshot)}$"
         point = None
-        if known.keys() >= {"model", "m", "N", "parameter_name"} and len(numbers) == len(
-            parameters
-        ):
+        is_named = known.keys() >= {"model", "m", "N", "parameter_name"}
+        if is_named and len(numbers) == len(parameters):
             values = list(map(float, numbers)) or [0.0]
             point = Point.named(known["model"], known["m"], values, snapshot or known["N"])
         return cls(data, parts, snapshot or N, point, tuple(parameters))
+
+    def symbol(self, variable: str) -> str:
+        """A user's observable has none, even if it has the name of a basic variable."""
+        usual = VARIABLES[variable].symbol if variable in VARIABLES else ""
+        return str(self.data[variable].attrs.get("symbol", usual))
+
+    def label(self, variable: str) -> str:
+        """A variable's symbol, or else its words."""
+        if symbol := self.symbol(variable):
+            return f"${symbol}$"
+        long_name = self.data[variable].attrs.get("long_name") or variable
+        return labels.literal(textwrap.fill(long_name, 32, max_lines=2, placeholder="…"))
+
+    def long_label(self, variable: str) -> str:
+        """A variable's words and symbol. A symbol that is also a parameter's is left out."""
+        symbol = self.symbol(variable)
+        long_name = str(self.data[variable].attrs.get("long_name", ""))
+        if not (symbol and long_name):
+            return self.label(variable)
+        if symbol in self.parameter_names:
+            return long_name
+        words, after, _ = long_name.rpartition(" after ")
+        if after:  # The symbol says "randomized".
+            return f"{words}\n${symbol}$"
+        return f"{textwrap.fill(long_name, 28)} ${symbol}$"
 
     @property
     def model(self) -> str | None:
@@ -118,9 +138,9 @@ def our_name(data: xr.Dataset, name: str) -> str:
 
 def _parameters(known: Mapping[str, Any]) -> dict[str, float | str | None]:
     """A point's parameters by their own names. One that is drawn or was dropped is None."""
-    names = {generic: generic for generic in _PARAMETERS if generic in known}
+    names = {generic: generic for generic in PARAMETERS if generic in known}
     if "parameter_name" in known:
-        names = {generic: known.get(f"{generic}_name", "") for generic in _PARAMETERS}
+        names = {generic: known.get(f"{generic}_name", "") for generic in PARAMETERS}
     found = {own: known.get(generic, known.get(own)) for generic, own in names.items() if own}
     return {name: value if value == value else None for name, value in found.items()}
 
@@ -137,7 +157,7 @@ def _models_in(provenance: str) -> dict[str, dict[str, Any]]:
 
 def axis_in(dataset: xr.Dataset, variable: str) -> Axis:
     """The axis along which a variable lies at each point."""
-    of_points = {"model", "m", "N", *_PARAMETERS}
+    of_points = {"model", "m", "N", *PARAMETERS}
     counts = dataset.get("realizations")
     for name in map(str, reversed(dataset[variable].dims)):
         about = dataset[name].attrs
@@ -148,36 +168,6 @@ def axis_in(dataset: xr.Dataset, variable: str) -> Axis:
         if (is_built_in or is_listed or "bins" in about) and name not in of_points:
             return axis_of(name, about)
     return POINT
-
-
-def cells_of(dataset: xr.Dataset, variable: str, axis: Axis) -> list[dict[str, int]]:
-    """The places of the points that have results, along the dimensions other than the axis."""
-    dimensions = [str(name) for name in dataset[variable].dims if name not in axis.dimensions]
-    check_size(math.prod(dataset.sizes[name] for name in dimensions))
-    counts = dataset.get("realizations")
-    if counts is None or not set(dimensions) <= set(counts.dims):
-        counts = dataset[variable].count(axis.dimensions)
-    counts = counts.fillna(0).max(set(counts.dims) - set(dimensions))  # `where` may broadcast it.
-    cells = np.argwhere(counts.transpose(*dimensions).values > 0).tolist()
-    if not cells:
-        raise InputError("no point of this selection has results; select another, or run it first")
-    return [dict(zip(dimensions, cell, strict=True)) for cell in cells]
-
-
-def check_size(cells: int) -> None:
-    if cells > _MOST_CELLS:
-        raise InputError(f"the dataset's grid is too large to search; {_SELECT}")
-
-
-def subjects_of(dataset: xr.Dataset, variable: str, axis: Axis) -> list[Subject]:
-    """The points of a dataset that have results."""
-    cells = cells_of(dataset, variable, axis)
-    if len(cells) > MOST_CURVES:
-        raise InputError(f"{len(cells)} curves are more than the {MOST_CURVES} that fit; {_SELECT}")
-    names = [n for n in (variable, f"{variable}_err", "k_mean", "vertices") if n in dataset]
-    # A dimension without a coordinate gets the numbers from 0, which name its curves.
-    dataset = dataset[names].assign_coords({name: dataset[name] for name in cells[0]})
-    return [Subject.of(dataset.isel(cell).compute(), cell) for cell in cells]
 
 
 def variables_along(dataset: xr.Dataset, axis: Axis | None = None) -> list[str]:

@@ -12,7 +12,7 @@ import ensemble
 from ensemble.inference.comparison import compared
 from ensemble.plots import choosing, sheets
 from ensemble.plots.bands import draw_comparison
-from ensemble.plots.other_axes import draw_histograms
+from ensemble.plots.histograms import draw_histograms
 from ensemble.plots.panel import Panel
 from ensemble.plots.sheets import Sheet, house_style
 from ensemble.plots.subjects import Subject

@@ -234,6 +234,13 @@ def test_a_model_without_theory_collapses_by_powers_of_ones_own(ds, ax):
     ax.figure.savefig("labels_parse.png")
 
 
+def test_a_scaling_form_may_lie_along_another_axis(ax):
+    ds = run(small(models=[{"model": "bbv", "m": 2, "delta": 2}], observe=["weights"]))
+    [(w, density)] = theory_lines(plot_collapse(ds, "pw", ax=ax))
+    assert np.diff(np.log(density)) / np.diff(np.log(w)) == pytest.approx([-2.5])
+    assert ax.get_xlabel() == "weight $w$"
+
+
 def test_the_last_bin_of_s_is_drawn_where_its_vertices_are(lpa, ax):
     plot_birth_times(lpa.sel(N=1100), ax=ax)
     assert symbols(ax)[0][[0, -1]].tolist() == [1, (lpa.s.values[-1] + 1100) / 2]
@@ -297,6 +304,19 @@ def test_the_legend_covers_nothing(ds, layout, variable):
     ax.set_axis_off()
     canvas.draw()
     assert (np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right] == 255).all()
+
+
+@pytest.mark.parametrize("size", [(9, 3.4), (6.4, 4.8)])
+def test_long_notes_leave_two_panels_their_width(ds, size):
+    figure = Figure(figsize=size, layout="constrained")
+    for ax in figure.subplots(1, 2):
+        plot_spectrum(ds.sel(N=1100, parameter=[-2, 2]), "clustering", theory="slope", ax=ax)
+    FigureCanvasAgg(figure).draw()
+    left, right = (ax.get_legend().get_window_extent() for ax in figure.axes)
+    assert 0 <= left.x0 < left.x1 < right.x0 < right.x1 <= figure.bbox.width
+    for ax in figure.axes:
+        assert ax.get_position().width > 0.33
+        assert 0 <= left.y0 < left.y1 <= ax.xaxis.label.get_window_extent().y0
 
 
 def test_the_first_colours_stay_apart_in_grey():
