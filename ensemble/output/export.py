@@ -150,7 +150,11 @@ def _output(path: Path) -> Iterator[Path]:
 
 
 def _netcdf_of(store: Path, opened: OpenedStore) -> io.BytesIO:
-    """The dataset; and in groups, any points that it lacks and any snapshots."""
+    """The dataset; and in groups, any points that it lacks and any snapshots.
+
+    Each has the coordinates that `open` and `snapshots` give it. A DataTree would need those of
+    the root in every group, or an empty root, in which `xarray.open_dataset` would find nothing.
+    """
     content, view = io.BytesIO(), opened.grid.view
     _add_group(content, None, opened)
     per_decade, samples = view.bins_per_decade, view.samples

@@ -110,8 +110,10 @@ def test_listed_points_priors_and_snapshots_are_all_exported():
     assert each.a.between(0, 1).all()
     assert each.k_max.mean() == pytest.approx(every.k_max[every.prior != ""].item())
     ensemble.export(path, "all.nc")
-    assert_same_bits(xr.load_dataset("all.nc"), path)
-    assert_same_bits(xr.load_dataset("all.nc", group="snapshots"), past)
+    groups = xr.open_groups("all.nc")
+    assert list(groups) == ["/", "/points", "/snapshots"]
+    assert_same_bits(groups["/"], path)
+    assert_same_bits(groups["/snapshots"], past)
     assert xr.load_dataset("all.nc", group="points").k2.values.tolist() == every.k2.values.tolist()
     draws = xr.load_dataset(ensemble.export(path, "draws.nc", "realization"))
     assert draws.profile.equals(ensemble.samples(ensemble.export(path, "all.zip")).profile)
