@@ -7,17 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ensemble.cli.network_commands import output_option, request_with_weights, weight_options
 from ensemble.cli.network_files import check_output, echo_reading
-from ensemble.cli.options import (
-    PATH,
-    column,
-    file_options,
-    store_argument,
-    time_options,
-    vertices_option,
-)
+from ensemble.cli.options import PATH, file_options, store_argument, time_options, vertices_option
 from ensemble.errors import InputError
-from ensemble.readers.request import REPEATS, Column, Request
+from ensemble.readers.request import Column, Request
 
 if TYPE_CHECKING:
     from ensemble.inference.findings import Finding
@@ -41,9 +35,7 @@ _QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
     help="With all, edges between old vertices are choices too.",
 )
 @click.option("--since", metavar="TIME", help="Earlier edges add to degrees, but are no choices.")
-@click.option(
-    "-o", "--output", type=PATH, metavar="FILE", help="Write the kernel to this .csv or .nc file."
-)
+@output_option("Write the kernel to this .csv or .nc file.")
 @file_options
 def attachment(
     network: str,
@@ -92,13 +84,7 @@ def _picture(output: Path | None, store: Path, ending: str) -> Path:
 @click.command()
 @click.argument("network")
 @store_argument
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="FILE",
-    help="The picture, as .png, .pdf or .svg. By default STORE's name with -comparison.png.",
-)
+@output_option("The picture, as .png, .pdf or .svg. By default STORE-comparison.png.")
 @file_options
 @vertices_option
 def compare(network: str, store: Path, output: Path | None, **options: Any) -> None:
@@ -154,13 +140,7 @@ def _echo_reasons(reasons: dict[str, str]) -> None:
 @click.argument("network")
 @store_argument
 @click.option("--model", metavar="NAME", help="Take this model alone. By default all are compared.")
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="FILE",
-    help="The picture, as .png, .pdf or .svg. By default STORE's name with -posterior.png.",
-)
+@output_option("The picture, as .png, .pdf or .svg. By default STORE-posterior.png.")
 @click.option(
     "--plugin",
     "plugins",
@@ -169,13 +149,7 @@ def _echo_reasons(reasons: dict[str, str]) -> None:
     metavar="FILE",
     help="A plugin of the sweep, for its observables of the point and its models' `valid`.",
 )
-@click.option(
-    "--weight", type=column, metavar="COLUMN", help="The column of weights, by name or by number."
-)
-@click.option("--unweighted", is_flag=True, help="Ignore the network's weights.")
-@click.option(
-    "--repeats", type=click.Choice(REPEATS), help="The weight of a pair that is listed repeatedly."
-)
+@weight_options
 @click.option("--directed/--undirected", default=None, help="Whether its edges have a direction.")
 @file_options
 @vertices_option
@@ -185,7 +159,6 @@ def infer(
     model: str | None,
     output: Path | None,
     plugins: tuple[Path, ...],
-    unweighted: bool,
     directed: bool | None,
     **options: Any,
 ) -> None:
@@ -200,11 +173,7 @@ def infer(
     from ensemble.plots.intervals import draw_posterior
 
     output = _picture(output, store, "-posterior.png")
-    if unweighted:
-        if options["weight"] is not None:
-            raise InputError("--weight and --unweighted contradict each other; pass one")
-        options["weight"] = False
-    request = Request(**options, command_line=True)
+    request = request_with_weights(**options)
     (finding,), _ = inferred(network, store, model, (), directed, request, plugins)
     echo_reading(request, request.read_as)
     with one_thread():

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import click
 from ensemble.cli.network_files import check_output, echo_reading
 from ensemble.cli.options import (
     PATH,
+    Command,
     bins_option,
     column,
     file_options,
@@ -17,7 +19,7 @@ from ensemble.cli.options import (
     vertices_option,
 )
 from ensemble.errors import InputError, brief, counted
-from ensemble.readers.request import REPEATS, Request
+from ensemble.readers.request import REPEATS, Column, Request
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,6 +28,25 @@ if TYPE_CHECKING:
 
 _FIRST = ("k_max", "k2", "mean_clustering", "transitivity", "assortativity")  # In the summary.
 _NULL_MODELS = {"randomized": "z_score", "randomized_directed": "z_score_directed"}
+
+
+def output_option(text: str, required: bool = False) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", type=PATH, metavar="FILE", required=required, help=text)
+
+
+def weight_options(command: Command) -> Command:
+    """`request_with_weights` takes these."""
+    weight = "The column of weights, by name or by number from 1."
+    repeats = "The weight of a pair that is listed more than once."
+    command = click.option("--repeats", type=click.Choice(REPEATS), help=repeats)(command)
+    command = click.option("--unweighted", is_flag=True, help="Ignore any weights.")(command)
+    return click.option("--weight", type=column, metavar="COLUMN", help=weight)(command)
+
+
+def request_with_weights(weight: Column | None, unweighted: bool, **options: Any) -> Request:
+    if unweighted and weight is not None:
+        raise InputError("--weight and --unweighted contradict each other; pass one")
+    return Request(False if unweighted else weight, **options, command_line=True)
 
 
 def _summary(dataset: "xr.Dataset") -> dict[str, str]:
@@ -74,26 +95,9 @@ def _echo_summary(dataset: "xr.Dataset") -> None:
 
 @click.command()
 @click.argument("network")
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    metavar="FILE",
-    help="Write the spectra to this .csv or .nc file.",
-)
+@output_option("Write the spectra to this .csv or .nc file.")
 @bins_option
-@click.option(
-    "--weight",
-    type=column,
-    metavar="COLUMN",
-    help="The column of weights, by name or by number from 1.",
-)
-@click.option("--unweighted", is_flag=True, help="Ignore all columns but the two ends.")
-@click.option(
-    "--repeats",
-    type=click.Choice(REPEATS),
-    help="The weight of a pair that is listed more than once.",
-)
+@weight_options
 @file_options
 @vertices_option
 @time_options
@@ -123,7 +127,6 @@ def measure(
     network: str,
     output: Path | None,
     bins_per_decade: float | None,
-    unweighted: bool,
     observe: tuple[str, ...],
     realizations: int,
     seed: int | None,
@@ -141,17 +144,13 @@ def measure(
     from ensemble.output.export import write_single
     from ensemble.settings.observe import choose_observables
 
-    if unweighted:
-        if options["weight"] is not None:
-            raise InputError("--weight and --unweighted contradict each other; pass one")
-        options["weight"] = False
     if options["time"] is None:
         options["time"] = False
+    request = request_with_weights(**options)
     sizes = [size for sizes in snapshots for size in sizes.replace(",", " ").split()]
     check_output(output, network)
     if options["vertices"] is not None:
         check_output(output, str(options["vertices"]))
-    request = Request(**options, command_line=True)
     # The z-scores need the samples. A file gets them only if they were asked for.
     unasked = [SAMPLES] if realizations > 1 and not choose_observables(observe, {})[1] else []
     groups = [*observe, *unasked]
@@ -201,14 +200,7 @@ def _model_named(text: str) -> "str | Model":
 @click.command()
 @click.argument("model")
 @click.argument("values", nargs=-1, metavar="NAME=VALUE...")
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    required=True,
-    metavar="FILE",
-    help="Write the network to this .graphml, .gml, .mtx or .csv file.",
-)
+@output_option("Write the network to this .graphml, .gml, .mtx or .csv file.", required=True)
 def grow(model: str, values: tuple[str, ...], output: Path) -> None:
     """Grow one network, and write it to a file.
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Unpack
@@ -111,8 +110,7 @@ def compare(
     """
     request = request_for("compare", options, weight=False)
     found = compared(network, store, request)
-    for notice in request.notices:
-        warnings.warn(notice, stacklevel=2)
+    request.warn()
     grid = found.store.grid
     cells = {point: cell for cell, point in grid.cells.items()}
     data = {}
@@ -141,13 +139,7 @@ def compared(given: object, store: str | os.PathLike[str], request: Request) -> 
     groups = sorted({variable.part for variable in usable.values()} - {BASIC})
     network = read_network(given, request)
     one = measured(network, Request(source=request.source), BINS_PER_DECADE, groups, seed=0)
-    one.attrs |= {
-        "loops_dropped": request.loops_dropped,
-        "repeats_dropped": request.repeats_dropped,
-    }
-    if isinstance(given, str | os.PathLike):
-        source = request.source.encode(errors="replace").decode()  # A name may hold any bytes.
-        one.attrs |= {"source": source, "read_as": request.read_as}
+    one.attrs |= request.report_on(given)
     values = {name: float(one[name]) for name in usable if name in one and np.isfinite(one[name])}
 
     sampled = {}

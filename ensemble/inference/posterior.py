@@ -2,7 +2,6 @@
 
 import functools
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack
@@ -109,9 +108,8 @@ def infer(
         else:
             dataset = _probabilities(findings)
             along = "network"
-        doubts = _doubts(findings, name)
-    for notice in [*request.notices, *doubts]:
-        warnings.warn(notice, stacklevel=2)
+        request.notices += _doubts(findings, name)
+    request.warn()
     return dataset if is_several(network) else dataset.squeeze(along, drop=True)
 
 
@@ -146,9 +144,7 @@ def inferred(
     all_directed = all(draws.entry.directed for draws in points)
 
     findings = []
-    for given in (
-        networks if isinstance(networks, Sequence) and is_several(networks) else [networks]
-    ):
+    for given in networks if is_several(networks) else [networks]:
         network, report = read_for_models(
             given, request, directed, weighted=weighted, all_directed=all_directed
         )

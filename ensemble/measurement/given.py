@@ -1,6 +1,5 @@
 """Reading what `measure` is given, and telling where an observable does not suit it."""
 
-import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,9 +9,8 @@ from ensemble.network.any_graph import Ends, vertices_of
 from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
 from ensemble.observables.groups.assumptions import direction_notices, groups_among, sides_notices
-from ensemble.readers.any_network import network_of, read_network
+from ensemble.readers.any_network import listed_edges, network_of, read_network
 from ensemble.readers.request import Request
-from ensemble.readers.sources import listed_edges
 
 Facts = dict[str, int | str]  # The attributes of a dataset.
 
@@ -48,17 +46,7 @@ def read_given(
     for notice in sides_notices(observables, network):
         request.notice(notice)
 
-    facts: Facts = {
-        "N": network.N,
-        "edges": network.edge_count,
-        "loops_dropped": request.loops_dropped,
-        "repeats_dropped": request.repeats_dropped,
-    }
-    if isinstance(given, str | os.PathLike):
-        # A file's name may hold bytes that no encoding of the output can.
-        facts["source"] = request.source.encode(errors="replace").decode()
-        facts["read_as"] = request.read_as
-    return network, facts
+    return network, {"N": network.N, "edges": network.edge_count, **request.report_on(given)}
 
 
 def _notice_direction(

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -163,8 +162,7 @@ def measure(
         day_first=day_first,
     )
     dataset = measured(network, request, bins_per_decade, observe, realizations, seed, snapshots)
-    for notice in request.notices:
-        warnings.warn(notice, stacklevel=2)
+    request.warn()
     return dataset
 
 
@@ -185,7 +183,7 @@ def measured(
     is_random = any(observable.is_random for observable in observables.values())
     if repeats > 1 and not is_random:
         raise InputError("realizations repeats what is random, such as the group randomized")
-    given = list(network) if is_several(network) else [network]  # type: ignore[call-overload]
+    given = network if is_several(network) else [network]
     if len(given) > 1 and repeats > 1:
         raise InputError("several networks are the realizations; leave realizations out")
     is_once = len(given) == repeats == 1
@@ -204,9 +202,9 @@ def measured(
     are_grown = all(one.model for one in networks)
     variables = _variables(observables, are_grown, bool(sizes))
 
-    by_size: Snapshots = (
-        take_snapshots(networks, sizes, request) if sizes else {_FINAL: list(networks)}
-    )
+    by_size: Snapshots = {_FINAL: list(networks)}
+    if sizes:
+        by_size = take_snapshots(networks, sizes, request)
     all_taken = [one for taken in by_size.values() for one in taken if one]
     if is_once and all_taken:
         for notice in sampling_notices(observables, all_taken[-1]):

@@ -65,12 +65,8 @@ class Observer:
     def parts(self) -> dict[str, Part]:
         return {name: Part(self._done[name], sums.trimmed()) for name, sums in self._sums.items()}
 
-    def add(self, network: Network, index: int, only_random: bool = False) -> None:
-        """All is measured before anything is added, so a failure leaves the sums as they were."""
-        self.add_found(self.measure(network, index, only_random), index)
-
     def measure(self, network: Network, index: int, only_random: bool = False) -> dict[str, Totals]:
-        """The totals of each observable, by its name."""
+        """The totals of each observable. Nothing is added yet, so a failure spoils no sums."""
         chosen = [one for one in self._observables if one.is_random or not only_random]
         return {one.name: self._totals(one, network, index) for one in chosen}
 
@@ -118,9 +114,8 @@ class Observer:
 def _compile(observable: Observable, weighted: bool, table_width: int | None) -> None:
     if not isinstance(observable, OwnObservable):
         network = _tiny_network(weighted, table_width)
-        add_totals(
-            Sums.zeros(columns(observable.variables, weighted)), observable.totals(network), 0
-        )
+        sums = Sums.zeros(columns(observable.variables, weighted))
+        add_totals(sums, observable.totals(network), 0)
     elif is_jitted(observable.function):
         arguments = [CompiledNetwork.of(_tiny_network(False, None)), np.random.default_rng(0)]
         try:

@@ -76,7 +76,7 @@ def enter_tar(file: Unpacked, limit: int, request: Request) -> None:
 
 def check_size(size: int, limit: int, request: Request) -> None:
     if size > limit:
-        raise request.error(f"unpacked, it is larger than the limit of {limit / 2**30:.3g} GiB")
+        raise request.error(f"its text is larger than the limit of {limit / 2**30:.3g} GiB")
 
 
 def _enter(file: Unpacked, request: Request) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path, PurePosixPath
 
@@ -10,7 +11,7 @@ from ensemble.errors import InputError
 from ensemble.readers.archives import NETWORK_NAMES, Unpacked
 from ensemble.readers.edge_list import Declared, read_edge_list
 from ensemble.readers.edges import Edges
-from ensemble.readers.formats.adjacency import adjacency_reader
+from ensemble.readers.formats.adjacency import read_adjacency
 from ensemble.readers.formats.coordinates import read_dimacs, read_matrix_market
 from ensemble.readers.formats.foreign import refuse_foreign_text
 from ensemble.readers.formats.gml import read_gml
@@ -48,14 +49,11 @@ def read_file(path: Path, request: Request) -> Edges:
         others = file.other_data
         # The vertices of cats_edges.csv are in cats_nodes.csv, and not in dogs_nodes.csv.
         tables = [name for name in others if _family(name) == _family(file.name)]
-        return _with_others(
-            edges,
-            others,
-            tables,
-            lambda name: Text.of(file.members[name](), request),
-            file,
-            request,
-        )
+        return _with_others(edges, others, tables, partial(_member, file, request), file, request)
+
+
+def _member(file: Unpacked, request: Request, name: str) -> Text:
+    return Text.of(file.members[name](), request)
 
 
 def _read_workbook(file: Unpacked, request: Request) -> Edges:
@@ -102,7 +100,7 @@ def _with_others(
 def _read_text(text: Text, file: Unpacked, request: Request) -> Edges:
     if _MATRIX_MARKET.match(text.start):
         return read_matrix_market(text, request)
-    refuse_foreign_text(text, request)
+    refuse_foreign_text(text.top, request)
     for pattern, reader in _READERS.items():
         if re.match(pattern, text.top, re.IGNORECASE):
             return reader(text, request)
@@ -115,6 +113,6 @@ def _read_rows(text: Text, file: Unpacked, request: Request) -> Edges:
     declared = Declared.of(text.head)
     if request.columns is None and declared.konect is None:
         suffixes = PurePosixPath(file.name.lower()).suffixes
-        if reader := adjacency_reader(text, sample, suffixes, request):
-            return reader()
+        if edges := read_adjacency(text, sample, suffixes, request):
+            return edges
     return read_edge_list(text, sample, declared, request)

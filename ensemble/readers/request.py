@@ -1,6 +1,7 @@
 """What the user said about a network, and the way to answer in the user's own terms."""
 
 import os
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -69,31 +70,25 @@ class Request:
     def check(self) -> None:
         pair = self.columns
         is_table = isinstance(self.vertices, str | os.PathLike | None)
-        valid = {
-            "weight": isinstance(self.weight, Integral | str | None),
-            "repeats": self.repeats in (None, *REPEATS),
-            "columns": pair is None or (isinstance(pair, tuple | list) and len(pair) == 2),
-            "header": self.header in (None, True, False),
-            "names": self.names in (True, False),
-            "decimal": self.decimal in (None, ".", ","),
-            "vertices": is_table or "DataFrame" in [c.__name__ for c in type(self.vertices).mro()],
-            "time": _is_one_or_more(self.time, Integral | str),
-            "time_format": self.time_format is None or _is_one_or_more(self.time_format, str),
-            "day_first": self.day_first in (None, True, False),
-        }
-        expected = {
-            "weight": "a name, a column number, True or False",
-            "repeats": f"one of {', '.join(REPEATS)}",
-            "columns": "two column names or numbers",
-            "decimal": "'.' or ','",
-            "vertices": "the path of a table, or a DataFrame",
-            "time": "a name, a column number, a list of these, or False",
-            "time_format": "a format such as '%d/%m/%Y', a list of formats, or 'number'",
-        }
-        for name, is_valid in valid.items():
+        is_table |= "DataFrame" in [kind.__name__ for kind in type(self.vertices).mro()]
+        is_format = self.time_format is None or _is_one_or_more(self.time_format, str)
+        is_pair = pair is None or (isinstance(pair, tuple | list) and len(pair) == 2)
+        is_weight = isinstance(self.weight, Integral | str | None)
+        is_time = _is_one_or_more(self.time, Integral | str)
+        for name, is_valid, expected in [
+            ("weight", is_weight, "a name, a column number, True or False"),
+            ("repeats", self.repeats in (None, *REPEATS), f"one of {', '.join(REPEATS)}"),
+            ("columns", is_pair, "two column names or numbers"),
+            ("header", self.header in (None, True, False), "True or False"),
+            ("names", self.names in (True, False), "True or False"),
+            ("decimal", self.decimal in (None, ".", ","), "'.' or ','"),
+            ("vertices", is_table, "the path of a table, or a DataFrame"),
+            ("time", is_time, "a name, a column number, a list of these, or False"),
+            ("time_format", is_format, "a format such as '%d/%m/%Y', several, or 'number'"),
+            ("day_first", self.day_first in (None, True, False), "True or False"),
+        ]:
             if not is_valid:
-                hint = expected.get(name, "True or False")
-                raise InputError(f"{name} must be {hint}, not {brief(getattr(self, name))}")
+                raise InputError(f"{name} must be {expected}, not {brief(getattr(self, name))}")
 
     @property
     def time_columns(self) -> list[Column]:
@@ -146,6 +141,20 @@ class Request:
 
     def notice(self, message: str, line: int | None = None) -> None:
         self.notices.append(self._placed(message, line))
+
+    def warn(self) -> None:
+        """Give the notices to the user who called a public function, which calls this."""
+        for notice in self.notices:
+            warnings.warn(notice, stacklevel=3)
+
+    def report_on(self, given: object) -> dict[str, int | str]:
+        """How it was read, as attributes of a dataset."""
+        dropped = {"loops_dropped": self.loops_dropped, "repeats_dropped": self.repeats_dropped}
+        if not isinstance(given, str | os.PathLike):
+            return {**dropped}
+        # A file's name may hold bytes that no encoding of the output can.
+        source = self.source.encode(errors="replace").decode()
+        return {**dropped, "source": source, "read_as": self.read_as}
 
     def _placed(self, message: str, line: int | None) -> str:
         place = self.source if line is None else f"{self.source}, line {line}"

@@ -5,7 +5,6 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +15,6 @@ from numpy.typing import NDArray
 
 from ensemble.errors import counted
 from ensemble.readers.cells import BLANKS, GAP
-from ensemble.readers.edges import Limit
 from ensemble.readers.formats.foreign import refuse_foreign_text
 from ensemble.readers.formats.workbook import Workbook
 from ensemble.readers.layout import MAX_TITLE_ROWS, SAMPLE_ROWS, SEPARATORS, Row, is_number
@@ -38,14 +36,14 @@ class Sheet(NamedTuple):
     separator: str
 
 
-def read_table(path: Path | str, request: Request | None = None) -> pd.DataFrame:
+def read_table(path: Path, request: Request) -> pd.DataFrame:
     """The table in a text file or a workbook, with the columns that its header names.
 
     A column of numbers has NaN in its gaps, and any other column holds strings. The index has each
     row's line. Notices go to `request`.
     """
-    request = replace(request or Request(advise=False), source=str(path))
-    return typed(read_sheet(Path(path), request), request)
+    request.source = str(path)
+    return typed(read_sheet(path, request), request)
 
 
 def read_sheet(path: Path, request: Request, likely: str = "") -> Sheet:
@@ -56,12 +54,12 @@ def read_sheet(path: Path, request: Request, likely: str = "") -> Sheet:
             text = book.text(book.sheet_named(likely))
         else:
             text = Text.of(file.stream, request)
-            refuse_foreign_text(text, request)
+            refuse_foreign_text(text.top, request)
         return sheet_of(text, request)
 
 
 def sheet_of(text: Text, request: Request) -> Sheet:
-    content = text.whole(Limit(request).text_bytes).decode(errors=LEGACY)
+    content = text.whole().decode(errors=LEGACY)
     content = unicodedata.normalize("NFC", content)
     content = re.sub(r'\A"?sep=."?(?=\n)', "", content)  # A hint for Excel.
     top = "\n".join(content.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])

@@ -17,7 +17,8 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import IO
 
-from ensemble.readers.archives import Unpacked, enter_tar, enter_zip
+from ensemble.readers.archives import Unpacked, check_size, enter_tar, enter_zip
+from ensemble.readers.edges import Limit
 from ensemble.readers.formats.foreign import refuse_foreign_bytes
 from ensemble.readers.request import Request, shown
 from ensemble.readers.text import encoding_of
@@ -47,7 +48,7 @@ def unpacked(path: Path, request: Request, likely: Sequence[str]) -> Iterator[Un
         outer = next((parent for parent in path.parents if parent.is_file()), path)
         if outer.is_dir():
             raise request.error("this is a folder; name a file in it")
-        _check_length(outer.stat().st_size, MAX_TEXT_BYTES, request)
+        check_size(outer.stat().st_size, MAX_TEXT_BYTES, request)
         with ExitStack() as stack:
             wanted = "/".join(path.relative_to(outer).parts)
             file = Unpacked(stack.enter_context(outer.open("rb")), outer.name, wanted, likely)
@@ -85,6 +86,7 @@ class Text:
 
     def __init__(self, chunks: Iterable[bytes], request: Request) -> None:
         self._request = request
+        self.most_bytes = Limit(request).text_bytes  # If its words become Python objects.
         rest = _as_utf8(iter(chunks))
         first = list(islice(rest, 2))
         self._chunks = chain(first, rest)
@@ -108,7 +110,7 @@ class Text:
         size = 0
         for chunk in self._chunks:
             size += len(chunk)
-            _check_length(size, min(limit, MAX_TEXT_BYTES), self._request)
+            check_size(size, min(limit, MAX_TEXT_BYTES), self._request)
             try:
                 self._decoder.decode(chunk)
             except UnicodeDecodeError:
@@ -143,9 +145,14 @@ class Text:
                 yield line, block
                 line += block.count(b"\n")
 
-    def whole(self, limit: int) -> bytes:
+    def whole(self) -> bytes:
         """All the lines at once, however long each is."""
-        return b"".join(block for _, block in self.blocks(limit, limit))
+        return b"".join(block for _, block in self.blocks(self.most_bytes, self.most_bytes))
+
+    def lines(self) -> Iterator[tuple[int, bytes]]:
+        """Each line with its number. A line may be as long as the neighbours of a hub."""
+        for first, block in self.blocks(self.most_bytes, self.most_bytes):
+            yield from enumerate(block.split(b"\n")[:-1], first)
 
     def _check(self, text: bytes, line: int, longest: int) -> None:
         start = 0
@@ -178,8 +185,3 @@ def _plain(text: bytes) -> bytes:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Files that were joined have byte-order marks in the middle too.
     return text if text.isascii() else text.replace(codecs.BOM_UTF8, b"")
-
-
-def _check_length(size: int, limit: int, request: Request) -> None:
-    if size > limit:
-        raise request.error(f"the text is larger than the limit of {limit / 2**30:.3g} GiB")

@@ -19,7 +19,7 @@ from ensemble.point import Point, Prior
 from ensemble.settings.model_values import checked_m, make_point, with_defaults, with_start
 from ensemble.settings.priors import is_prior, read_prior
 from ensemble.settings.schema import Count, Real, Section, fold_keys, listed
-from ensemble.settings.values import integer, real
+from ensemble.settings.values import integer, path_from, real
 
 MAX_POINTS = 100_000
 TOO_MANY = f"the sweep has over {MAX_POINTS:,} points; split it into several stores"
@@ -160,7 +160,7 @@ def _read_block(rule: Model, keys: _Keys, around: Surroundings) -> Block:
     for key, value in {"m": sizes["m"], **parameters, **sizes}.items():
         if key in columns:
             continue
-        if key in parameters and isinstance(value, Mapping) and is_prior(value):
+        if key in parameters and is_prior(value):
             priors.append(read_prior(rule, key, value))
             values[key] = [0.0]
         elif key == "N":
@@ -223,7 +223,7 @@ def _cells(points: object, folder: Path) -> Iterator[tuple[str, Mapping[str, obj
         from ensemble.readers.request import Request
         from ensemble.readers.tables import read_table
 
-        path = folder / Path(os.fspath(points).replace("\\", "/")).expanduser()
+        path = path_from(folder, points)
         request = Request(advise=False)
         table = read_table(path, request).drop(columns="", errors="ignore")  # The rows' numbers.
         for notice in request.notices:

@@ -19,7 +19,7 @@ from ensemble.models.start import MOST_EDGES, Start, declared_attributes
 from ensemble.network.network import Network
 from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
-from ensemble.settings.values import is_several
+from ensemble.settings.values import is_several, path_from
 
 _FEWEST_VERTICES = {"complete": 1, "star": 2, "ring": 3}
 _PACKINGS = re.compile(r"(\.tar)?\.(gz|bz2|xz|zip)$", re.IGNORECASE)
@@ -28,7 +28,7 @@ _OPTION = re.compile(r"\b(weight|repeats|columns|header|names|decimal)=")
 _FORMS = 'give a shape such as "star:20", a file, a network, or a list of these'
 
 
-def listed_starts(given: Any) -> list[object]:
+def listed_starts(given: object) -> list[object]:
     """What a block's `start` holds, graph by graph. None stands for the usual one."""
     starts: list[object] = []
     for one in given if is_several(given) else [given]:
@@ -89,7 +89,7 @@ def _read(given: object, request: Request, folder: Path) -> tuple[str, Network]:
             example = f"{shape[1]}:{shape[2] or 20}"
             raise InputError(f'say how many vertices it has after a colon, as in "{example}"')
     if isinstance(given, str | os.PathLike):
-        path = folder / Path(os.fspath(given).replace("\\", "/")).expanduser()
+        path = path_from(folder, given)
         name = re.sub(r"[^\w.+-]", "_", Path(_PACKINGS.sub("", path.name)).stem)[:64]
         return name, _network(path, request)
     return "", _network(given, request)

@@ -110,7 +110,7 @@ def resolve_point(
     priors = {
         name: read_prior(found, name, value)
         for name, value in given.items()
-        if with_priors and isinstance(value, Mapping) and is_prior(value)
+        if with_priors and is_prior(value)
     }
     values = found.numbers(given | dict.fromkeys(priors, 0))
     found = with_start(found, start)

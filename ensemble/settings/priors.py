@@ -8,7 +8,7 @@ numpy's exp, log and cos. They are then rounded to 12 digits, so that they can b
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -34,7 +34,7 @@ _FARTHEST_NORMAL = 6  # Standard deviations. One draw in 5e8 lies beyond.
 _LN_2 = 0.6931471805599453
 
 
-def is_prior(given: object) -> bool:
+def is_prior(given: object) -> TypeGuard[Mapping[str, object]]:
     """Whether a value is meant as a prior. Any other table of keys is a range."""
     if not isinstance(given, Mapping) or not given:
         return False

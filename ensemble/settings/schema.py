@@ -33,7 +33,7 @@ _TOML_HINTS = [
 ]
 
 
-def read_table(path: Path) -> dict[str, Any]:
+def read_keys(path: Path) -> dict[str, Any]:
     """The content of a TOML file, or of the JSON copy that `submit` makes of one."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
         # A copy holds starting graphs and points, so it may be larger than what a person writes.

@@ -16,7 +16,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from ensemble.errors import InputError, brief, within
 from ensemble.resources.machine import how_many_fit, memory_for_networks
 from ensemble.settings.jobqueue import configured
-from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_table
+from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_keys
 
 _UNITS = {"K": 2**-10, "": 1, "M": 1, "G": 2**10, "T": 2**20}
 # Options that we set, and the hint for naming one under `directives`.
@@ -253,7 +253,7 @@ def load_site(source: str | os.PathLike[str] | Mapping[str, object]) -> Site:
     if not isinstance(source, Mapping | str | os.PathLike):
         raise InputError(f"a site profile is a file's path or a dict, not {brief(source)}")
     given = isinstance(source, Mapping)
-    table = source if isinstance(source, Mapping) else read_table(Path(source).expanduser())
+    table = source if isinstance(source, Mapping) else read_keys(Path(source).expanduser())
     with within("site" if given else str(source)):
         table = fold_keys(table, list(Site.model_fields))
         defaults = _defaults()

@@ -29,9 +29,9 @@ from ensemble.settings.block import (
 )
 from ensemble.settings.observe import choose_observables
 from ensemble.settings.priors import Examples, examples_of
-from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_table
+from ensemble.settings.schema import Count, Listed, Section, fold_keys, listed, read_keys
 from ensemble.settings.until import Until, checked_until
-from ensemble.settings.values import checked_seed
+from ensemble.settings.values import checked_seed, path_from
 
 _MOST_RECORDED_ROWS = 1000
 _Named = TypeVar("_Named", Model, Observable)
@@ -112,7 +112,7 @@ def load_sweep(source: str | os.PathLike[str] | Mapping[str, object]) -> Sweep:
                 f"{source}: is a folder, not a sweep file. To add to a store, edit its sweep and "
                 "run that again"
             )
-        table, name, folder = read_table(path), str(source), path.parent
+        table, name, folder = read_keys(path), str(source), path.parent
     else:
         raise InputError(f"a sweep is a file's path or a dict, not {brief(source)}")
     with within(name):
@@ -172,7 +172,7 @@ def _load_plugins(sweep: Sweep, entries: list[object], folder: Path) -> dict[str
     for entry in entries:
         items: Sequence[object] = [entry]
         if isinstance(entry, str | os.PathLike):
-            path = folder / Path(os.fspath(entry).replace("\\", "/"))
+            path = path_from(folder, entry)
             with within("plugins"):
                 entry = {"source": read_text(path), "path": str(path.resolve())}
         if isinstance(entry, dict) and entry.keys() - {"beside"} == {"path", "source"}:
@@ -262,9 +262,8 @@ def _add_examples(sweep: Sweep, model: Model, point: Point, realizations: int) -
             f"a block with a prior keeps every realization, so it may have at most {MOST_ROWS:,}"
         )
     examples = examples_of(model, point, realizations)
-    sweep.examples.setdefault(point.family, Examples(examples.typical, [])).extreme.extend(
-        examples.extreme
-    )
+    known = sweep.examples.setdefault(point.family, Examples(examples.typical, []))
+    known.extreme.extend(examples.extreme)
     for extreme in sweep.extreme(point):
         try:
             check_size(model, extreme, realizations)

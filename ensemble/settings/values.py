@@ -1,7 +1,10 @@
 """Checking single values that a user has given."""
 
 import numbers
-from typing import Any
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -39,7 +42,12 @@ def checked_bins(bins_per_decade: float | None) -> float | None:
     return number
 
 
-def is_several(given: object) -> bool:
+def path_from(folder: Path, given: str | os.PathLike[str]) -> Path:
+    """A path in a sweep is relative to the sweep's folder, and may have been written on Windows."""
+    return folder / Path(os.fspath(given).replace("\\", "/")).expanduser()
+
+
+def is_several(given: object) -> TypeGuard[Sequence[object]]:
     """Whether a value is a list of networks, and not one network as a list of its edges."""
 
     def is_edge(item: Any) -> bool:

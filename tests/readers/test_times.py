@@ -13,8 +13,8 @@ from click.testing import CliRunner
 import ensemble
 from ensemble import InputError
 from ensemble.cli.options import time_options
+from ensemble.readers.any_network import listed_edges
 from ensemble.readers.request import Request
-from ensemble.readers.sources import listed_edges
 from tests.readers.samples import workbook
 
 # In each, the second is the earliest and the first the latest.

@@ -1,7 +1,6 @@
 """From a network whose edges have times to the estimate of its attachment kernel."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -29,11 +28,10 @@ from ensemble.inference.attachment.replay import (
 )
 from ensemble.network.network import Network
 from ensemble.point import rule_and_start
+from ensemble.readers.any_network import check_options_for, listed_edges
 from ensemble.readers.edges import Edges, simplified
-from ensemble.readers.graph_objects import refuse_columns
 from ensemble.readers.objects import is_graph_of
 from ensemble.readers.request import Column, Request
-from ensemble.readers.sources import check_no_file_options, listed_edges
 from ensemble.settings.values import integer
 
 OUT_OF_TURN = 0.01  # Of the vertices of a grown network, so many may get their first edge late.
@@ -108,8 +106,7 @@ def attachment(
         False, None, columns, header, names, decimal, time_format=time_format, day_first=day_first
     )
     fit = fitted(network, time, request, degree, edges, since)
-    for notice in request.notices:
-        warnings.warn(notice, stacklevel=2)
+    request.warn()
     return fit
 
 
@@ -237,9 +234,7 @@ def _check(
 
 
 def _grown(network: Network, request: Request) -> Edges:
-    check_no_file_options(request)
-    refuse_columns(request, named_weight=True)
-    request.declared_direction = network.directed
+    check_options_for(network, request)
     ends = network.arcs[0]
     if (ends[:, 0] > ends[:, 1]).all() and (np.diff(ends[:, 0]) >= 0).all():
         return Edges(network.N, ends, times=ends[:, 0])

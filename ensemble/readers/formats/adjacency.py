@@ -5,9 +5,7 @@ pattern that an edge list does not have, or else by the ending of its name.
 """
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import dropwhile, takewhile
 
 import pandas as pd
@@ -26,27 +24,27 @@ _WORD = re.compile(rb'"[^"]*"|[^\s,;]+')
 _ATTRIBUTE = re.compile(r"'([^']*)': (?:np\.\w+\()?'?([^,)}']*)")  # In a printed dict.
 
 
-def adjacency_reader(
+def read_adjacency(
     text: Text, sample: Sample, suffixes: list[str], request: Request
-) -> Callable[[], Edges] | None:
-    """What reads the text, if it is in one of these formats."""
+) -> Edges | None:
+    """The edges, if the text is in one of these formats."""
     if not sample.rows or request.header is not None:
         return None
     rows = [[cell for cell in row.cells if cell] for row in sample.rows]
     if _is_multiline(text):
-        return partial(_read_multiline, text, request)
+        return _read_multiline(text, request)
     if is_metis(text, suffixes):
-        return partial(read_metis, text, request)
+        return read_metis(text, request)
     if ".lgl" in suffixes or _is_lgl(sample):
-        return partial(_read_lgl, text, request)
+        return _read_lgl(text, request)
     if ".tgf" in suffixes or _is_tgf(text):
-        return partial(_read_tgf, text, request)
+        return _read_tgf(text, request)
     if _is_sif(rows, suffixes, request):
-        return partial(_read_sif, text, request)
+        return _read_sif(text, request)
     if _is_matrix(sample, request):
-        return partial(_read_matrix, text, sample, request)
+        return _read_matrix(text, sample, request)
     if ".adjlist" in suffixes or _BY_NETWORKX.match(text.head) or _is_list(text, rows, request):
-        return partial(_read_list, text, request)
+        return _read_list(text, request)
     return None
 
 
@@ -82,7 +80,7 @@ def _is_list(text: Text, rows: list[list[str]], request: Request) -> bool:
 
 def _read_list(text: Text, request: Request) -> Edges:
     listing, mentioned = Listing(request), set()
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         if words := _words(content):
             if words[0] in listing.vertices:
                 rule = "in an adjacency list each vertex has one line"
@@ -105,7 +103,7 @@ def _is_multiline(text: Text) -> bool:
 
 def _read_multiline(text: Text, request: Request) -> Edges:
     listing, vertex, left, line = Listing(request, names_weights=True), b"", 0, 0
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         content = content.strip()
         if not content or content.startswith(b"#"):
             continue
@@ -141,7 +139,7 @@ def _is_lgl(sample: Sample) -> bool:
 def _read_lgl(text: Text, request: Request) -> Edges:
     """A line `# vertex`, then a line for each of its neighbours, perhaps with a weight."""
     listing, vertex = Listing(request), None
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         words = re.sub(rb"^\s*#", b"# ", content).split()
         if len(words) == 2 and words[0] == b"#":
             vertex = words[1]
@@ -168,7 +166,7 @@ def _is_tgf(text: Text) -> bool:
 
 def _read_tgf(text: Text, request: Request) -> Edges:
     listing, at_edges = Listing(request), False
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         words = content.split()
         if words == [b"#"]:
             at_edges = True
@@ -208,7 +206,7 @@ def _is_sif(rows: list[list[str]], suffixes: list[str], request: Request) -> boo
 
 def _read_sif(text: Text, request: Request) -> Edges:
     listing, separator = Listing(request), b"\t" if b"\t" in text.head else None
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         words = [word.strip() for word in content.split(separator) if word.strip()]
         if len(words) == 2:
             raise request.error(f"{shown(content)} has a relation, but no target", line)
@@ -247,8 +245,7 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
 
 
 def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
-    limit = Limit(request)
-    content = text.whole(limit.text_bytes)
+    content = text.whole()
     if sample.separator != ",":
         content = content.replace(b",", b".")
     rows = Sample(content, sample.separator).rows
@@ -261,5 +258,5 @@ def _read_matrix(text: Text, sample: Sample, request: Request) -> Edges:
             "it the same labels on both sides.\nIf its rows are edges, say which columns hold the "
             f"ends, as in {request.option('columns', ('A', 'B'))}"
         )
-    limit.add(len(edges.ends))
+    Limit(request).add(len(edges.ends))
     return replace(edges, read_as="as an adjacency matrix")

@@ -129,8 +129,7 @@ def _sizes(head: bytes, request: Request) -> tuple[list[int], int]:
 
 
 def _read_array(text: Text, words: list[bytes], request: Request) -> Edges:
-    content = text.whole(Limit(request).text_bytes)
-    body = re.sub(rb"(?m)^[ \t]*([#%].*)?\n", b"", content).replace(b",", b".")
+    body = re.sub(rb"(?m)^[ \t]*([#%].*)?\n", b"", text.whole()).replace(b",", b".")
     content = b"%%MatrixMarket " + b" ".join(words) + b"\n" + body
     try:
         rows, columns, *_ = scipy.io.mminfo(io.BytesIO(content))
@@ -138,9 +137,7 @@ def _read_array(text: Text, words: list[bytes], request: Request) -> Edges:
             raise ValueError(f"it is no whole square matrix, but {rows:,} × {columns:,}")
         matrix = scipy.io.mmread(io.BytesIO(content))
     except (ValueError, OverflowError) as error:
-        raise request.error(
-            f"this Matrix Market array cannot be read: {shown(str(error))}"
-        ) from None
+        raise request.error(f"its Matrix Market array is faulty: {shown(str(error))}") from None
     is_general = b"general" in words
     edges = matrix_edges(matrix, replace(request, directed=request.directed and is_general))
     edges = replace(edges, labels=range(1, rows + 1))

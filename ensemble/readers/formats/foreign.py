@@ -1,12 +1,8 @@
 """The formats that are not read. Each is known by its start, and named with a way to convert it."""
 
 import re
-from typing import TYPE_CHECKING
 
 from ensemble.readers.request import Request
-
-if TYPE_CHECKING:
-    from ensemble.readers.unpacking import Text
 
 _EXPORT = "export the network as GraphML or as an edge list"
 _THEN = "in Python, and give the result"
@@ -47,9 +43,9 @@ def refuse_foreign_bytes(start: bytes, request: Request) -> None:
             raise request.error(f"this is {what}")
 
 
-def refuse_foreign_text(text: "Text", request: Request) -> None:
+def refuse_foreign_text(top: bytes, request: Request) -> None:
     for pattern, what in _TEXT.items():
-        if re.match(pattern, text.top, re.IGNORECASE):
+        if re.match(pattern, top, re.IGNORECASE):
             raise request.error(f"this is {what}")
 
 
@@ -61,8 +57,6 @@ def refuse_foreign_zip(names: list[str], request: Request) -> None:
         what = "a sparse matrix of SciPy; load it with scipy.sparse.load_npz"
         raise request.error(f"this is {what} {_THEN}")
     if names and all(name.endswith(".npy") for name in names):
-        raise request.error(
-            "this is an archive of NumPy; load it with numpy.load, and give an array"
-        )
+        raise request.error("this is a NumPy archive; load it with numpy.load, and give an array")
     if "Project_xml" in names:
         raise request.error(f"this is a project of Gephi; {_EXPORT}")

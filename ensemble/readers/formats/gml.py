@@ -32,11 +32,10 @@ class _String(str):
 
 def read_gml(text: Text, request: Request) -> Edges:
     listing = Listing(request, names_weights=True)
-    content = text.whole(listing.limit.text_bytes)
     directed = False
     graphs = 0
     edges = []
-    for line, path, values in _lists(content.decode(errors=LEGACY).rstrip(), request):
+    for line, path, values in _lists(text.whole().decode(errors=LEGACY).rstrip(), request):
         if path == ["graph"]:
             directed = values.get("directed", "0").lower() in ("1", "true")
             graphs += 1

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,6 @@ from ensemble.readers.columns import TIME, matching
 from ensemble.readers.edges import Edges, Limit
 from ensemble.readers.graph_objects import EdgeAttributes, refuse_columns, with_times
 from ensemble.readers.request import Request, shown
-from ensemble.readers.unpacking import Text
 from ensemble.readers.vertices import is_wanted, values_of
 from ensemble.readers.weights import weights_of
 
@@ -47,11 +46,6 @@ class Listing:
         self._births: dict[int, str] = {}
         self._changing: set[str] = set()  # The attributes that a vertex has several values of.
         self._has_spans = self._has_endings = False
-
-    def lines_of(self, text: Text) -> Iterator[tuple[int, bytes]]:
-        """Each line with its number. A line may be as long as the neighbours of a hub."""
-        for first, block in text.blocks(self.limit.text_bytes, self.limit.text_bytes):
-            yield from enumerate(block.split(b"\n")[:-1], first)
 
     def add_vertex(self, name: Hashable) -> int:
         return self.vertices.setdefault(name, len(self.vertices))

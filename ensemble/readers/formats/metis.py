@@ -56,7 +56,7 @@ def read_metis(text: Text, request: Request) -> Edges:
     form, listing = _Form(counts), Listing(request)
     listing.limit.check(form.N, "vertices")
     start, vertex, entries = counts[0].count(b"\n") + 1, 0, 0
-    for line, content in listing.lines_of(text):
+    for line, content in text.lines():
         if line < start or content.startswith(b"%"):
             continue
         vertex += 1

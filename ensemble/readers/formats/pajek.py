@@ -25,7 +25,7 @@ _OF_VALUES = (b"*partition", b"*vector", b"*permutation", b"*cluster", b"*hierar
 
 def read_pajek(text: Text, request: Request) -> Edges:
     reader = _Reader(request)
-    for line, content in reader.listing.lines_of(text):
+    for line, content in text.lines():
         mark = _TIME_MARK.search(content) if b"[" in content else None
         if mark:
             content = content[: mark.start()] + content[mark.end() :]
@@ -118,9 +118,8 @@ class _Reader:
             return  # A partition, say, repeats the number of vertices.
         self.end_section()
         self._section = name
-        self._title = b" ".join(words[1:]).strip(b'"').decode(errors=LEGACY) or name[1:].decode(
-            "latin-1"
-        )
+        title = b" ".join(words[1:]).strip(b'"') or name[1:]
+        self._title = title.decode(errors=LEGACY)
         if name == b"*vertices":
             counts = [int(word) for word in words[1:3] if word.isdigit() and len(word) < 19]
             if self.N is not None:

@@ -28,8 +28,7 @@ _STARTS = ("start", "startopen", "timestamp", "timestamps", "intervals")  # Of a
 def read_xml(text: Text, request: Request) -> Edges:
     reader = _Reader(request)
     # As text, it is read whatever encoding it declares; an editor may have saved it in another.
-    chunks = text.chunks(reader.listing.limit.text_bytes)
-    pieces = codecs.iterdecode(chunks, "utf-8-sig", errors=LEGACY)
+    pieces = codecs.iterdecode(text.chunks(text.most_bytes), "utf-8-sig", errors=LEGACY)
     size = 0
     try:
         for piece in chain([next(pieces).lstrip()], pieces):
@@ -92,9 +91,7 @@ class _Reader:
         self._pieces.clear()
         if not parent:
             if tag not in _FORMATS:
-                raise self.error(
-                    f"this is XML of the kind {shown(tag)}, not GraphML, GEXF or XGMML"
-                )
+                raise self.error(f"it is XML of the kind {shown(tag)}, not GraphML, GEXF or XGMML")
             self.root = tag
             self.listing.implies_ones = tag == "gexf"  # Gephi leaves out a weight of 1.
         if tag == "graph" and parent in ("", self.root):
@@ -114,9 +111,8 @@ class _Reader:
         elif tag == "data" and parent in ("NODE", "EDGE"):
             self._key = self._key_of(values.get("key", ""))
         elif tag == "attvalue" and self._owners:
-            self._give(
-                self._key_of(values.get("for") or values.get("id", "")), values.get("value", "")
-            )
+            key = self._key_of(values.get("for") or values.get("id", ""))
+            self._give(key, values.get("value", ""))
         elif tag == "att" and parent in ("NODE", "EDGE") and "value" in values:
             self._give(_Key(values.get("name", ""), values.get("type", "")), values["value"])
         elif tag in ("spell", "slice") and self._owners:
@@ -163,10 +159,8 @@ class _Reader:
         if "id" not in values:
             return
         name = values.get("attr.name") or values.get("title") or values["id"]
-        if (
-            self.root == "gexf" and values["id"] == "weight"
-        ):  # Whatever its title, it is the weight.
-            name = "weight"
+        if self.root == "gexf" and values["id"] == "weight":
+            name = "weight"  # Whatever its title is.
         owners = ("node", "edge") if owner == "all" else (owner,)
         self._key = _Key(name, values.get("attr.type") or values.get("type", "string"), owners)
         for one in owners:
