@@ -180,7 +180,8 @@ def _keys(data: Bytes, start: Indices, end: Indices) -> NDArray[np.int64]:
         for at in range(start[cell], end[cell]):
             digit = np.int64(data[at]) - _ZERO
             is_plain &= 0 <= digit <= 9
-            value, hashed = 10 * value + int(digit), 1000003 * hashed + int(data[at])
+            value = 10 * value + int(digit)
+            hashed = 1000003 * hashed + int(data[at])
         keys[cell] = value if is_plain else ~(hashed & (2**62 - 1))
     return keys
 

@@ -63,7 +63,9 @@ class Table:
 
     def look(self, column: int) -> str | None:
         """What a column looks like, if not like the ends. A sorted list's first one rises too."""
-        keys, kind, distinct = self.keys(column), self.kinds[column], len(self.labels(column))
+        keys = self.keys(column)
+        kind = self.kinds[column]
+        distinct = len(self.labels(column))
         rises = len(keys) > 2 and keys[0] >= 0 and (np.diff(keys) >= 0).all()
         if kind in ("date", "number") or (rises and keys[0] > 3e8):  # Seconds since 1970.
             return _VALUE
@@ -159,7 +161,8 @@ def _time_columns(table: Table, request: Request) -> tuple[int, ...]:
 
 
 def _index(table: Table, column: Column, request: Request) -> int:
-    width, names = len(table.kinds), [name.casefold() for name in table.names]
+    width = len(table.kinds)
+    names = [name.casefold() for name in table.names]
     if isinstance(column, Integral):
         if not 1 <= int(column) <= width:
             raise request.error(f"there is no column {column}; they count from 1 to {width}")
@@ -195,7 +198,8 @@ class _Pair:
     """How much two columns look like the ends: those share labels, but seldom within a row."""
 
     def __init__(self, table: Table, columns: tuple[int, ...]) -> None:
-        self.columns, (first, second) = columns, map(table.labels, columns)
+        self.columns = columns
+        first, second = map(table.labels, columns)
         self.fewer, self.more = sorted([len(first), len(second)])
         self.shared = len(np.intersect1d(first, second, assume_unique=True))
         self.loops = np.mean(table.keys(columns[0]) == table.keys(columns[1]))
@@ -244,7 +248,8 @@ def _checked(
     usable = [c for c, k in enumerate(table.kinds) if k in ("whole", "text") and c not in aside]
     if set(usable) <= set(ends):
         return ends
-    chosen, rivals = _Pair(table, ends), {}  # For each rival, whether to take it without asking.
+    chosen = _Pair(table, ends)
+    rivals = {}  # For each rival, whether to take it without asking.
     odd = {c: look for c in ends if (look := table.look(c)) and not (is_named and look == _RISING)}
     for columns in combinations(usable[:MAX_COLUMNS], 2):
         if set(columns) != set(ends) and (pair := _Pair(table, columns)).is_alike:

@@ -38,7 +38,8 @@ class Declared(NamedTuple):
     @classmethod
     def of(cls, head: bytes) -> "Declared":
         if kind := _KONECT.match(head):
-            shape, meaning = kind[1].lower(), kind[2].decode().lower()
+            shape = kind[1].lower()
+            meaning = kind[2].decode().lower()
             declared = cls(None, None, shape == b"asym", shape == b"bip", meaning)
             if counts := _KONECT_COUNTS.match(head, kind.end()):
                 edges, left, right = map(int, counts.groups())
@@ -179,9 +180,13 @@ class _Reader:
         return ", ".join(how)
 
     def _fault(self, cells: Cells, row: int) -> str:
-        line, layout, option = shown(cells.line(row)), self.layout, self.request.option
+        line = shown(cells.line(row))
+        layout = self.layout
+        option = self.request.option
         if cells.kind[row] == OPEN_QUOTE:
             return f"a quote is not closed in {line}; keep each edge on one line"
+        if self.declared.konect is not None and 2 <= cells.count[row] <= max(self.time, default=0):
+            return f"the edge {line} has no time.\n{self.request.ask_time}"
         hint = "mend the line, or start it with #"
         if cells.filled[row] > layout.width:
             hint = f"put quotes round a cell that holds the separator, or {hint}"
@@ -194,7 +199,9 @@ class _Reader:
 
     def _hides_edge(self, cells: Cells, row: int) -> bool:
         """Names such as #physics make an edge look like a comment."""
-        words, line, layout = cells.words(row), cells.first_line + row, self.layout
+        words = cells.words(row)
+        line = cells.first_line + row
+        layout = self.layout
         if not words[0][1:2].strip() or (layout.names and line <= layout.names.line):
             return False
         if line > layout.first.line:
@@ -204,7 +211,9 @@ class _Reader:
 
     def _check_skipped(self, ends: Codes, names: set[str]) -> None:
         """Only the rest of the file can tell a title, a header or a comment from an edge."""
-        request, header, first = self.request, self.layout.header, self.layout.first
+        request = self.request
+        header = self.layout.header
+        first = self.layout.first
         for title in self.layout.titles:
             if header is None and names.intersection(title.cells[:1]):
                 message = f"{title} starts with a vertex but is not like the other edges"
@@ -229,13 +238,15 @@ class _Reader:
 
     def _starts_with_counts(self, ends: Codes) -> bool:
         """Whether the first of `ends` is no edge, but the numbers of vertices and of edges."""
-        layout, request = self.layout, self.request
+        layout = self.layout
+        request = self.request
         # A row of counts that is not as wide as the edges was never read as one.
         row, rest = (layout.counts, ends) if layout.counts else (layout.first, ends[1:])
         is_settled = layout.names or request.header is False or self.declared.konect is not None
         if not (counts := row.counts()) or not len(rest) or (is_settled and not layout.counts):
             return False
-        (N, E), top = counts, int(rest.max())
+        N, E = counts
+        top = int(rest.max())
         # As an edge, the row would be a loop or bring a label that is unlike all others.
         is_no_edge = bool(layout.counts) or N == E or max(N, E) > top + 1 or min(N, E) > top
         if not is_no_edge and len(rest) != E:

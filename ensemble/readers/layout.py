@@ -37,7 +37,9 @@ class Sample:
     """Rows of text, split at one separator."""
 
     def __init__(self, text: bytes, separator: str) -> None:
-        self.text, self.separator, cells = text, separator, Cells.of(text, 1, separator)
+        self.text = text
+        self.separator = separator
+        cells = Cells.of(text, 1, separator)
         words = {line + 1: cells.words(line) for line in cells.rows.tolist()}
         self.rows = [Row(line, row, sum(map(bool, row))) for line, row in words.items()]
         split = min(len(self.rows) // 2, MAX_TITLE_ROWS)
@@ -60,7 +62,8 @@ class Sample:
 
     def _splits_well(self, row: Row) -> bool:
         """Names may hold blanks, so blanks separate only numbers, or where no mark is left over."""
-        ends, is_alike = row.cells[:2], len(row.cells) == self.width and row.filled >= 2
+        ends = row.cells[:2]
+        is_alike = len(row.cells) == self.width and row.filled >= 2
         if self.separator != BLANKS:
             return is_alike and not any(map(_BADLY_SPLIT.fullmatch, ends))
         words = ends + [cell for cell in row.cells[2:] if not is_number(cell)]
@@ -110,7 +113,9 @@ class Layout:
 
     def _split(self, rows: list[Row]) -> tuple[list[Row], Row | None, list[Row]]:
         """The title rows, the header and the edges. A title may well look like an edge."""
-        top, wanted, width = rows[: MAX_TITLE_ROWS + 1], self._request.header, len(self._numeric)
+        top = rows[: MAX_TITLE_ROWS + 1]
+        wanted = self._request.header
+        width = len(self._numeric)
         start = next((i for i, row in enumerate(top) if self._may_be_edge(row)), len(top) - 1)
         # R numbers the rows and leaves that column out of the header.
         is_numbered = all(row.cells[:1] == [str(i)] for i, row in enumerate(rows[start:], 1))
@@ -133,7 +138,8 @@ class Layout:
 
     def _may_be_edge(self, row: Row) -> bool:
         """Whether the edges start here. If such a row is faulty it is reported, never skipped."""
-        numbers, numeric = list(map(is_number, row.cells)), self._numeric
+        numbers = list(map(is_number, row.cells))
+        numeric = self._numeric
         if row.cells and not row.cells[0] and any(numeric[:1]):
             return all(numbers[1:])  # Otherwise the header of a table with an index.
         if len(numbers) != len(numeric):
@@ -153,7 +159,8 @@ class Layout:
 
     def _commented_names(self, text: bytes) -> Row | None:
         """The column names in the last comment above the edges, as in SNAP, BioGRID and numpy."""
-        request, above = self._request, enumerate(text.split(b"\n")[: self.first.line - 1], 1)
+        request = self._request
+        above = enumerate(text.split(b"\n")[: self.first.line - 1], 1)
         comments = [(line, row) for line, row in above if row.lstrip().startswith((b"#", b"%"))]
         if not comments:
             return None

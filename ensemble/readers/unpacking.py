@@ -133,7 +133,8 @@ class Text:
         self, limit: int = MAX_TEXT_BYTES, longest: int = MAX_LINE_BYTES
     ) -> Iterator[tuple[int, bytes]]:
         """The number of each block's first line, and its lines, each ending in one line feed."""
-        line, rest = 1, b""
+        line = 1
+        rest = b""
         for chunk, following in pairwise(chain(self.chunks(limit), [b""])):
             text = rest + chunk
             if not following:  # The last line may have no end, or the end-of-file mark of DOS.

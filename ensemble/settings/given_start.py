@@ -116,7 +116,8 @@ def _shape(kind: str, size: str) -> Start:
 def _network(given: object, request: Request) -> Network:
     """Without direction, its edges point from the younger end to the older."""
     if isinstance(given, Network):
-        network, is_directed = given, request.directed
+        network = given
+        is_directed = request.directed
     else:
         try:
             network = read_network(given, request)

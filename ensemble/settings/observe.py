@@ -14,7 +14,8 @@ def choose_observables(
     observe: object, own: Mapping[str, Observable]
 ) -> tuple[dict[str, Observable], bool]:
     """The user's `own` and those that `observe` names or holds, and whether it asks for samples."""
-    chosen, with_samples = dict(own), False
+    chosen = dict(own)
+    with_samples = False
     groups = {name: group for name, group in built_in_groups().items() if not group.implied_by}
     for item in _items(observe):
         name = item.strip().lower().replace("-", "_") if isinstance(item, str) else None

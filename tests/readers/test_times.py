@@ -113,6 +113,9 @@ def test_konect_and_tables_in_memory(tmp_path):
         table = pd.DataFrame({"u": [1, 2], "v": [2, 3], "time": times})
         assert listed_edges(table, Request(time=True)).times.tolist() == [1, 0]
     assert listed_edges(path, Request(time=True)).times.tolist() == [1, 0]
+    path.write_text("% sym unweighted\n1 2\n2 3\n")
+    with pytest.raises(InputError, match=r"line 2: the edge '1 2' has no time.\n.*time=False"):
+        listed_edges(path, Request(time=True))
 
 
 DAYS = pd.date_range("2019-11-03", periods=80, freq="9D")

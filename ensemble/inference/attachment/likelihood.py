@@ -122,21 +122,29 @@ def _by_orders(
     f: Floats, targets: Integers, W: float, slopes: Floats, scratch: Floats
 ) -> tuple[float, float]:
     """The same as a sum over all orders. The bits of a state mark the targets still to be drawn."""
-    m, R, product = len(targets), W, 1.0
+    m = len(targets)
+    R = W
+    product = 1.0
     for degree in targets:
         R -= f[degree]
     R = max(R, 1e-15 * W)
     # For each state: the total of f that is left, and the chances to finish and to get there.
-    left, finish, reach, start = scratch[0], scratch[1], scratch[2], 2**m - 1
+    left = scratch[0]
+    finish = scratch[1]
+    reach = scratch[2]
+    start = 2**m - 1
     finish[0] = 1.0
     for state in range(1, start + 1):
-        left[state], finish[state], reach[state] = R, 0.0, 0.0
+        left[state] = R
+        finish[state] = 0.0
+        reach[state] = 0.0
         for j in range(m):
             if state & (1 << j):
                 left[state] += f[targets[j]]
                 finish[state] += f[targets[j]] * finish[state - (1 << j)]
         finish[state] /= left[state]
-    reach[start], fall = 1.0, 0.0
+    reach[start] = 1.0
+    fall = 0.0
     for state in range(start, 0, -1):
         cost = reach[state] * finish[state] / (finish[start] * left[state])
         fall += cost
@@ -158,7 +166,8 @@ def _by_integral(
 
     The slope of ln P by ln f_i at fixed R is the mean of ψ = z/(e^z − 1), with z = x·f_i/R.
     """
-    m, R = len(targets), W
+    m = len(targets)
+    R = W
     for j in range(m):
         R -= f[targets[j]]
         scratch[1, j] = 0.0
@@ -181,7 +190,8 @@ def _by_integral(
             for j in range(m):
                 scratch[1, j] += height * scratch[0, j]
             x *= factor
-    term, fall = log_peak + math.log(area * step), 0.0
+    term = log_peak + math.log(area * step)
+    fall = 0.0
     for j in range(m):
         fall += scratch[1, j] / (area * R)
     for j in range(m):
@@ -193,12 +203,14 @@ def _by_integral(
 @inline
 def _log_integrand(f: Floats, targets: Integers, R: float, x: float, scratch: Floats) -> float:
     """ln of the integrand times x. Each target's ψ goes into the first row of `scratch`."""
-    logarithm, product = -x, x
+    logarithm = -x
+    product = x
     for j in range(len(targets)):
         z = x * f[targets[j]] / R
         rung = -math.expm1(-z)
         scratch[0, j] = z * (1 - rung) / rung
         product *= rung
         if product < 1e-200:
-            logarithm, product = logarithm + math.log(product), 1.0
+            logarithm += math.log(product)
+            product = 1.0
     return logarithm + math.log(product)

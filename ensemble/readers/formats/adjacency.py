@@ -79,7 +79,8 @@ def _is_list(text: Text, rows: list[list[str]], request: Request) -> bool:
 
 
 def _read_list(text: Text, request: Request) -> Edges:
-    listing, mentioned = Listing(request), set()
+    listing = Listing(request)
+    mentioned = set()
     for line, content in text.lines():
         if words := _words(content):
             if words[0] in listing.vertices:
@@ -102,7 +103,10 @@ def _is_multiline(text: Text) -> bool:
 
 
 def _read_multiline(text: Text, request: Request) -> Edges:
-    listing, vertex, left, line = Listing(request, names_weights=True), b"", 0, 0
+    listing = Listing(request, names_weights=True)
+    vertex = b""
+    left = 0
+    line = 0
     for line, content in text.lines():
         content = content.strip()
         if not content or content.startswith(b"#"):
@@ -115,7 +119,8 @@ def _read_multiline(text: Text, request: Request) -> Edges:
                 listing.set(key, value)
             left -= 1
         elif not left and len(words) == 2 and re.fullmatch(rb"\d{1,18}", words[1]):
-            vertex, left = words[0], int(words[1])
+            vertex = words[0]
+            left = int(words[1])
             listing.add_vertex(vertex)
         else:
             expected = "a neighbour with its {...}" if left else "a vertex with its degree"
@@ -138,7 +143,8 @@ def _is_lgl(sample: Sample) -> bool:
 
 def _read_lgl(text: Text, request: Request) -> Edges:
     """A line `# vertex`, then a line for each of its neighbours, perhaps with a weight."""
-    listing, vertex = Listing(request), None
+    listing = Listing(request)
+    vertex = None
     for line, content in text.lines():
         words = re.sub(rb"^\s*#", b"# ", content).split()
         if len(words) == 2 and words[0] == b"#":
@@ -165,7 +171,8 @@ def _is_tgf(text: Text) -> bool:
 
 
 def _read_tgf(text: Text, request: Request) -> Edges:
-    listing, at_edges = Listing(request), False
+    listing = Listing(request)
+    at_edges = False
     for line, content in text.lines():
         words = content.split()
         if words == [b"#"]:
@@ -205,7 +212,8 @@ def _is_sif(rows: list[list[str]], suffixes: list[str], request: Request) -> boo
 
 
 def _read_sif(text: Text, request: Request) -> Edges:
-    listing, separator = Listing(request), b"\t" if b"\t" in text.head else None
+    listing = Listing(request)
+    separator = b"\t" if b"\t" in text.head else None
     for line, content in text.lines():
         words = [word.strip() for word in content.split(separator) if word.strip()]
         if len(words) == 2:

@@ -64,7 +64,9 @@ class _Entries:
         self._lines.append(rows + cells.first_line)
 
     def edges(self, name: str, directed: bool) -> Edges:
-        request, lines, weights = self._request, np.concatenate(self._lines), None
+        request = self._request
+        lines = np.concatenate(self._lines)
+        weights = None
         if request.weight is not False and self.width > self._first + 3:
             hint = f"pass {request.option('weight', False)}"
             raise request.error(f"each edge has several values, and none is its weight; {hint}")
@@ -148,7 +150,8 @@ def read_dimacs(text: Text, request: Request) -> Edges:
     problem = _PROBLEM.search(text.start)
     if problem is None:
         raise request.error("its line p, with the numbers of vertices and edges, is faulty")
-    N, count = int(problem[2]), int(problem[3])
+    N = int(problem[2])
+    count = int(problem[3])
     entries = _Entries((N, N), 1, request)
     directed = False
     values: dict[str, float | str] = {}  # Those that the lines `n vertex value` give.

@@ -36,7 +36,8 @@ def is_metis(text: Text, suffixes: list[str]) -> bool:
     """Whether, below the counts, line i lists just those vertices whose own lines list i."""
     if not (counts := _COUNTS.match(text.head)):
         return False
-    form, mutual = _Form(counts), 0
+    form = _Form(counts)
+    mutual = 0
     lines = [line for line in text.head[counts.end() :].split(b"\n")[:-1] if line[:1] != b"%"]
     for vertex, line in enumerate(lines[:SAMPLE_ROWS], 1):
         neighbours = form.neighbours(line)
@@ -53,14 +54,18 @@ def is_metis(text: Text, suffixes: list[str]) -> bool:
 def read_metis(text: Text, request: Request) -> Edges:
     counts = _COUNTS.match(text.head)
     assert counts is not None
-    form, listing = _Form(counts), Listing(request)
+    form = _Form(counts)
+    listing = Listing(request)
     listing.limit.check(form.N, "vertices")
-    start, vertex, entries = counts[0].count(b"\n") + 1, 0, 0
+    start = counts[0].count(b"\n") + 1
+    vertex = 0
+    entries = 0
     for line, content in text.lines():
         if line < start or content.startswith(b"%"):
             continue
         vertex += 1
-        neighbours, values = form.neighbours(content), content.split()[form.first :]
+        neighbours = form.neighbours(content)
+        values = content.split()[form.first :]
         if neighbours is None or len(values) % form.step or (neighbours and vertex > form.N):
             raise request.error(f"this is no line of a METIS graph of {form.N:,} vertices", line)
         entries += len(neighbours)
