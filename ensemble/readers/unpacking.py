@@ -86,7 +86,6 @@ class Text:
 
     def __init__(self, chunks: Iterable[bytes], request: Request) -> None:
         self._request = request
-        self.most_bytes = Limit(request).text_bytes  # If its words become Python objects.
         rest = _as_utf8(iter(chunks))
         first = list(islice(rest, 2))
         self._chunks = chain(first, rest)
@@ -105,6 +104,11 @@ class Text:
         """The start of the text below any comments."""
         start = _COMMENTS.match(self.start).end()  # type: ignore[union-attr]
         return self.start[start : start + 2**16]
+
+    @cached_property
+    def most_bytes(self) -> int:
+        """How long it may be if its words become Python objects."""
+        return Limit(self._request).text_bytes
 
     def chunks(self, limit: int = MAX_TEXT_BYTES) -> Iterator[bytes]:
         size = 0

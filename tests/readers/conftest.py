@@ -1,7 +1,14 @@
 import pytest
 
+from ensemble.readers import edges
 from ensemble.readers.any_network import read_network
 from ensemble.readers.request import Request
+
+
+@pytest.fixture(autouse=True)
+def _with_a_gigabyte(monkeypatch):
+    """To ask for the free memory takes longer than to read a small file."""
+    monkeypatch.setattr(edges, "usable_memory", lambda: 2**30)
 
 
 @pytest.fixture
