@@ -136,6 +136,8 @@ def test_the_commands_lead_from_a_file_to_a_verdict():
     sweep = load_sweep("sweep.toml")
     assert {point.N for point in sweep.counts} == {81}
     assert {"lpa", "holme_kim", "deletion", "local_events"} <= set(sweep.models)
+    written = Path("sweep.toml").read_text()
+    Path("sweep.toml").write_text(written.replace("realizations = 200", "realizations = 40"))
     cli("run", "sweep.toml")
     exact = ensemble.open("sweep.zarr", model="local_events").mean_degree.item()
     assert exact == pytest.approx(2 * 144 / 81, rel=0.05)

@@ -18,6 +18,7 @@ from scipy import special
 
 import ensemble
 from ensemble import InputError
+from ensemble.inference import summaries
 from ensemble.inference.nearest import Nearest
 from ensemble.plugins.loading import load_plugin
 from ensemble.settings.sweep import load_sweep
@@ -47,6 +48,22 @@ def store(tmp_path_factory):
     path = tmp_path_factory.mktemp("inference") / "draws.zarr"
     run(sweep({**BLOCKS, "web": {**BLOCKS["web"], "realizations": 4000}}, 2000), path)
     return path
+
+
+@pytest.fixture(autouse=True, scope="module")
+def learnt():
+    """Most of a call goes into learning from the draws, so calls on the same draws share that."""
+    found = {}
+
+    def nearest(parameters, rows, valid):
+        key = parameters.tobytes(), rows.tobytes(), valid is None
+        if key not in found:
+            found[key] = Nearest(parameters, rows, valid)
+        return found[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(summaries, "Nearest", nearest)
+        yield found
 
 
 def fresh(model, count):
@@ -158,15 +175,17 @@ def test_a_posterior_that_presses_on_an_edge_gets_a_warning_and_another_none(sto
     assert "network 0" not in said
 
 
-def test_the_same_network_gives_the_same_numbers_however_it_comes(store):
+def test_the_same_network_gives_the_same_numbers_however_it_comes(store, learnt):
     net = ensemble.grow("lpa", N=N, m=1, a=1, seed=1)
     rows = np.random.default_rng(1).permutation(N)[net.edges[::-1]]
     np.savetxt("net.txt", np.column_stack([rows, rows.sum(axis=1) + 0.5]), "%d %d %g")
     alone = inferred(net, store, model="lpa")[0]
     assert alone.a.dims == ("draw",) and alone.p_value.dims == ()
-    xr.testing.assert_identical(
-        inferred(["net.txt", net], store, "LPA")[0].sel(network=0, drop=True), alone
-    )
+    earlier = dict(learnt)
+    learnt.clear()  # Learning anew must give the same numbers.
+    again = inferred(["net.txt", net], store, "LPA")[0]
+    learnt.update(earlier)
+    xr.testing.assert_identical(again.sel(network=0, drop=True), alone)
 
 
 def test_several_points_of_a_model_and_a_model_without_priors():
