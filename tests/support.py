@@ -41,7 +41,8 @@ import ensemble
 
 @ensemble.observable
 def root(net):
-    time.sleep(float(os.environ.get("PAUSE", 0)))
+    if not os.path.exists("go"):
+        time.sleep(float(os.environ.get("PAUSE", 0)))
     return net.degree**0.5
 """
 
@@ -51,7 +52,7 @@ def small(**changes):
 
 
 def slow_sweep(realizations):
-    """A sweep file whose realizations each take the seconds in the variable PAUSE."""
+    """A sweep file whose realizations each take PAUSE seconds, until there is a file "go"."""
     Path("pause.py").write_text(PAUSE)
     return write("slow.toml", small(realizations=realizations, N=[200, 400], plugins=["pause.py"]))
 

@@ -34,6 +34,8 @@ def slurm(_cluster, monkeypatch):
     for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("SLURM_CONF", str(_cluster.configuration))
+    # Trials have tests of their own, and would start a further process for each sweep here.
+    monkeypatch.setattr("ensemble.backends.slurm.preflight.costs_of", lambda work, points: {})
     yield _cluster
     _cluster.clear()
 

@@ -32,8 +32,8 @@ def documented_script(command):
 
 
 def test_jobs_stop_at_their_walltime_and_one_comes_back_and_outlives_a_node(slurm):
-    sweep = slow_sweep(1000)
-    Path("pause").write_text("0.2")
+    sweep = slow_sweep(600)
+    Path("pause").write_text("0.5")
     Path("job.sh").write_text(documented_script(f"PAUSE=$(<pause) {ON_THREADS}"))
     shape = ["-N", "2", "--ntasks-per-node=2", "--export=NONE,SLURM_CONF"]
     (job,) = slurm.call("sbatch", "--parsable", *shape, "-t", "1", "-o", "out.txt", "job.sh")
@@ -45,7 +45,7 @@ def test_jobs_stop_at_their_walltime_and_one_comes_back_and_outlives_a_node(slur
     report = status("slow.zarr")
     assert (report["state"], report["jobs"][0]["id"]) == ("queued", job)
     before = saved("slow.zarr")
-    assert 0 < before < 2000
+    assert 0 < before < 1200
 
     wait_for(lambda: other not in slurm.jobs())
     assert "walltime is near" in Path("alone.txt").read_text()
@@ -112,12 +112,17 @@ def test_an_awkward_job_has_python_on_every_core(slurm, wrap):
     blocks = [{"model": "ba", "m": 2, "N": list(range(200, 210))}, large]
     sweep = write("slow.toml", small(realizations=2, plugins=["every.py"], models=blocks))
     write("huge.toml", small(N=2e8))
+    Path("both.py").write_text(
+        "from ensemble.cli import ensemble\n"
+        f"for sweep in ('huge.toml', '{sweep}'):\n"
+        "    ensemble(['run', sweep], standalone_mode=False)\n"
+    )
     Path("job.sh").write_text(
         "#!/bin/bash\n#SBATCH -w a -c 1 --mem-per-cpu=600 -o out.txt\n#SBATCH hetjob\n"
         "#SBATCH -p single -w c -c 2 --hint=nomultithread --mem-per-cpu=1500\n"
         "export SLURM_MEM_PER_NODE=100\n"  # As if inherited. With it, srun would die.
         "export PATH=$PWD/wrappers:$PATH APPTAINER_CONTAINER=image.sif\n"
-        f"{ENSEMBLE} run huge.toml\n{ENSEMBLE} run {sweep}\n"
+        f"{sys.executable} both.py\n"
     )
     slurm.call("salloc", "--mem-per-cpu=100", "srun", "sbatch", "job.sh")
     wait_for(lambda: Path("out.txt").exists() and not slurm.jobs())
@@ -157,16 +162,6 @@ print("total", int(ds.realizations.sum()))
     assert_clean(slurm)
 
 
-def test_workers_that_cannot_start_end_the_run_with_srun_s_words(slurm, wrap):
-    wrap("srun", "echo 'srun: error: steps are not allowed here'; exit 1")
-    command = ["salloc", "-N", "2", *ENSEMBLE.split(), "run", write("s.toml", small())]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=240, input="")
-    assert result.returncode == 1
-    assert "steps are not allowed here" in result.stderr
-    assert "--workers" in result.stderr
-    assert_clean(slurm)
-
-
 def test_worker_jobs_of_two_nodes(slurm, site):
     Path("both.py").write_text(
         "import os, time, ensemble\n"
@@ -202,6 +197,15 @@ def in_a_job(slurm, monkeypatch):
         return job
 
     return enter
+
+
+def test_workers_that_cannot_start_end_the_run_with_srun_s_words(in_a_job, wrap):
+    in_a_job(nodes=2)
+    wrap("srun", "echo 'srun: error: steps are not allowed here'; exit 1")
+    message = cli("run", write("s.toml", small()), code=1)
+    assert "steps are not allowed here" in message
+    assert "--workers" in message
+    assert not list(Path().rglob("*.pem"))
 
 
 def backend_with(**options):

@@ -3,14 +3,14 @@
 import json
 from pathlib import Path
 
-from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, ended
-from tests.support import cli, refused, run, saved, slow_sweep, small, status, wait_for, write
+from tests.slurm.watching import assert_finished, assert_one_mail, ended
+from tests.support import cli, refused, run, saved, slow_sweep, small, status, write
 
 
 def test_shards_cover_what_the_store_lacks_and_a_second_array_fills_the_holes(slurm, site):
     run(slow_sweep(30), "slow.zarr")
     sweep = slow_sweep(90)
-    cli("submit", sweep, "--site", site(setup=['test "$SLURM_ARRAY_TASK_ID" != 1']), "--array", 3)
+    cli("submit", sweep, "--site", site(setup=['test "$SLURM_ARRAY_TASK_ID" != 1']), "--array", 2)
     report = ended()
     assert report["state"] == "failed"
     assert "submit again to fill the holes" in report["error"]
@@ -33,17 +33,6 @@ def shard_totals():
     """How many realizations each shard computed, by its log."""
     last_lines = [log.read_text().splitlines()[-1] for log in Path().glob("*.jobs/shard-*.log")]
     return [int(line.split()[1]) for line in last_lines if "realizations" in line]
-
-
-def test_cancel_keeps_what_the_shards_finished(slurm, site):
-    cli("submit", slow_sweep(5000), "--site", site(pause=0.1), "--array", 4)
-    report = wait_for(lambda: (s := status("slow.zarr"))["done"] and s["seconds_left"] and s)
-    assert report["state"] == "running"
-    assert {"JobArrayTaskLimit", "Dependency"} <= {job["reason"] for job in report["jobs"]}
-    cli("cancel", "slow.zarr")
-    assert_clean(slurm)
-    assert saved("slow.zarr") >= report["done"]
-    assert status("slow.zarr")["state"] == "stopped"
 
 
 def test_an_array_beyond_the_cluster_s_limit_is_refused(slurm, site):

@@ -11,8 +11,25 @@ import pytest
 
 import ensemble
 from tests.slurm.private_cluster import free_ports
-from tests.slurm.watching import assert_clean, assert_finished, ended, progresses
-from tests.support import cli, finish, refused, slow_sweep, small, started, status, wait_for, write
+from tests.slurm.watching import (
+    assert_clean,
+    assert_finished,
+    assert_workers_ended_quietly,
+    ended,
+    progresses,
+)
+from tests.support import (
+    cli,
+    finish,
+    refused,
+    saved,
+    slow_sweep,
+    small,
+    started,
+    status,
+    wait_for,
+    write,
+)
 
 # A filter that wants -N, talks on stdout, and finds the queue full for the first jobs.
 FILTER = """
@@ -46,10 +63,8 @@ def test_a_firewall_that_lets_nothing_reach_the_workers(slurm, site):
         ]
         profile = site(jobs=1, interface=None, scheduler_interface="lo")
         sweep = write("slow.toml", small())
-        with started(
-            "run", sweep, "--site", profile, DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS=addresses
-        ) as driver:
-            finish(driver)
+        with dask.config.set({"jobqueue.slurm.worker-extra-args": addresses}):
+            cli("run", sweep, "--site", profile)
         (log,) = Path("slow.jobs").glob("*.log")
         assert f"Start worker at: {addresses[1].split()[1]}" in " ".join(log.read_text().split())
     assert_finished(slurm, sweep)
@@ -98,7 +113,7 @@ def test_a_drained_partition_and_locks_that_hold_on_one_node_only(slurm, site, m
     assert_clean(slurm)
 
 
-def test_jobs_on_another_cluster_and_a_colleague_s_look(slurm, site, wrap, monkeypatch):
+def test_a_far_cluster_s_array_is_cancelled_by_its_owner_alone(slurm, site, wrap, monkeypatch):
     """The real cluster plays the far one, which a command reaches only by naming it."""
     wrap("sbatch", 'id=$($REAL $(sed s/--clusters=far// <<<"$*")) && echo "$id;far"')
     for command in ("squeue", "scancel"):
@@ -106,7 +121,8 @@ def test_jobs_on_another_cluster_and_a_colleague_s_look(slurm, site, wrap, monke
     profile = site(pause=0.1, jobs=1, cores=1)
     queued = ensemble.submit(sweep := slow_sweep(5000), site=profile, array=8)
     assert set(queued.jobs) == {"array", "merge"}
-    done = wait_for(lambda: ensemble.status("slow.zarr").done)
+    report = wait_for(lambda: (s := status("slow.zarr"))["done"] and s["seconds_left"] and s)
+    assert {"JobArrayTaskLimit", "Dependency"} <= {job["reason"] for job in report["jobs"]}
     jobs = slurm.jobs()
 
     def assert_untouched(words):
@@ -131,7 +147,8 @@ def test_jobs_on_another_cluster_and_a_colleague_s_look(slurm, site, wrap, monke
     assert ensemble.cancel("slow.zarr").jobs == 9
     requests = Path("cancelled").read_text().splitlines()[0].split()
     assert requests == ["--quiet", queued.jobs["merge"], queued.jobs["array"]]
-    assert ensemble.status("slow.zarr").done >= done
+    assert saved("slow.zarr") >= report["done"], "what the shards finished is kept"
+    assert status("slow.zarr")["state"] == "stopped"
     assert_clean(slurm)
 
 
@@ -179,3 +196,4 @@ def test_python_in_a_container_and_a_driver_with_directives_of_its_own(slurm, si
         (log,) = Path("slow.jobs").glob(f"{role}-*.log")
         assert "in $(image).sif" in log.read_text()
         assert f"Comment={role}" in log.read_text()
+    assert_workers_ended_quietly()

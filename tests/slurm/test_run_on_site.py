@@ -9,7 +9,8 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, progresses
+from ensemble.store.state import RunState
+from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, progresses, running
 from tests.support import (
     cli,
     finish,
@@ -25,23 +26,36 @@ from tests.support import (
 )
 
 
-def test_one_killed_worker_job_and_then_all(slurm, site):
-    sweep = slow_sweep(500)
-    with started("run", sweep, "--site", site(pause=0.1)) as driver:
+def test_a_silent_controller_and_then_one_killed_worker_job_and_then_all(slurm, site):
+    def two_jobs(without):
+        return wait_for(lambda: len(jobs := {*slurm.jobs(state="running")} - without) == 2 and jobs)
+
+    def note():
+        return RunState.read(Path("slow.zarr")).note or ""
+
+    sweep = slow_sweep(400)
+    with running(sweep, site(pause=1, cores=1)):
         progresses()
-        first = wait_for(lambda: len(jobs := slurm.jobs(state="running")) == 2 and jobs)
-        slurm.call("scancel", "--signal=KILL", "--full", first[0])
-        second = wait_for(
-            lambda: len(set(jobs := slurm.jobs(state="running")) - {first[0]}) == 2 and jobs
-        )
-        slurm.call("scancel", *second)
-        assert saved("slow.zarr") < 1000
-        assert "worker jobs: 2 running" in finish(driver)
+        first = two_jobs(without=set())
+        slurm.stop_controller()
+        try:
+            wait_for(lambda: "does not answer" in note())
+            assert "unknown" in status("slow.zarr")["note"]
+            progresses()
+        finally:
+            slurm.start_controller()
+        wait_for(lambda: "worker jobs: 2 running" in note())
+        assert set(slurm.jobs()) == first
+
+        slurm.call("scancel", "--signal=KILL", "--full", min(first))
+        slurm.call("scancel", *two_jobs(without={min(first)}))
+        assert saved("slow.zarr") < 800
+        Path("go").touch()
     assert_finished(slurm, sweep)
 
 
 def test_strangers_are_turned_away_and_ctrl_c_leaves_nothing(slurm, site):
-    with started("run", slow_sweep(5000), "--site", site(pause=0.1, jobs=5)) as driver:
+    with started("run", slow_sweep(5000), "--site", site(pause=0.1, cores=4, jobs=3)) as driver:
         progresses()
         keys = next(Path("slow.jobs").glob("*/keys"))
         assert stat.S_IMODE(keys.stat().st_mode) == 0o700
@@ -54,27 +68,17 @@ def test_strangers_are_turned_away_and_ctrl_c_leaves_nothing(slurm, site):
                 Client(where, security=security, timeout=2, set_as_default=False)
         files = {"tls_client_key": keys / "key.pem", "tls_client_cert": keys / "certificate.pem"}
         own = Security(tls_ca_file=trusting.tls_ca_file, **{k: str(v) for k, v in files.items()})
-        # The cluster has room for four of the five.
+        # The cluster has room for two of the three.
         with Client(address, security=own, set_as_default=False) as client:
-            client.wait_for_workers(4, timeout=240)
+            client.wait_for_workers(2, timeout=240)
             pids = client.run(lambda: psutil.Process().pid).values()
         for pid in [driver.pid, *pids]:
             assert listening_hosts(pid) == {"127.0.0.1"}
         wait_for(lambda: "1 pending (Resources)" in (status("slow.zarr")["note"] or ""))
         driver.send_signal(signal.SIGINT)
-        finish(driver, 130)
+        assert "worker jobs: " in finish(driver, 130)
     assert_clean(slurm)
     assert status("slow.zarr")["state"] == "stopped"
-
-
-def test_the_workers_of_a_dead_driver_end_by_themselves(slurm, site):
-    with started("run", slow_sweep(5000), "--site", site(pause=0.1)) as driver:
-        progresses()
-        wait_for(lambda: all("Registered to" in log.read_text() for log in Path().glob("*/*.log")))
-        driver.kill()
-    wait_for(lambda: not slurm.jobs())
-    cli("cancel", "slow.zarr")
-    assert_clean(slurm)
 
 
 def test_idle_workers_are_released(slurm, site):
@@ -89,27 +93,10 @@ def test_idle_workers_are_released(slurm, site):
     )
     blocks = [{"model": "ba", "m": 2}, {"model": "ba", "m": 2, "N": 999, "realizations": 1}]
     sweep = write("slow.toml", small(plugins=["last.py"], models=blocks))
-    with started("run", sweep, "--site", site(jobs=3)) as driver:
-        wait_for(lambda: len(slurm.jobs()) == 3)
+    with running(sweep, site()):
+        wait_for(lambda: len(slurm.jobs()) == 2)
         wait_for(lambda: len(slurm.jobs()) == 1)
         Path("go").touch()
-        finish(driver)
-    assert_finished(slurm, sweep)
-
-
-def test_a_controller_that_does_not_answer_for_a_while(slurm, site):
-    sweep = slow_sweep(700)
-    with started("run", sweep, "--site", site(pause=0.1)) as driver:
-        progresses()
-        jobs = slurm.jobs()
-        slurm.stop_controller()
-        try:
-            wait_for(lambda: "does not answer" in driver.stdout.readline())
-            assert "unknown" in status("slow.zarr")["note"]
-        finally:
-            slurm.start_controller()
-        finish(driver)
-    assert {log.stem for log in Path("slow.jobs").glob("*.log")} == {f"worker-{i}" for i in jobs}
     assert_finished(slurm, sweep)
 
 
@@ -154,8 +141,8 @@ def test_the_scheduler_and_the_workers_have_their_own_interfaces(slurm, site):
 
 
 def test_realizations_that_fill_a_job_s_memory_are_spread_over_jobs(slurm, site):
-    """A job has cores for all four, but memory for one."""
-    sweep = write("slow.toml", small(N=1.5e7, realizations=4, models=[{"model": "ba", "m": 1}]))
-    cli("run", sweep, "--site", site(cores=4, memory="1GB"))
+    """A job has cores for both, but memory for one."""
+    sweep = write("slow.toml", small(N=7.5e6, realizations=2, models=[{"model": "ba", "m": 1}]))
+    cli("run", sweep, "--site", site(memory="700MB"))
     assert len(list(Path("slow.jobs").glob("worker-*.log"))) == 2
     assert_finished(slurm, sweep)

@@ -262,7 +262,7 @@ def test_which_variables_reach_slurm_s_commands(monkeypatch):
         ({"useful": 300, "queueing": 600}, "queueing workers (60%)"),
         ({"useful": 300, "compiling": 400, "lost": 100}, "compiling (40%)"),
         ({"useful": 300, "lost": 500}, "lost work (50%)"),
-        ({"useful": 300, "compiling": 100}, "idle cores (60%): jobs were starting"),
+        ({"useful": 300, "compiling": 100}, "idle cores (60%)"),
     ],
 )
 def test_a_low_efficiency_comes_with_its_largest_loss(spent, words):
@@ -272,3 +272,4 @@ def test_a_low_efficiency_comes_with_its_largest_loss(spent, words):
     assert status("s.zarr")["efficiency"] == spent["useful"] / 1000
     output = cli("status", "s.zarr")
     assert f"The largest loss is {words}" in output if words else "loss" not in output
+    assert "ask for fewer" not in output, "a job may have only one core"

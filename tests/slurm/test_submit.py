@@ -14,7 +14,6 @@ from tests.support import (
     MIXED,
     assert_same_bits,
     cli,
-    run,
     saved,
     slow_sweep,
     small,
@@ -26,37 +25,69 @@ from tests.support import (
 AWKWARD = """my "runs" 100%j/it's $(touch hit) #1.zarr"""
 
 
-@pytest.mark.parametrize(
-    ("options", "changes"),
-    [([], {"memory": None}), (["--array", 3], {"memory": None, "memory_per_cpu": "1G", "jobs": 3})],
-)
-def test_the_same_bits_under_a_path_with_spaces_and_quotes(
-    slurm, site, monkeypatch, options, changes
-):
-    monkeypatch.setenv("SBATCH_PARTITION", "other")  # The profile has the last word.
+BLOCKS = [
+    *MIXED["models"][1:],
+    {"model": "lpa", "m": 2, "a": {"uniform": [-1, 3]}},
+    {"model": "lpa", "points": [{"m": 2, "a": -1}, {"m": 4, "a": 0.5}], "snapshots": [50]},
+    {"model": "ba", "m": 2, "snapshots": [50, 100]},
+]
+COMMENT = ["--comment=it's $(touch hit) #1"]
+
+
+@pytest.fixture
+def other_partition(slurm, monkeypatch):
+    """The profile has the last word."""
+    monkeypatch.setenv("SBATCH_PARTITION", "other")
     monkeypatch.setenv("SQUEUE_PARTITION", "other")
-    profile = site(directives=["--comment=it's $(touch hit) #1"], **changes)
-    output = cli("submit", write("mixed.toml", MIXED), "--site", profile, "-o", AWKWARD, *options)
-    Path("mixed.toml").write_text("edited while it waits")
-    assert_finished(slurm, MIXED, AWKWARD)
+
+
+def assert_laptop_s_bits(slurm, sweep):
+    """With priors, listed points and snapshots, under a path with spaces and quotes."""
+    assert_finished(slurm, sweep, AWKWARD)
+    for view in (ensemble.open, ensemble.snapshots):
+        assert_same_bits(view(AWKWARD, flat=True), view("reference.zarr", flat=True))
+    draws = ensemble.samples(AWKWARD, model="lpa")
+    assert draws.a.std() > 0
+    assert draws.equals(ensemble.samples("reference.zarr", model="lpa"))
+    assert not list(Path().rglob("hit"))
+
+
+def test_a_driver_gives_the_laptop_s_bits_though_the_file_is_edited(slurm, site, other_partition):
+    sweep = small(N=[200, 2000], models=BLOCKS)
+    options = ["--site", site(directives=COMMENT, memory=None, jobs=1, processes=2), "-o", AWKWARD]
+    output = cli("submit", write("s.toml", sweep), *options)
+    Path("s.toml").write_text("edited while it waits")
+    assert_laptop_s_bits(slurm, sweep)
     logs = Path(status(AWKWARD)["logs"])
     assert str(logs) in output
-    assert "complete, 560 of 560" in "".join(log.read_text() for log in logs.glob("*.log"))
-    assert not list(Path().rglob("hit"))
-    assert "nothing was submitted" in cli(
-        "submit", write("mixed.toml", MIXED), "--site", profile, "-o", AWKWARD
-    )
+    assert "complete, 480 of 480" in "".join(log.read_text() for log in logs.glob("*.log"))
+    assert "nothing was submitted" in cli("submit", write("s.toml", sweep), *options)
 
 
-def test_a_killed_driver_and_a_second_submission(slurm, site):
-    sweep = slow_sweep(300)
-    cli("submit", sweep, "--site", site(pause=0.1))
+def test_an_array_gives_them_for_a_start_that_only_this_process_has(slurm, site, other_partition):
+    club = {"model": "ba", "m": 2, "start": networkx.karate_club_graph()}
+    sweep = small(observe=["cores"], models=[*BLOCKS, club])
+    profile = site(directives=COMMENT, memory=None, memory_per_cpu="1G")
+    assert list(ensemble.submit(sweep, AWKWARD, site=profile, array=2).jobs) == ["array", "merge"]
+    assert_laptop_s_bits(slurm, sweep)
+
+
+def test_a_killed_driver_s_workers_end_and_a_second_submission_finishes(slurm, site):
+    sweep = slow_sweep(200)
+    cli("submit", sweep, "--site", site(pause=1, jobs=1))
     wait_for(lambda: saved("slow.zarr"))
     assert "already running" in cli("submit", sweep, "--site", site(), code=2)
     slurm.call("scancel", "--signal=KILL", "--full", *slurm.jobs("driver"))
     assert ended()["state"] in ("stopped", "failed")
-    assert 0 < saved("slow.zarr") < 600
-    cli("submit", sweep, "--site", site())
+    assert 0 < saved("slow.zarr") < 400
+    wait_for(lambda: not slurm.jobs())
+
+    (key,) = Path("slow.jobs").glob("*/keys/key.pem")
+    cli("cancel", "slow.zarr")
+    assert_clean(slurm)
+    key.parent.mkdir()
+    key.touch()  # Without a cancel, it is for the next submission to remove.
+    cli("submit", sweep, "--site", site(jobs=1))
     assert_finished(slurm, sweep)
 
 
@@ -71,9 +102,9 @@ def test_cancel_ends_this_store_s_jobs_and_no_others(slurm, site):
     shutil.copytree("other.zarr", "copy.zarr")
     assert "Nothing runs" in cli("cancel", "copy.zarr")
 
-    cli("submit", sweep, "--site", site(pause=0.1))
+    cli("submit", sweep, "--site", site(pause=0.1, jobs=1))
     report = wait_for(lambda: (s := status("slow.zarr"))["done"] and s["seconds_left"] and s)
-    assert sorted(job["role"] for job in report["jobs"]) == ["driver", "worker", "worker"]
+    assert sorted(job["role"] for job in report["jobs"]) == ["driver", "worker"]
     assert report["logs"] in cli("cancel", "slow.zarr")
     assert slurm.jobs() == [other["jobs"][0]["id"]]
     assert status("slow.zarr")["state"] == "stopped"
@@ -101,29 +132,3 @@ def test_an_sbatch_that_times_out_after_all_submits_once(slurm, site, monkeypatc
     output = cli("submit", write("s.toml", small()), "--site", site(directives=["--hold"]))
     (job,) = slurm.jobs()
     assert f"driver job {job}." in output
-
-
-def test_a_dict_with_a_starting_graph_that_only_this_process_has(slurm, site):
-    start = networkx.karate_club_graph()
-    sweep = small(observe=["cores"], models=[{"model": "ba", "m": 2, "start": start}])
-    assert list(ensemble.submit(sweep, "s.zarr", site=site(), array=2).jobs) == ["array", "merge"]
-    assert_finished(slurm, sweep, "s.zarr")
-
-
-@pytest.mark.parametrize("array", [None, 2])
-def test_priors_listed_points_and_snapshots_give_the_laptop_s_bits(slurm, site, array):
-    blocks = [
-        {"model": "lpa", "m": 2, "a": {"uniform": [-1, 3]}},
-        {"model": "lpa", "points": [{"m": 2, "a": -1}, {"m": 4, "a": 0.5}], "snapshots": [50]},
-        {"model": "ba", "m": 2, "snapshots": [50, 100]},
-    ]
-    sweep = small(models=blocks)
-    ensemble.submit(sweep, "s.zarr", site=site(jobs=1, processes=2), array=array)
-    assert ended("s.zarr")["state"] == "complete"
-    assert_clean(slurm)
-    run(sweep, "laptop.zarr")
-    for view in (ensemble.open, ensemble.snapshots):
-        assert_same_bits(view("s.zarr", flat=True), view("laptop.zarr", flat=True))
-    draws = ensemble.samples("s.zarr", model="lpa")
-    assert draws.a.std() > 0
-    assert draws.equals(ensemble.samples("laptop.zarr", model="lpa"))

@@ -5,34 +5,33 @@ from pathlib import Path
 import pytest
 
 from ensemble.store.state import Usage
-from tests.slurm.watching import assert_finished, assert_one_mail
-from tests.support import cli, finish, slow_sweep, started, status, wait_for
+from tests.slurm.watching import assert_finished, assert_one_mail, running
+from tests.support import cli, slow_sweep, status, wait_for
 
 # Realizations are slow only in the first jobs, so the run ends soon after these do.
 FIRST_JOBS_ARE_SLOW = ["if [ -e hurry ]; then export PAUSE=0; else export PAUSE=1; fi"]
 
 
+def logs_of_started_workers():
+    return [log for log in Path().glob("*/*.log") if "Start worker" in log.read_text()]
+
+
 def test_workers_retire_before_their_walltime_and_are_replaced(slurm, site):
-    sweep, profile = slow_sweep(500), site(walltime="1", setup=FIRST_JOBS_ARE_SLOW)
-    with started("run", sweep, "--site", profile) as driver:
-        wait_for(
-            lambda: sum("Start worker" in log.read_text() for log in Path().glob("*/*.log")) == 2
-        )
-        first = list(Path().glob("*/*.log"))
+    sweep = slow_sweep(100)
+    with running(sweep, site(walltime="1", jobs=1, setup=FIRST_JOBS_ARE_SLOW)):
+        (first,) = wait_for(logs_of_started_workers)
         Path("hurry").touch()
-        finish(driver)
-    for log in first:
-        assert "lifetime" in log.read_text().lower()
-        assert "TIME LIMIT" not in log.read_text()
+    assert "lifetime" in first.read_text().lower()
+    assert "TIME LIMIT" not in first.read_text()
     assert_finished(slurm, sweep)
 
 
 def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place(slurm, site):
-    sweep = slow_sweep(500)
+    sweep = slow_sweep(200)
     profile = site(driver_walltime="1", cores=4, setup=FIRST_JOBS_ARE_SLOW, mail="me@example.org")
     # Beside the driver, the cluster has room for one of these two workers.
     cli("submit", sweep, "--site", profile)
-    wait_for(lambda: any("Start worker" in log.read_text() for log in Path().glob("*/*.log")))
+    wait_for(logs_of_started_workers)
     (waiting,) = slurm.jobs("worker", "pending")
     Path("hurry").touch()
     assert_finished(slurm, sweep)

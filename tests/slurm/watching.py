@@ -1,11 +1,27 @@
 """Waiting on a store that SLURM works on."""
 
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import xarray as xr
 from zarr.storage import LocalStore
 
+import ensemble
 from tests.support import assert_same_bits, run, saved, status, wait_for
+
+
+@contextlib.contextmanager
+def running(sweep, site):
+    """`run --site` on a thread, which costs less than a process. It must finish after the block."""
+    with ThreadPoolExecutor(1) as thread:
+        outcome = thread.submit(run, sweep, "slow.zarr", site=site)
+        try:
+            yield
+            outcome.result(timeout=240)
+        finally:
+            if not outcome.done():
+                ensemble.cancel("slow.zarr")
 
 
 def ended(store="slow.zarr"):
