@@ -50,7 +50,8 @@ def _further_variables(variables: Mapping[str, Variable], points: Sequence[Estim
 
 def print_summary(store: Path) -> None:
     """The closing tables of a run or a merge."""
-    status, ledger = read_status(store, ask_slurm=False), Ledger(store)
+    status = read_status(store, ask_slurm=False)
+    ledger = Ledger(store)
     variables = {name: v for name, v in ledger.manifest.variables.items() if v.axis == POINT}
     points = {
         ledger.manifest.label(entry.point): estimate_record(packed.unpack(), variables)

@@ -175,7 +175,7 @@ def execute(
             backend.processes = options.children
         work = Work.of(sweep, store, options.shard, options.base)
         if not options.as_job:
-            check_no_jobs(store)
+            _check_no_jobs(store)
         backend.check(work)
         with locked(store, backend.lock_seconds):
             if not options.as_job:
@@ -229,7 +229,7 @@ def _is_in_a_job() -> bool:
     return "SLURM_JOB_ID" in os.environ and has_cores
 
 
-def check_no_jobs(store: Path) -> None:
+def _check_no_jobs(store: Path) -> None:
     """Refuse a store that SLURM's jobs are about to write to."""
     if submission_file(store).exists():
         from ensemble.backends.slurm.jobs import check_not_submitted
@@ -239,7 +239,7 @@ def check_no_jobs(store: Path) -> None:
 
 def clear_previous_run(store: Path) -> None:
     """Under the lock: keep what an array's shards left, and end a dead driver's workers."""
-    check_no_jobs(store)
+    _check_no_jobs(store)
     take_in_shards(store)
     if submission_file(store).exists():
         from ensemble.backends.slurm.jobs import forget_submission

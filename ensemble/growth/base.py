@@ -20,7 +20,7 @@ from ensemble.network.network import Network
 from ensemble.observables.declaration import Observable
 from ensemble.plugins.diagnosis import noting_lines, where_it_raised, why_it_does_not_compile
 from ensemble.plugins.fingerprint import Fingerprint
-from ensemble.plugins.inspection import codes_in
+from ensemble.plugins.inspection import names_in
 from ensemble.plugins.python_calls import PythonCalls, not_repeatable
 from ensemble.plugins.shipping import Payload
 from ensemble.point import Point
@@ -140,7 +140,7 @@ def _prints(function: Rule) -> bool:
     helpers = [function]
     with contextlib.suppress(Exception):  # An uncompiled rule may use what has no fingerprint.
         helpers = list(Fingerprint(function).functions)
-    names = {name for one in helpers for code in codes_in(one.__code__) for name in code.co_names}
+    names = {name for helper in helpers for name in names_in(helper.__code__)}
     return "print" in names and not names & {"breakpoint", "set_trace"}
 
 

@@ -12,14 +12,14 @@ from types import CellType, FunctionType
 import numpy as np
 from numba.extending import is_jitted
 
-from ensemble.compiling.jit import for_python
+from ensemble.compiling.jit import kernel
 from ensemble.containers import graph_methods
 from ensemble.containers.attributes import CompiledAttributes
 from ensemble.containers.graph_methods import Graph
 from ensemble.errors import suggestion
 from ensemble.models.interface import Model
 from ensemble.plugins.generators import check_compiled, uses_in
-from ensemble.plugins.inspection import codes_in
+from ensemble.plugins.inspection import names_in
 from ensemble.plugins.shipping import Payload
 from ensemble.randomness import distributions
 from ensemble.randomness.stream import Stream
@@ -63,7 +63,7 @@ def _with_plain_helpers(
     assert isinstance(function, FunctionType)
     if function in done:
         return done[function]
-    names = {name for code in codes_in(function.__code__) for name in code.co_names}
+    names = names_in(function.__code__)
     helpers = [name for name in names if is_jitted(function.__globals__.get(name))]
     scope = dict(function.__globals__) if helpers else function.__globals__
     cells = tuple(
@@ -127,5 +127,6 @@ def _call(owner: object, method: str, /, *given: object, **named: object) -> obj
 @functools.cache
 def _compiled(source: str) -> Callable[..., object]:
     """Numba knows a method only by a name that is written out, so the call is made from text."""
-    compiled: Callable[..., object] = for_python(eval(source, {}))
-    return compiled
+    call = eval(source, {"__name__": __name__})
+    call.__qualname__ = f"call_{source.encode().hex()}"  # The cache knows a kernel by its name.
+    return kernel(call)

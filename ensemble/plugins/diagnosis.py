@@ -5,7 +5,6 @@ import functools
 import inspect
 import linecache
 import re
-import textwrap
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,7 @@ from ensemble.containers import graph_methods, sampler
 from ensemble.errors import suggestion
 from ensemble.network.compiled import CompiledNetwork
 from ensemble.plugins.fingerprint import Fingerprint
-from ensemble.plugins.inspection import scope_of
+from ensemble.plugins.inspection import parsed, scope_of
 from ensemble.randomness import distributions
 from ensemble.randomness.stream import note_line
 
@@ -57,8 +56,8 @@ def where_it_raised(function: Any, error: BaseException, noted_line: int = 0) ->
 @functools.cache
 def noting_lines(function: Any) -> Callable[..., Any]:
     """A copy of a compiled model that notes in its `rng` each line as it comes to it."""
-    lines, first = inspect.getsourcelines(function.__code__)
-    tree = ast.parse(textwrap.dedent("".join(lines)))
+    first = inspect.getsourcelines(function.__code__)[1]
+    tree = parsed(function.__code__)
     rng = function.__code__.co_varnames[function.__code__.co_argcount - 1]
 
     def note(statement: ast.stmt) -> ast.stmt:

@@ -23,10 +23,10 @@ from ensemble.network.network import Network
 from ensemble.observables.own import OwnObservable
 from ensemble.plugins import copying_internals as internals
 from ensemble.plugins.inspection import (
-    codes_in,
     home_of,
     is_library,
     mentions_in,
+    names_in,
     scope_of,
     text_of,
     text_of_lambda,
@@ -64,7 +64,7 @@ class Fingerprint:
         if id(value) not in self._known:
             self._known[id(value)] = value, None
             parts = "\0".join(self._of(part) for part in self._parts(value))
-            self._known[id(value)] = value, hashlib.sha256(parts.encode()).hexdigest()[:32]
+            self._known[id(value)] = value, _hashed(parts.encode())[:32]
         digest = self._known[id(value)][1]
         if digest is None:  # All that is being taken apart, from this object on, forms a cycle.
             unfinished = [held for held, found in self._known.values() if found is None]
@@ -133,8 +133,7 @@ class Fingerprint:
 
 def _modules_named_in(function: FunctionType) -> set[ModuleType]:
     """The user's modules through which the function may reach a variable, as in lab.settings.X."""
-    names = {name for code in codes_in(function.__code__) for name in code.co_names}
-    names |= set(function.__code__.co_freevars)
+    names = {*names_in(function.__code__), *function.__code__.co_freevars}
     found: set[ModuleType] = set()
     scopes: list[Mapping[str, object]] = [scope_of(function)]
     for scope in scopes:

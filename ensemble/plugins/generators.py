@@ -3,7 +3,6 @@
 import ast
 import inspect
 import random
-import textwrap
 from collections.abc import Iterable
 from types import FunctionType
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.plugins.diagnosis import place_in
-from ensemble.plugins.inspection import mentions_in
+from ensemble.plugins.inspection import mentions_in, parsed
 
 IGRAPH = "igraph"  # It has a global generator of its own, which most of its calls do not use.
 _MODULES = {"np.random": np.random, "random": random}
@@ -66,10 +65,11 @@ def check_compiled(name: str, function: FunctionType, uses: list[Use]) -> None:
 def _seeded_from_rng(function: FunctionType) -> set[str]:
     """The generators that a function's first lines seed, as in np.random.seed(rng.integers(n))."""
     try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))
+        tree = parsed(function.__code__)
     except (OSError, SyntaxError):
         return set()
-    rng, seeded = function.__code__.co_varnames[function.__code__.co_argcount - 1], set()
+    rng = function.__code__.co_varnames[function.__code__.co_argcount - 1]
+    seeded = set()
     for statement in getattr(tree.body[0], "body", ()):
         text = ast.unparse(statement)
         call = statement.value if isinstance(statement, ast.Expr) else None

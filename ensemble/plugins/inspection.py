@@ -44,6 +44,11 @@ def codes_in(code: CodeType) -> Iterator[CodeType]:
             yield from codes_in(constant)
 
 
+def names_in(code: CodeType) -> set[str]:
+    """The global variables and the attributes that it names, also in its inner functions."""
+    return {name for inner in codes_in(code) for name in inner.co_names}
+
+
 class Mention(NamedTuple):
     """A variable from outside a function, as it is met there. Of `np.random.rand` it is `rand`."""
 
@@ -95,10 +100,15 @@ def _instructions(code: CodeType) -> list[dis.Instruction]:
     return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
 
 
+def parsed(code: CodeType) -> ast.Module:
+    """The statement that defines a function, as its file has it now."""
+    return ast.parse(textwrap.dedent(inspect.getsource(code)))
+
+
 def tree_of(code: CodeType) -> ast.Module | None:
     """The statement that defines a function, or None if its source is lost or has been edited."""
     try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(code)))
+        tree = parsed(code)
         if Path(code.co_filename).is_file():
             source = "".join(inspect.findsource(code)[0])
             on_disk = codes_in(compile(source, code.co_filename, "exec", dont_inherit=True))

@@ -8,13 +8,11 @@ fills that vertex's own. The rule's source is read for that, and any doubt count
 
 import ast
 import functools
-import inspect
 import re
-import textwrap
 from types import FunctionType
 
 from ensemble.models.interface import Model
-from ensemble.plugins.inspection import scope_of
+from ensemble.plugins.inspection import parsed, scope_of
 
 _AS_A_GRAPH = 'write it with kind="graph", whose past is always known'
 # These functions and methods neither change an array nor return a view of it.
@@ -63,7 +61,7 @@ class _Source:
     """A function, in which the uses of the attributes' arrays are followed."""
 
     def __init__(self, function: FunctionType) -> None:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(function.__code__))).body[0]
+        tree = parsed(function.__code__).body[0]
         if not isinstance(tree, ast.FunctionDef):
             raise TypeError("a lambda's source is the whole statement that holds it")
         self._tree = tree

@@ -20,7 +20,7 @@ from ensemble.models.interface import Model
 from ensemble.network.network import Network
 from ensemble.observables.own import OwnObservable
 from ensemble.plugins.fingerprint import pickled_parts
-from ensemble.plugins.inspection import codes_in, is_library, scope_of, text_of
+from ensemble.plugins.inspection import codes_in, is_library, names_in, scope_of, text_of
 
 
 def released_digests(function: Any) -> tuple[str, str]:
@@ -42,7 +42,7 @@ class _FirstDigest:
 
     def _of_function(self, function: FunctionType) -> Iterator[str]:
         yield text_of(function.__code__)
-        names = sorted(_names(function.__code__))
+        names = sorted(names_in(function.__code__))
         scope = scope_of(function)
         for name in sorted({*_global_names(function.__code__), *function.__code__.co_freevars}):
             if name in scope:
@@ -157,10 +157,6 @@ def _released_fields(value: object) -> dict[str, object]:
     else:
         return {}
     return {name: getattr(value, name) for name in names.split()} | private
-
-
-def _names(code: CodeType) -> set[str]:
-    return {name for inner in codes_in(code) for name in inner.co_names}
 
 
 @functools.lru_cache(maxsize=1024)
