@@ -68,6 +68,18 @@ def test_a_value_follows_its_vertex_through_deletion_and_more_room(r):
         assert np.array_equal(net.attributes["eta"], np.where(net.birth < 2, 0, net.birth + 0.5))
 
 
+def assert_same(one, other):
+    assert np.array_equal(one.edges, other.edges)
+    assert np.array_equal(one.weights, other.weights)
+    assert str(one.attributes) == str(other.attributes)
+
+
+@pytest.mark.parametrize(("model", "values"), [(lucky, {}), (mortal, {"r": 0.5})])
+def test_both_compiled_kinds_make_the_same_network_as_plain_python(model, values):
+    options = {"N": 40, "m": 1, "seed": 3, "realization": 2, **values}
+    assert_same(ensemble.grow(model, **options), ensemble.grow(model, compiled=False, **options))
+
+
 def test_a_rule_that_depends_on_the_spare_room_is_refused(monkeypatch):
     monkeypatch.setattr("ensemble.growth.graph_kind._indifferent", set())
     monkeypatch.setattr("ensemble.growth.base._repeatable", set())

@@ -324,7 +324,7 @@ def test_a_table_that_may_change_an_attribute_later_has_no_past(rule, code):
 def test_a_past_that_cannot_be_known_is_refused_with_the_reason():
     weighted = ensemble.model(at_birth, attributes=("eta",), weighted=True)
     for net, reason in [
-        (ensemble.grow(lucky, N=9, m=1), "may change an attribute"),
+        (ensemble.grow(lucky, N=9, m=1, compiled=False), "may change an attribute"),
         (ensemble.grow(returned, N=3, m=1, case=0), "shows only its final network"),
         (ensemble.grow(weighted, N=9, m=1, compiled=False), "only its final weights"),
     ]:

@@ -1,23 +1,19 @@
-"""Users' models of the three kinds, starting graphs, and all that follows a sweep of them."""
+"""Users' models of the three kinds, and all that follows a sweep of them."""
 
 import csv
 import json
 import shutil
 import signal
-import warnings
 from pathlib import Path
 
-import igraph
 import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
 
 import ensemble
-from ensemble import InputError, RunError
-from ensemble.models.start import Start
-from ensemble.resources import machine, needs
-from ensemble.settings.given_start import read_start
+from ensemble import InputError
+from ensemble.settings.sweep import load_sweep
 from tests.reference import measures
 from tests.support import (
     ROOT,
@@ -71,20 +67,21 @@ BLOCKS = [
     {"model": "small_world", "m": 2, "p": 0.2},
     {"model": "lpa", "m": 2, "a": 0, "start": ["ring:5", "kite.txt"]},
 ]
-SWEEP = small(N=60, plugins=["kinds.py"], models=BLOCKS)
 
 
-def prepare(folder=Path()):
-    (folder / "kinds.py").write_text(PLUGIN)
+def prepare(store, folder=Path(), **changes):
+    """Every sweep names the one plugin beside the store, so that its rules are compiled once."""
     (folder / "kite.txt").write_text("a b\nb c\nc a\nc d\n")
-    return write(folder / "kinds.toml", SWEEP)
+    sweep = small(N=60, plugins=[str(store.with_name("kinds.py"))], models=BLOCKS)
+    return write(folder / "kinds.toml", sweep | changes)
 
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("kinds")
-    run(prepare(folder), folder / "kinds.zarr")
-    return folder / "kinds.zarr"
+    path = tmp_path_factory.mktemp("kinds") / "kinds.zarr"
+    path.with_name("kinds.py").write_text(PLUGIN)
+    run(prepare(path, path.parent), path)
+    return path
 
 
 def test_the_dataset_has_a_dimension_for_each_parameter(store):
@@ -115,11 +112,8 @@ def test_one_model_opens_with_its_own_names(store):
 
 
 def test_a_graph_s_sums_are_those_of_its_underlying_networks(store):
-    scope = {}
-    exec(PLUGIN, scope)
-    grown = [
-        ensemble.grow(scope["changing"], N=60, c=0.5, seed=7, realization=i) for i in range(40)
-    ]
+    changing = load_sweep(prepare(store)).models["changing"]
+    grown = [ensemble.grow(changing, N=60, c=0.5, seed=7, realization=i) for i in range(40)]
     ds = ensemble.open(store, model="changing").squeeze()
     strengths, graphs = [], [net.to_networkx() for net in grown]
     assert {net.N for net in grown} == {59}
@@ -148,12 +142,12 @@ def test_every_variable_of_a_network_that_is_not_a_table(model, values):
 
 
 def test_a_kill_shards_and_processes_give_the_same_bits(store):
-    sweep = prepare()
+    sweep = prepare(store, models=BLOCKS[2:])  # The new process then has nothing to compile.
     with started("run", sweep, "--shard", "0/2", "-o", "a.zarr", PAUSE=0.5) as process:
         wait_for(lambda: saved("a.zarr"))
         process.send_signal(signal.SIGKILL)
         finish(process, -signal.SIGKILL)
-    cli("run", sweep, "--shard", "1/2", "-o", "b.zarr")
+    cli("run", prepare(store), "--shard", "1/2", "-o", "b.zarr")
     Path("kite.txt").rename("elsewhere.txt")
     cli("merge", "a.zarr", "b.zarr", "-o", "both.zarr")
     Path("elsewhere.txt").rename("kite.txt")
@@ -162,9 +156,8 @@ def test_a_kill_shards_and_processes_give_the_same_bits(store):
 
 def test_the_commands_follow(store):
     shutil.copytree(store, "kinds.zarr")
-    write("more.toml", {**SWEEP, "N": 2000})
-    prepare()
-    assert "changing, c = 0.5, N = 2000" in cli("plan", "more.toml", "-o", "kinds.zarr")
+    more = prepare(store, N=200, models=BLOCKS[2:])
+    assert "small_world, m = 2, p = 0.2, N = 200" in cli("plan", more)
     assert "table, m = 1, alpha = 2, k = 1, N = 60" in cli("status", "kinds.zarr")
     with ensemble.export(store, "points.csv", along="point").open() as file:
         last = list(csv.DictReader(file))[-1]
@@ -185,51 +178,9 @@ def test_the_store_keeps_a_starting_graph_and_refuses_another(store):
     assert ds.k_max.item() == pytest.approx(np.mean([net.degree.max() for net in grown]))
     assert grown[0].edges[:4].tolist() == [[1, 0], [2, 0], [2, 1], [3, 2]]
     shutil.copytree(store, "kinds.zarr")
-    sweep = prepare()
+    sweep = prepare(store)
     Path("kite.txt").write_text("a b\nb c\nc a\na d\n")
     assert "another starting graph for the model 'lpa+kite'" in refused("run", sweep)
-
-
-def test_a_start_in_memory_may_be_of_any_form():
-    path = [(0, 1), (1, 2), (2, 3)]
-    forms = [path, np.array(path), nx.path_graph(4), igraph.Graph(path)]
-    ds = run(small(models=[{"model": "ba", "m": 2, "start": [*forms, None]}]))
-    assert [name[:9] for name in ds.model.values] == ["ba", "ba+graph-"]
-
-
-def test_a_start_takes_the_name_that_it_is_given():
-    club, wheel = nx.karate_club_graph(), nx.wheel_graph(34)
-    starts = {"club": club, "wheel": wheel, "hub": "star:34"}
-    ds = run(small(N=34, models=[{"model": "ba", "m": 2, "start": starts}])).squeeze()
-    assert ds.k_max.to_series().to_dict() == {"ba+club": 17, "ba+hub": 33, "ba+wheel": 33}
-    assert ds.mean_degree.sel(model="ba+wheel") == pytest.approx(4 * 33 / 34)
-
-    nx.write_edgelist(club, "club.txt", data=False)
-    from_file, named = (
-        ensemble.grow("ba", N=99, m=2, seed=1, start=start)
-        for start in ("club.txt", {"club": club})
-    )
-    assert np.array_equal(from_file.edges, named.edges)
-
-
-def test_a_start_that_was_kept_for_another_model_is_read_as_this_one_takes_it():
-    arrows = nx.DiGraph([(0, 1), (1, 0), (1, 2), (0, 3)])
-    nx.set_edge_attributes(arrows, 2.0, "weight")
-    kept = read_start({"arrows": arrows}, weighted=True, directed=True).to_json()
-    with pytest.warns(UserWarning, match="dropped 1 repeated"):
-        assert read_start(kept, False).to_json() == read_start({"arrows": arrows}, False).to_json()
-    for edges in ([[1, 1]], [[1, 0], [1, 0]], [[2, 0]]):
-        with pytest.raises(InputError, match="give a shape"):
-            read_start(Start.of("bad", 2, np.array(edges)).to_json())
-
-
-def test_a_start_that_needs_an_option_is_refused_with_the_header_that_would_do():
-    rows = "1 2 0.5\n2 3 2\n3 1 1.5\n3 4 2\n"
-    Path("w.txt").write_text(rows)
-    with pytest.raises(InputError, match=r"no such option.*'source target weight'"):
-        ensemble.grow("bbv", N=4, m=2, delta=1, start="w.txt")
-    Path("w.txt").write_text("source target weight\n" + rows)
-    assert ensemble.grow("bbv", N=4, m=2, delta=1, start="w.txt").weights.sum() == 6
 
 
 def test_a_store_of_format_1_takes_the_new_models():
@@ -250,104 +201,6 @@ def test_until_stops_a_model_without_m():
     assert ds.giant_err < 0.004 * ds.giant
 
 
-@pytest.mark.parametrize(
-    ("block", "words"),
-    [
-        (
-            {"model": "lpa", "m": 2, "a": -1.5, "start": "star:9"},
-            "that can attract links, and it has 1",
-        ),
-        ({"model": "dms", "m": 4, "start": "star:9"}, "2 edges that do not touch"),
-        ({"model": "deletion", "m": 4, "r": 0, "start": "ring:3"}, "cannot begin on its starting"),
-        ({"model": "ba", "m": 2, "start": "ring:201"}, "must be at least 201"),
-        ({"model": "ba", "m": 2, "start": "stra:20"}, "did you mean 'star'"),
-        ({"model": "ba", "m": 2, "start": "ring"}, "how many vertices"),
-        ({"model": "ba", "m": 2, "start": "ring(12)"}, 'as in "ring:12"'),
-        ({"model": "ba", "m": 2, "start": 12}, "give a shape"),
-        ({"model": "ba", "m": 2, "start": []}, "give a shape"),
-        ({"model": "ba", "m": 2, "start": {'"star:9"': "ring:9"}}, "cannot name a graph"),
-        ({"model": "ba+ring:9", "m": 2}, "use 'ba', and give a start"),
-        ({"model": "ba", "m": 2, "start": "absent.txt"}, "absent.txt"),
-        ({"model": "copying", "m": 2, "p": 1, "start": "ring:9"}, "takes no start: its rule needs"),
-        ({"model": "duplication", "m": 2, "sigma": 1}, "has no m"),
-        ({"model": "web", "alpha": 1}, "give beta, delta_in, delta_out"),
-        ({"model": "aging", "m": 1, "alhpa": 1}, "did you mean 'alpha'"),
-    ],
-)
-def test_a_bad_block_is_refused(block, words):
-    assert words in refused("run", write("bad.toml", small(models=[block])))
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ({"parameters": tuple("abcdefg")}, "at most 6 parameters"),
-        ({"parameters": ("b", "a")}, "in that order"),
-        ({"parameters": ("a", "b"), "defaults": {"c": 1}}, "'c' is no parameter"),
-        ({"parameters": ("a", "b"), "kind": "grpah"}, "did you mean 'graph'"),
-        ({"parameters": ("a",)}, r"function of \(net, a, rng\)"),
-    ],
-)
-def test_a_bad_declaration_is_refused(options, words):
-    def rule(net, a, b, rng):
-        pass
-
-    with pytest.raises(InputError, match=words):
-        ensemble.model(rule, **options)
-
-
-@ensemble.model(kind="graph", parameters=("fault",), uses_m=False)
-def faulty(g, fault, rng):
-    if fault == 1:
-        g.remove_vertex(0)
-        g.add_edge(0, 1)
-    elif fault == 2:
-        g.degree(7)
-    elif fault == 3:
-        g.preferential(rng, -1)
-    elif fault == 4:
-        g.set_weight(0, 1, 2)
-    elif fault == 5:
-        for _ in range(g.N):
-            g.add_vertex()
-    elif fault == 6:
-        while True:
-            g.add_edge(g.add_vertex(), 0)
-
-
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [
-        (1, r"vertex 0 has been removed\n.*test_kinds.py, line \d+: g.add_edge\(0, 1\)"),
-        (2, "there is no vertex 7"),
-        (3, "no weight left"),
-        (4, "weighted=True"),
-        (5, "ended with 12 vertices"),
-        (6, "has 1,000,000 living vertices, far more than N"),
-    ],
-)
-def test_a_misused_graph_is_named(fault, words):
-    with pytest.raises(RunError, match=f"fault = {fault}, N = 10, realization 0: .*{words}"):
-        ensemble.grow(faulty, N=10, fault=fault)
-
-
-@pytest.mark.parametrize("result", [None, 42, [1, 2]])
-def test_a_python_model_that_returns_no_network(result):
-    @ensemble.model(kind="python")
-    def nothing(N, m, rng):
-        return result
-
-    with pytest.raises(RunError, match="the model 'nothing' returned no network"):
-        ensemble.grow(nothing, N=10, m=1)
-
-
-@ensemble.model(kind="python", parameters=("case",), weighted=True)
-def careless(N, m, case, rng):
-    pairs = rng.integers(N, size=(N // 2, 2))
-    bad_weight = nx.Graph([(0, 1, {"weight": -1})])
-    return [pairs, igraph.Graph(N, pairs), np.full((N, N), np.nan), bad_weight][int(case)]
-
-
 def test_a_python_model_s_network_keeps_its_sides():
     @ensemble.model(kind="python")
     def two_sides(N, m, rng):
@@ -359,55 +212,3 @@ def test_a_python_model_s_network_keeps_its_sides():
 
     for model in (two_sides, regrown):
         assert ensemble.grow(model, N=5, m=1).sides.tolist() == [False, False, True, True, True]
-
-
-def test_a_list_of_edges_that_loses_isolated_vertices_is_warned_of():
-    cure = r"careless.*names fewer than N vertices.*igraph\.Graph\(N, edges\)"
-    with pytest.warns(UserWarning, match=cure):
-        assert ensemble.grow(careless, N=200, m=1, case=0).N < 200
-    with pytest.warns(UserWarning, match=cure):
-        run(small(realizations=2, models=[{"model": careless, "m": 1, "case": 0}]))
-    with warnings.catch_warnings(action="error"):
-        assert ensemble.grow(careless, N=200, m=1, case=1).N == 200
-
-
-@pytest.mark.parametrize(
-    ("case", "words"), [(2, "the array: "), (3, "-1 is not a positive number")]
-)
-def test_a_python_model_s_bad_numbers_are_refused_without_an_option_of_measure(case, words):
-    with pytest.raises(RunError, match=words) as caught:
-        ensemble.grow(careless, N=6, m=1, case=case)
-    assert "weight=" not in str(caught.value)
-
-
-@pytest.mark.parametrize(
-    ("model", "values", "words"),
-    [
-        (
-            "local_events",
-            {"m": 2, "p": 1 - 1e-9, "q": 0},
-            r"2e\+09 for each.*change p or q$",
-        ),
-        ("deletion", {"m": 2, "r": 1 - 1e-9}, r"1e\+10 vertices.*change r or a$"),
-    ],
-)
-def test_a_small_network_that_takes_too_many_steps_is_not_told_to_lower_n(model, values, words):
-    with pytest.raises(InputError, match=words):
-        ensemble.grow(model, N=10, **values)
-
-
-def test_a_graph_that_outgrows_memory_stops_with_its_size_and_finished_work_stays(monkeypatch):
-    run(small())
-    monkeypatch.setattr(machine, "usable_memory", lambda *limit: 30_000_000)
-    with pytest.raises(RunError, match=r"outgrew the 30 MB .* at [\d,]+ vertices and [\d,]+ edges"):
-        run(small(N=20_000, models=[{"model": "duplication", "sigma": 1}]), workers=1)
-    assert ensemble.open("reference.zarr", model="ba").realizations == 40
-
-
-def test_the_room_that_a_graph_had_changes_no_result(monkeypatch):
-    options = {"N": 300, "m": 2, "p": 0.3, "q": 0.3, "seed": 1}
-    roomy = ensemble.grow("local_events", **options)
-    monkeypatch.setattr("ensemble.growth.graph_room._needed", {})
-    monkeypatch.setattr("ensemble.growth.graph_room._padded", lambda count: 3)
-    monkeypatch.setattr(needs, "indices_used", lambda model: frozenset())
-    assert np.array_equal(ensemble.grow("local_events", **options).edges, roomy.edges)

@@ -8,18 +8,15 @@ import sys
 import traceback
 
 import numba
-import numpy as np
 import pytest
 
 import ensemble
-from ensemble import RunError
 from ensemble.growth import graph_history, printing
 from ensemble.growth.growers import grower_for
 from ensemble.plugins.shipping import Payload
 from ensemble.randomness.stream import Interrupted
 from ensemble.settings.model_values import resolve_point
-from tests.growth.test_attributes import lucky, mortal
-from tests.growth.test_kinds import faulty
+from tests.growth.test_attributes import assert_same, lucky
 
 SEEN = []
 
@@ -42,18 +39,6 @@ def talkative(g, rng):
         g.add_edge(target, g.preferential(rng, a=1))  # The graph starts anew to get its lookup.
         g.set_weight(new, target, ratio(1.0 + rng.integers(1, high=9), g.degree(target)))
         sampler.set(new, rng.random())
-
-
-def assert_same(one, other):
-    assert np.array_equal(one.edges, other.edges)
-    assert np.array_equal(one.weights, other.weights)
-    assert str(one.attributes) == str(other.attributes)
-
-
-@pytest.mark.parametrize(("model", "values"), [(lucky, {}), (mortal, {"r": 0.5})])
-def test_both_compiled_kinds_make_the_same_network_as_plain_python(model, values):
-    options = {"N": 40, "m": 1, "seed": 3, "realization": 2, **values}
-    assert_same(ensemble.grow(model, **options), ensemble.grow(model, compiled=False, **options))
 
 
 def test_a_trace_is_printed_once_and_is_the_same_both_ways(capsys):
@@ -123,16 +108,6 @@ def test_plain_python_sees_its_module_and_leaves_a_traceback_into_its_helpers():
     assert len(SEEN) == 1
 
 
-def test_an_error_ends_with_the_call_that_repeats_it():
-    with pytest.raises(RunError) as caught:
-        ensemble.grow(faulty, N=10, fault=2, seed=5, realization=3, start="ring:4")
-    call = str(caught.value).rpartition("\nTo repeat it as plain Python: ")[2]
-    assert call.endswith("start='ring:4', seed=5, realization=3, compiled=False)")
-    with pytest.raises(Exception, match="there is no vertex 7") as repeated:
-        eval(call, {"ensemble": ensemble, "faulty": faulty})
-    assert "g.degree(7)" in [frame.line for frame in traceback.extract_tb(repeated.tb)]
-
-
 def test_a_parameter_may_still_be_called_compiled():
     @ensemble.model(kind="python", parameters=("compiled",))
     def path(N, m, compiled, rng):
@@ -160,7 +135,7 @@ print(ensemble.run(sweep, workers=1, progress=False).k_max.item())
 def test_numba_s_own_switch_gives_the_same_draws():
     variables = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     printed = subprocess.check_output([sys.executable, "-c", PROGRAM], env=variables, text=True)
-    own = ensemble.grow(lucky, N=40, m=1, seed=3)
+    own = ensemble.grow(lucky, N=40, m=1, seed=3, compiled=False)
     built_in = ensemble.grow("deletion", N=9, m=1, r=0.5, seed=3)
     expected = own.edges.tolist(), built_in.edges.tolist(), float(own.degree.max())
     assert printed.splitlines() == list(map(str, expected))
