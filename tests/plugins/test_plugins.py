@@ -3,6 +3,7 @@
 import importlib
 import re
 import shutil
+import statistics
 import sys
 from pathlib import Path
 
@@ -10,13 +11,12 @@ import numba
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 
 import ensemble
 from ensemble.point import Ranges
 from ensemble.settings.sweep import load_sweep
 from ensemble.store.ledger import Ledger
-from tests.support import ROOT, assert_same_bits, cli, refused, run, small, status, write
+from tests.support import PAUSE, ROOT, assert_same_bits, cli, refused, run, small, status, write
 
 UNIFORM = """
 import numba
@@ -55,9 +55,10 @@ def test_a_user_s_model_takes_the_place_of_a_built_in_one():
     degrees, values = [], []
     for index in range(100):
         graph = ensemble.grow("ba", N=1000, m=4, seed=2001, realization=index).to_networkx()
+        degree = dict(graph.degree)
         for v in range(1, 1000):
-            degrees.append(graph.degree[v])
-            values.append(np.mean([graph.degree[u] for u in graph[v] if u < v]))
+            degrees.append(degree[v])
+            values.append(statistics.fmean([degree[u] for u in graph[v] if u < v]))
     expected = xr.DataArray(values, {"k": degrees}).groupby("k").mean().sel(k=slice(0, 255))
     ba = ds.sel(model="ba", parameter=0)
     assert np.allclose(ba.knn_older.sel(k=expected.k), expected, rtol=1e-12)
@@ -67,23 +68,15 @@ def test_a_user_s_model_takes_the_place_of_a_built_in_one():
     assert hubs[0] > hubs[1] > ba.k_max
 
 
-def test_workers_that_cannot_see_the_file_give_the_same_bits_and_resume():
-    Path("code").mkdir()
-    shutil.copy(ROOT / "tests/plugins/example/fitness.py", "code")
-    sweep = small(plugins=["code/fitness.py"], models=[{"model": "fitness", "m": 3, "theta": 1}])
-    reference = run(sweep)
-    sys.path.insert(0, "code")
-    module = importlib.import_module("fitness")
-    sys.path.remove("code")
-    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        run({**sweep, "realizations": 15}, "far.zarr", client=client)
-    # The same code, now imported: the store takes it for what it is.
+def test_an_imported_module_resumes_a_store_on_a_worker_that_cannot_see_it(monkeypatch):
+    file = ROOT / "tests/plugins/example/fitness.py"
+    sweep = small(plugins=[str(file)], models=[{"model": "fitness", "m": 3, "theta": 1}])
+    run({**sweep, "realizations": 15}, "far.zarr")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(file.parent)
+        module = importlib.import_module("fitness")
     imported = {**sweep, "plugins": [module.fitness, module.knn_older]}
-    assert_same_bits(run(imported, "far.zarr", processes=True, workers=1), reference)
+    assert_same_bits(run(imported, "far.zarr", processes=True, workers=1), run(sweep))
     del sys.modules["fitness"]
 
 
@@ -105,40 +98,64 @@ def test_a_weighted_model_from_a_notebook():
     assert np.allclose(ds.strength_s.sel(s=slice(1, 200)), net.to_scipy().sum(axis=0), rtol=1e-12)
 
 
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    """A folder with the stores of 9 and of 40 realizations of the plugin as it stands."""
+    folder = tmp_path_factory.mktemp("uniform")
+    (folder / "mine.py").write_text(UNIFORM)
+    for count in (9, 40):
+        run(write(folder / "mine.toml", {**MINE, "realizations": count}), folder / f"{count}.zarr")
+    return folder
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [("REACH = 10", "REACH = 11"), ("t - 1 - rng", "0 + rng"), ("+ 1) % t", "- 1) % t")],
 )
-def test_changed_code_is_refused(old, new):
-    cli("run", plugin())
+def test_changed_code_is_refused(stores, old, new):
+    shutil.copytree(stores / "9.zarr", "mine.zarr")
     assert "other code for the model 'mine'" in refused("run", plugin(UNIFORM.replace(old, new)))
 
 
-def test_comments_layout_and_encoding_are_no_change():
-    run(plugin(sweep={**MINE, "realizations": 9}), "mine.zarr")
-    expected = run(plugin())
+def test_comments_layout_and_encoding_are_no_change(stores):
+    shutil.copytree(stores / "9.zarr", "mine.zarr")
+    sweep = plugin()
     edited = UNIFORM.replace("rng):\n", 'rng):\n    """Néw."""\n\n').replace(" - 1 - ", "-1-")
     Path("mine.py").write_text("# Hello\n" + edited, encoding="utf-16", newline="\r\n")
-    assert_same_bits(run("mine.toml", "mine.zarr"), expected)
+    assert_same_bits(run(sweep, "mine.zarr"), stores / "40.zarr")
 
 
-@pytest.mark.parametrize(
-    ("statement", "words"),
-    [
-        ("net.targets[50, 0] = 50", "vertex 50 links to itself"),
-        ("net.targets[50, 0] = net.targets[50, 1]", "a repeated edge"),
-        ("net.targets[50, 0] = 51", "out of range"),
-        ("net.targets[1, 1] = 0", "starting graph"),
-        ("net.targets[net.N, 0] = 0", "raised IndexError: index is out of bounds\n"),
-    ],
-)
-def test_a_bad_realization_is_named_and_finished_work_stays(statement, words):
-    fault = f"if rng.random() < 0.01:\n        {statement}"
-    sweep = plugin(fault=fault, sweep={**MINE, "realizations": 3000})
+RARE_FAULTS = {
+    "net.targets[50, 0] = 50": "vertex 50 links to itself",
+    "net.targets[50, 0] = net.targets[50, 1]": "a repeated edge",
+    "net.targets[50, 0] = 51": "out of range",
+    "net.targets[1, 1] = 0": "starting graph",
+    "net.targets[net.N, 0] = 0": "raised IndexError: index is out of bounds\n",
+}
+
+
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    """One plugin, which is compiled once. Its parameter chooses the fault."""
+    lines = [
+        f"if parameter == {number} and rng.random() < 0.01: {statement}"
+        for number, statement in enumerate(RARE_FAULTS)
+    ]
+    file = tmp_path_factory.mktemp("faulty") / "mine.py"
+    source = UNIFORM.replace("@ensemble.model", "@ensemble.model(parameter='fault')")
+    file.write_text(source.replace("# FAULT", "\n    ".join(lines)))
+    return str(file)
+
+
+@pytest.mark.parametrize(("fault", "words"), list(enumerate(RARE_FAULTS.values())))
+def test_a_bad_realization_is_named_and_finished_work_stays(faulty, fault, words):
+    values = {"m": 2, "fault": fault}
+    blocks = [{"model": "mine", **values}]
+    sweep = write("mine.toml", small(realizations=3000, plugins=[faulty], models=blocks))
     message = cli("run", sweep, "--workers", 1, code=1)
-    index = int(re.search(r"m = 2, N = 200, realization (\d+): the model 'mine'", message)[1])
+    index = int(re.search(r"m = 2, .*N = 200, realization (\d+): the model 'mine'", message)[1])
     with pytest.raises(ensemble.RunError, match=words):
-        ensemble.grow(load_sweep(sweep).models["mine"], N=200, m=2, seed=7, realization=index)
+        ensemble.grow(load_sweep(sweep).models["mine"], N=200, seed=7, realization=index, **values)
     (header,) = Ledger("mine.zarr").headers().values()
     assert header.done & Ranges([(index - 1, index + 1)]) == Ranges([(index - 1, index)])
     assert words in message
@@ -189,7 +206,7 @@ def test_a_bad_file_is_refused(source, words):
 
 
 def test_opening_a_store_runs_no_code():
-    cli("run", plugin(UNIFORM + "\nopen('ran', 'w').close()"))
+    cli("run", plugin(PAUSE + "\nopen('ran', 'w').close()", sweep=small(plugins=["mine.py"])))
     Path("ran").unlink()
     assert ensemble.open("mine.zarr").realizations == status("mine.zarr")["done"] == 40
     assert not Path("ran").exists()
