@@ -3,11 +3,10 @@
 import json
 
 import pytest
-from distributed import Client, LocalCluster
 
 import ensemble
 from ensemble.driver import backlog
-from tests.support import MIXED, assert_same_bits, cli, run, small, write
+from tests.support import MIXED, assert_same_bits, cli, local_cluster, run, small, write
 
 
 @pytest.fixture(scope="module")
@@ -25,12 +24,8 @@ def test_processes(reference):
 
 
 def test_an_existing_cluster_by_address_and_by_client(reference):
-    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, processes=False, protocol="tcp", **loopback) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        cli("run", write("mixed.toml", MIXED), "--scheduler", cluster.scheduler_address)
+    with local_cluster(workers=2, threads=1) as client:
+        cli("run", write("mixed.toml", MIXED), "--scheduler", client.scheduler.address)
         assert_same_bits(run(MIXED, client=client), reference)
         assert client.submit(abs, -1).result() == 1, "the user's client is left open"
     assert_same_bits("mixed.zarr", reference)
@@ -47,10 +42,9 @@ def test_batches_that_their_time_limit_cuts_short(reference, monkeypatch):
     assert_same_bits(run(MIXED, workers=2), reference)
 
 
-def test_30_and_70_more_are_100():
-    run({**MIXED, "realizations": 30}, "topped.zarr")
-    hundred = {**MIXED, "realizations": 100}
-    assert_same_bits(run(hundred, "topped.zarr"), run(hundred))
+def test_30_and_40_more_are_70(reference):
+    run({**MIXED, "realizations": 30})
+    assert_same_bits(run(MIXED), reference)
 
 
 def test_a_wider_grid_and_a_smaller_sweep(reference):

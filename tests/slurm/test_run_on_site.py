@@ -10,7 +10,15 @@ import pytest
 from distributed import Client, Security
 
 from ensemble.store.state import RunState
-from tests.slurm.watching import assert_clean, assert_finished, assert_one_mail, progresses, running
+from tests.slurm.watching import (
+    KILLABLE,
+    assert_clean,
+    assert_finished,
+    assert_one_mail,
+    kill,
+    progresses,
+    running,
+)
 from tests.support import (
     cli,
     finish,
@@ -34,7 +42,7 @@ def test_a_silent_controller_and_then_one_killed_worker_job_and_then_all(slurm, 
         return RunState.read(Path("slow.zarr")).note or ""
 
     sweep = slow_sweep(400)
-    with running(sweep, site(pause=1, cores=1)):
+    with running(sweep, site(setup=KILLABLE, cores=1)):
         progresses()
         first = two_jobs(without=set())
         slurm.stop_controller()
@@ -47,7 +55,7 @@ def test_a_silent_controller_and_then_one_killed_worker_job_and_then_all(slurm, 
         wait_for(lambda: "worker jobs: 2 running" in note())
         assert set(slurm.jobs()) == first
 
-        slurm.call("scancel", "--signal=KILL", "--full", min(first))
+        kill(min(first))
         slurm.call("scancel", *two_jobs(without={min(first)}))
         assert saved("slow.zarr") < 800
         Path("go").touch()

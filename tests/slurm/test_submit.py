@@ -9,7 +9,7 @@ import pytest
 import ensemble
 from ensemble.backends.slurm import commands
 from ensemble.backends.slurm.commands import NoAnswer, sbatch
-from tests.slurm.watching import assert_clean, assert_finished, ended
+from tests.slurm.watching import KILLABLE, assert_clean, assert_finished, ended, kill
 from tests.support import (
     MIXED,
     assert_same_bits,
@@ -74,11 +74,11 @@ def test_an_array_gives_them_for_a_start_that_only_this_process_has(slurm, site,
 
 def test_a_killed_driver_s_workers_end_and_a_second_submission_finishes(slurm, site):
     sweep = slow_sweep(200)
-    cli("submit", sweep, "--site", site(pause=1, jobs=1))
+    cli("submit", sweep, "--site", site(setup=KILLABLE, jobs=1))
     wait_for(lambda: saved("slow.zarr"))
     assert "already running" in cli("submit", sweep, "--site", site(), code=2)
-    slurm.call("scancel", "--signal=KILL", "--full", *slurm.jobs("driver"))
-    assert ended()["state"] in ("stopped", "failed")
+    kill(*slurm.jobs("driver"))
+    assert ended()["state"] == "failed"
     assert 0 < saved("slow.zarr") < 400
     wait_for(lambda: not slurm.jobs())
 

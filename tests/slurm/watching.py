@@ -1,6 +1,8 @@
 """Waiting on a store that SLURM works on."""
 
 import contextlib
+import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -9,6 +11,8 @@ from zarr.storage import LocalStore
 
 import ensemble
 from tests.support import assert_same_bits, run, saved, status, wait_for
+
+KILLABLE = ["export PAUSE=1", "echo $$ >$SLURM_JOB_ID.pid"]
 
 
 @contextlib.contextmanager
@@ -22,6 +26,11 @@ def running(sweep, site):
         finally:
             if not outcome.done():
                 ensemble.cancel("slow.zarr")
+
+
+def kill(job):
+    """End a job that has `KILLABLE` as its setup. Even `scancel --signal=KILL` warns it first."""
+    os.kill(int(Path(f"{job}.pid").read_text()), signal.SIGKILL)
 
 
 def ended(store="slow.zarr"):
