@@ -12,11 +12,11 @@ from types import CellType, FunctionType
 import numpy as np
 from numba.extending import is_jitted
 
-from ensemble.compiling.jit import kernel
 from ensemble.containers import graph_methods
 from ensemble.containers.attributes import CompiledAttributes
 from ensemble.containers.graph_methods import Graph
 from ensemble.errors import suggestion
+from ensemble.growth.compiled_calls import call_method, read_property
 from ensemble.models.interface import Model
 from ensemble.plugins.generators import check_compiled, uses_in
 from ensemble.plugins.inspection import names_in
@@ -89,7 +89,7 @@ class _PlainRng(Stream):
 
     def shuffle(self, x: np.ndarray | list[object]) -> None:
         """It takes the same numbers as `permutation`, and that can order a list as well."""
-        order = _call(self, "permutation", len(x))
+        order = call_method(self, "permutation", len(x))
         assert isinstance(order, np.ndarray)
         x[:] = x[order] if isinstance(x, np.ndarray) else [x[i] for i in order]
 
@@ -104,29 +104,11 @@ class _PlainGraph(Graph):
 
     def __getattr__(self, name: str) -> object:
         if name in _COUNTS:
-            return _compiled(f"lambda owner: owner.{name}")(self)
+            return read_property(self, name)
         return _method_of(self, "g", name, graph_methods.METHODS)
 
 
 def _method_of(owner: object, title: str, name: str, known: Sequence[str]) -> Callable[..., object]:
     if name not in known:
         raise AttributeError(f"{title} has no '{name}'; {suggestion(name, known)}")
-    return functools.partial(_call, owner, name)
-
-
-def _call(owner: object, method: str, /, *given: object, **named: object) -> object:
-    places = [f"_{place}" for place in range(len(given))]
-    arguments = ", ".join([*places, *(f"{name}={name}" for name in named)])
-    compiled = _compiled(
-        f"lambda {', '.join(['owner', *places, *named])}: owner.{method}({arguments})"
-    )
-    values = [*given, *named.values()]
-    return compiled(owner, *(np.array(x) if isinstance(x, list | range) else x for x in values))
-
-
-@functools.cache
-def _compiled(source: str) -> Callable[..., object]:
-    """Numba knows a method only by a name that is written out, so the call is made from text."""
-    call = eval(source, {"__name__": __name__})
-    call.__qualname__ = f"call_{source.encode().hex()}"  # The cache knows a kernel by its name.
-    return kernel(call)
+    return functools.partial(call_method, owner, name)

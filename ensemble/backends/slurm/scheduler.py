@@ -1,11 +1,9 @@
 """A dask scheduler in this process that workers on other nodes reach over TLS."""
 
-import asyncio
 import contextlib
 import datetime
 import json
 import socket
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,7 +11,7 @@ import psutil
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from distributed import Client, Scheduler, Security
+from distributed import Client, Security
 
 from ensemble.backends.local import LOOPBACK, own_cluster
 from ensemble.errors import InputError, suggestion
@@ -25,9 +23,6 @@ _CERTIFICATE = "certificate.pem"
 _ADDRESS = "scheduler.json"
 _FILES_PER_WORKER = 3  # Its connections for tasks, for heartbeats and for reports.
 _OTHER_FILES = 100
-# Workers get so long to leave. After an interrupt, one may be held up by a user's code.
-_IDLE_LEAVING_SECONDS = 10.0
-_BUSY_LEAVING_SECONDS = 1.0
 
 
 def make_room_for(workers: int) -> None:
@@ -81,22 +76,10 @@ def listening_scheduler(
         address = json.dumps({"address": client.scheduler.address}).encode()
         with writing_to(keys):
             write_atomically(keys / _ADDRESS, address)
-        seconds = _BUSY_LEAVING_SECONDS
         try:
             yield client
-            seconds = _IDLE_LEAVING_SECONDS
         finally:
             (keys / _ADDRESS).unlink(missing_ok=True)
-            client.sync(_dismiss_workers, client.cluster.scheduler, seconds)
-
-
-async def _dismiss_workers(scheduler: Scheduler, seconds: float) -> None:
-    """Let them leave first. A worker whose scheduler hangs up ends its log with a traceback."""
-    for address in list(scheduler.workers):
-        scheduler.close_worker(address)
-    deadline = time.monotonic() + seconds
-    while scheduler.workers and time.monotonic() < deadline:
-        await asyncio.sleep(0.05)
 
 
 def _security(keys: Path) -> Security:
