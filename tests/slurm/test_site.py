@@ -1,8 +1,10 @@
 """Site profiles and the scripts made of them. These need no cluster."""
 
 import datetime
+import logging
 import math
 import os
+import runpy
 import socket
 import subprocess
 import sys
@@ -13,6 +15,7 @@ import dask
 import psutil
 import pytest
 from cryptography import x509
+from distributed.comm import CommClosedError
 
 import ensemble
 from ensemble.backends.slurm import environment, scheduler
@@ -233,6 +236,21 @@ def test_the_certificate_is_valid_on_a_node_whose_clock_is_behind():
     certificate = x509.load_pem_x509_certificate(Path("keys/certificate.pem").read_bytes())
     a_day_ago = datetime.datetime.now(datetime.UTC) - datetime.timedelta(days=1)
     assert certificate.not_valid_before_utc < a_day_ago
+
+
+@pytest.mark.parametrize("name", ["distributed.batched", "distributed.worker"])
+def test_a_worker_logs_a_traceback_for_anything_but_a_hang_up(name, monkeypatch):
+    logger, records = logging.getLogger(name), []
+    monkeypatch.setattr(logger, "filters", [])
+    monkeypatch.setattr(logger, "callHandlers", records.append)
+
+    def work():
+        for error in (CommClosedError(), MemoryError()):
+            logger.critical("It failed.", exc_info=error)
+
+    monkeypatch.setattr("distributed.cli.dask_worker.main", work)
+    runpy.run_module(scheduler.WORKER_MODULE, run_name="__main__")
+    assert [bool(record.exc_info) for record in records] == [False, True]
 
 
 def test_which_variables_reach_slurm_s_commands(monkeypatch):

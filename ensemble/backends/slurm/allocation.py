@@ -19,6 +19,7 @@ from ensemble.backends.slurm import environment
 from ensemble.backends.slurm.commands import TIMEOUT_SECONDS, NoAnswer, Refusal, scontrol
 from ensemble.backends.slurm.jobs import Submission, log_tail
 from ensemble.backends.slurm.scheduler import (
+    WORKER_MODULE,
     interface_address,
     listening_scheduler,
     make_room_for,
@@ -247,7 +248,7 @@ class Allocation(Backend):
         return usable
 
     def _worker(self, node: Node) -> list[str]:
-        worker = [*self._python, "-P", "-m", "distributed.cli.dask_worker", "--no-nanny"]
+        worker = [*self._python, "-P", "-m", WORKER_MODULE]
         shape = [f"--nthreads={node.cores}", f"--memory-limit={node.memory or 0}"]
         joining = ["--death-timeout=60", "--protocol=tls", *worker_arguments(self._submission.keys)]
         return [*worker, *shape, *joining]

@@ -18,6 +18,7 @@ from ensemble.errors import InputError, suggestion
 from ensemble.resources.machine import allow_open_files
 from ensemble.store.files import write_atomically, writing_to
 
+WORKER_MODULE = "ensemble.backends.slurm.dask_worker"
 _KEY = "key.pem"
 _CERTIFICATE = "certificate.pem"
 _ADDRESS = "scheduler.json"
@@ -63,7 +64,8 @@ def worker_arguments(keys: Path) -> list[str]:
         "--tls-key": keys / _KEY,
         "--dashboard-address": f"{LOOPBACK}:0",
     }
-    return [*(str(word) for pair in options.items() for word in pair), "--no-dashboard"]
+    words = [str(word) for pair in options.items() for word in pair]
+    return [*words, "--no-dashboard", "--no-nanny"]
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ensemble.backends.slurm.jobs import Role, Submission
-from ensemble.backends.slurm.scheduler import worker_arguments
+from ensemble.backends.slurm.scheduler import WORKER_MODULE, worker_arguments
 from ensemble.driver.shards import shards_folder
 from ensemble.resources.machine import ONE_BLAS_THREAD
 from ensemble.settings.jobqueue import configured, job_script
@@ -42,8 +42,7 @@ def worker_script(site: Site, submission: Submission) -> str:
         scheduler="",
         name='"$SLURM_JOB_ID-$SLURM_NODEID"',
         python=_python(site),
-        worker_command="distributed.cli.dask_worker",
-        nanny=False,
+        worker_command=WORKER_MODULE,
         protocol="tls",
         interface=shlex.quote(site.interface) if site.interface else "",
         worker_extra_args=arguments,
