@@ -11,7 +11,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy import int64, uint32, uint64
+from numpy import int64, uint8, uint32, uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
@@ -42,6 +42,7 @@ _Row = tuple[int, ...]
 _Packed = NDArray[np.uint64]
 _Counts = NDArray[np.uint32]
 _Short = NDArray[np.uint16]
+_Marks = NDArray[np.uint8]
 
 
 class Vertices(NamedTuple):
@@ -96,7 +97,7 @@ def measuring_kernel(fixed_m: int) -> Compiled:
     def measure(targets: Targets, vertices: Vertices) -> None:
         table, N, (packed, M, short, _) = targets.reshape(-1), len(targets), vertices
         if wide:
-            m, marks = targets.shape[1], np.zeros(N, np.bool_)
+            m, marks = targets.shape[1], np.zeros(N + 1, uint8)
         else:
             m = fixed_m
         ahead = 1 + _AHEAD // m
@@ -198,28 +199,44 @@ def _triangles_by_lanes(table: Targets, M: _Counts, v: int, row: _Row) -> None:
 
 
 @inline
-def _triangles_by_marks(
-    table: Targets, M: _Counts, marks: NDArray[np.bool_], v: int, m: int
-) -> None:
-    M[v] = 0
+def _set_marks(table: Targets, marks: _Marks, v: int, m: int, value: int) -> None:
+    """A vertex's mark is at its number + 1, so that the -1 of a starting row has a place too."""
     for i in range(m):
-        marks[_at(table, v, m, i)] = True
+        marks[uint64(table[uint64(v * m + i)] + 1)] = value
+
+
+@inline
+def _marked(table: Targets, marks: _Marks, first: int, count: int) -> int:
+    """Bit j says that the table's entry first + j is marked. There are 1 to 64 of them.
+
+    They are read in eights, with no branch. What is read of the next row is masked off.
+    """
+    bits = int64(0)
+    for begin in range(0, count, 8):
+        eight = int64(0)
+        for j in range(8):
+            eight = 2 * eight + marks[uint64(table[uint64(first + begin + 7 - j)] + 1)]
+        bits |= eight << begin
+    return bits & ~(-2 << (count - 1))
+
+
+@inline
+def _triangles_by_marks(table: Targets, M: _Counts, marks: _Marks, v: int, m: int) -> None:
+    M[v] = 0
+    _set_marks(table, marks, v, m, uint8(1))
     for i in range(m):
         coming = table[uint64(min(v * m + i + _NEAR, len(table) - 1))] * m
         for j in range(0, m + 15, 16):  # Each cache line of that row.
             prefetch(table, coming + min(j, m - 1))
         t = _at(table, v, m, i)
-        for first in range(0, min(t, m), 64):
-            links = int64(0)  # Gathered without a branch, since most rows have none.
-            for j in range(min(min(t, m) - first, 64)):
-                links |= int64(marks[_at(table, t, m, first + j)]) << j
+        for first in range(0, m, 64):
+            links = _marked(table, marks, t * m + first, min(m - first, 64))
             while links:
                 M[v] += 1
                 M[t] += 1
                 M[_at(table, t, m, first + trailing_zeros(links))] += 1
                 links &= links - 1
-    for i in range(m):
-        marks[_at(table, v, m, i)] = False
+    _set_marks(table, marks, v, m, uint8(0))
 
 
 @functools.cache
