@@ -32,6 +32,14 @@ def test_numba_can_go_without_reference_counts():
         allocate()
 
 
+def test_numba_makes_no_machine_code_of_a_step_that_is_only_merged():
+    step = numba.njit(**numba_internals.merged_only())(lambda x: x * 12345)
+    caller = numba.njit(lambda x: step(x) + 1)
+    assert caller(2) == 24691
+    assert "12345" in caller.inspect_asm(caller.signatures[0])
+    assert "12345" not in step.inspect_asm(step.signatures[0]), NUMBA
+
+
 def test_numba_tells_a_function_s_options():
     assert numba_internals.options_of(numba.njit(fastmath=True)(lambda: 0))["fastmath"], NUMBA
 

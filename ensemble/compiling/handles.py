@@ -20,7 +20,7 @@ from numba.extending import (
     unbox,
 )
 
-from ensemble.compiling.jit import INLINE_OPTIONS, OPTIONS
+from ensemble.compiling.jit import ALLOCATING_OPTIONS, INLINE_OPTIONS
 from ensemble.compiling.numba_internals import (
     Builder,
     Compiled,
@@ -59,7 +59,7 @@ def method(
     """Give a numba type a method. The decorated function gets the types of the arguments, and
     returns the function to compile for them, or None if they do not fit.
     """
-    options = {**OPTIONS, "forceinline": True} if allocates else INLINE_OPTIONS
+    options = ALLOCATING_OPTIONS if allocates else INLINE_OPTIONS
     return overload_method(kind, name, jit_options=options, strict=False, prefer_literal=False)
 
 

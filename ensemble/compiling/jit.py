@@ -12,13 +12,15 @@ from ensemble.compiling.numba_internals import (
     Compiled,
     enable_jit_while_compiling,
     jit_enabled,
+    merged_only,
     set_cache,
 )
 
 # No fastmath: reordered or fused arithmetic would give other bits on other processors.
 OPTIONS = {"nogil": True, "error_model": "numpy"}
+ALLOCATING_OPTIONS = {**OPTIONS, **merged_only(), "forceinline": True}
 # Without reference counts (so without allocation) a step costs nothing to call.
-INLINE_OPTIONS = {**OPTIONS, **NO_REFERENCE_COUNTS, "forceinline": True}
+INLINE_OPTIONS = {**ALLOCATING_OPTIONS, **NO_REFERENCE_COUNTS}
 
 # NUMBA_DISABLE_JIT=1 is for users' code. Ours rests on instructions that Python does not have.
 IS_DISABLED = bool(numba.config.DISABLE_JIT)
@@ -42,30 +44,38 @@ def kernel(function: Callable[..., object], **options: object) -> Compiled:
     # function that two processes have cached would get one symbol, and be called for each other.
     for cell in function.__closure__ or ():
         function.__qualname__ += f"_{cell.cell_contents}"
-    compiled = _jit(function, **{**OPTIONS, "forceinline": False, **options})
+    usual = {**OPTIONS, "forceinline": False, "no_cfunc_wrapper": True}
+    compiled = _jit(function, **(usual | options))
     cache = KernelCache(function.__module__, function.__qualname__)
     set_cache(compiled, cache.load, cache.save)
     return compiled
 
 
+def pointed_at(function: Callable[..., object]) -> Compiled:
+    """A `kernel` that compiled code may also be given as an argument, and call by pointer."""
+    return kernel(function, no_cfunc_wrapper=False)
+
+
 def inline(function: Callable[..., object]) -> Compiled:
-    """A step of a kernel, merged into its callers. It may not allocate or return an array."""
-    return _jit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)
+    """A step of a kernel, merged into its callers. It may not allocate or return an array,
+    and Python may not call it.
+    """
+    return _jit(function, **INLINE_OPTIONS)
 
 
 def operation(function: Callable[..., object]) -> Compiled:
     """Like `inline`, and kept for later runs: a step of users' models, which are compiled anew."""
-    return kernel(function, **INLINE_OPTIONS)
+    return kernel(function, **NO_REFERENCE_COUNTS, forceinline=True, no_cpython_wrapper=True)
 
 
 def large_operation(function: Callable[..., object]) -> Compiled:
-    """An `operation` that is called, not merged. If it raises, it holds on to no array."""
+    """An `operation` that is called, by Python too. If it raises, it holds on to no array."""
     return kernel(function, **NO_REFERENCE_COUNTS)
 
 
-def inline_source(function: Callable[..., object]) -> Compiled:
-    """A large step that is compiled only as part of its caller, and so not twice."""
-    return _jit(function, inline="always", **OPTIONS)
+def allocating(function: Callable[..., object]) -> Compiled:
+    """Like `inline`, for a step that makes arrays, and so must count references."""
+    return _jit(function, **ALLOCATING_OPTIONS)
 
 
 # `constant(4)` is a constant to the optimizer. A bare 4 would also be a type of its own to numba,

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import config
 
 if TYPE_CHECKING:
+    from llvmlite.binding import ModuleRef
     from numba.core.base import BaseContext
     from numba.core.codegen import Codegen
     from numba.core.compiler import CompileResult
@@ -49,6 +50,40 @@ Save = Callable[[str, bytes], None]
 def options_of(dispatcher: Compiled) -> dict[str, Any]:
     """The options that a user gave to `numba.njit`."""
     return dict(getattr(dispatcher, "targetoptions", {"nopython": True}))
+
+
+def merged_only() -> dict[str, object]:
+    """The options for a function that is only ever merged into its callers.
+
+    Numba would optimize it and make machine code of it, and then do both again for each caller, at
+    each depth. This leaves both to the outermost. If numba has changed, it does as it always did.
+    """
+    options: dict[str, object] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    with contextlib.suppress(ImportError):
+        from numba.core.codegen import JITCodeLibrary
+        from numba.core.compiler import Compiler
+
+        class Library(JITCodeLibrary):
+            def _optimize_functions(self, module: ModuleRef) -> None:
+                module.data_layout = self._codegen._data_layout
+
+            def _optimize_final_module(self) -> None:
+                module = self._final_module
+                defined = [function for function in module.functions if not function.is_declaration]
+                for function in defined:
+                    if function.linkage.name == "external":
+                        function.linkage = "linkonce_odr"  # Several callers may each bring a copy.
+                self._shared_module = module.clone()
+                for function in defined:
+                    function.linkage = "available_externally"  # LLVM makes no code of such a one.
+
+        class Pipeline(Compiler):
+            def compile_extra(self, function: Callable[..., object]) -> CompileResult:
+                self.state.library = Library(self.state.targetctx.codegen(), function.__qualname__)
+                return super().compile_extra(function)
+
+        options["pipeline_class"] = Pipeline
+    return options
 
 
 @contextlib.contextmanager

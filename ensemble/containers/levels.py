@@ -179,6 +179,11 @@ def set_weight(address: int, i: int, weight: float) -> None:
 
 
 @large_operation
+def set_weight_from_python(address: int, i: int, weight: float) -> None:
+    set_weight(address, i, weight)
+
+
+@large_operation
 def total_weight(address: int) -> float:
     s, total = levels_at(address), 0.0
     for level in range(s.counts[_LIGHTEST], s.counts[_HEAVIEST] + 1):

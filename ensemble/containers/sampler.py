@@ -58,7 +58,7 @@ class Sampler:
 
     def set(self, i: int | np.integer, weight: float) -> None:
         """Give index i a weight, from 0 to 1e280."""
-        levels.set_weight(self._memory.ctypes.data, operator.index(i), float(weight))
+        levels.set_weight_from_python(self._memory.ctypes.data, operator.index(i), float(weight))
 
     def draw(self, rng: Rng | np.random.Generator) -> int:
         """An index. The weights stay as they are."""

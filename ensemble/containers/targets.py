@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.compiling.jit import inline, kernel
+from ensemble.compiling.jit import inline, kernel, pointed_at
 from ensemble.containers.attributes import CompiledAttributes
 
 Targets = NDArray[np.int32]
@@ -153,7 +153,7 @@ def take(table: Targets, stamps: NDArray[np.int32], t: int, m: int, i: int, v: i
         stamps[v] = t
 
 
-@kernel
+@pointed_at
 def first_fault(net: Growth) -> tuple[int, int]:
     """The first rule that a grown table breaks, as (index in FAULTS, vertex)."""
     table, stamps = net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.compiling.jit import IS_DISABLED
 from ensemble.containers.attributes import NoAttribute
-from ensemble.containers.graph import Misuse
+from ensemble.containers.graph.layout import Misuse
 from ensemble.errors import RunError, brief, suggestion
 from ensemble.growth.printing import Printing
 from ensemble.growth.uncompiled import Uncompiled, plain_rule

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ensemble.compiling.handles import CALLBACK
-from ensemble.containers import graph
-from ensemble.containers.graph import new_arrays
-from ensemble.containers.graph_methods import Graph
+from ensemble.containers.graph import changes, layout
+from ensemble.containers.graph.layout import new_arrays
+from ensemble.containers.graph.methods import Graph
 from ensemble.errors import RunError
 from ensemble.growth.base import CompiledGrower, Rule, bits_of
 from ensemble.growth.graph_history import GraphHistory
@@ -93,21 +93,21 @@ class GraphGrower(CompiledGrower):
             g.arrays.attributes.reset(start.network.attributes)
         self._watcher.attach(g)
         try:
-            graph.begin(g.address, start.N, start.edges, start.weights)
+            changes.begin(g.address, start.N, start.edges, start.weights)
             self._call(rule, g, index)
         except Exception as error:
-            if isinstance(error, graph.Misuse):
-                error.args = (str(error).format(v=counts[graph.BAD_VERTEX]),)
-            is_full = counts[graph.ALIVE] < counts[graph.BORN] == len(g.arrays.degree)
+            if isinstance(error, layout.Misuse):
+                error.args = (str(error).format(v=counts[layout.BAD_VERTEX]),)
+            is_full = counts[layout.ALIVE] < counts[layout.BORN] == len(g.arrays.degree)
             if isinstance(error, IndexError) and self.model.attributes and is_full:
-                counts[graph.LACKING] = graph.VERTEX_ROOM  # It may be the next vertex's entry.
-            if not (counts[graph.LACKING] or isinstance(error, graph.Stopped)):
+                counts[layout.LACKING] = layout.VERTEX_ROOM  # It may be the next vertex's entry.
+            if not (counts[layout.LACKING] or isinstance(error, layout.Stopped)):
                 raise
         finally:
             failure = self._watcher.detach()
         if failure:
             raise failure
-        return not counts[graph.LACKING]
+        return not counts[layout.LACKING]
 
 
 class _Watcher:
@@ -133,8 +133,8 @@ class _Watcher:
 
     def attach(self, g: Graph) -> None:
         self._callback = CALLBACK(lambda: self._stops(g))
-        g.arrays.counts[graph.WATCHER] = ctypes.c_size_t.from_buffer(self._callback).value
-        g.arrays.counts[graph.WATCHED] = self._size
+        g.arrays.counts[layout.WATCHER] = ctypes.c_size_t.from_buffer(self._callback).value
+        g.arrays.counts[layout.WATCHED] = self._size
 
     def detach(self) -> BaseException | None:
         """Let go of the graph. Returns why growth was stopped, if it was."""
@@ -149,12 +149,12 @@ class _Watcher:
                     f"the model '{self._model.name}' has {self._most:,} living vertices, far more "
                     "than N, and adds more; let it end, as with `while g.vertex_count < g.N`"
                 )
-            if g.arrays.counts[graph.LACKING]:  # The rule has caught that error, and gone astray.
+            if g.arrays.counts[layout.LACKING]:  # The rule has caught that error, and gone astray.
                 return True
             with self._printing.pause():
                 self._show(_network_in(g, self._model.attributes, is_final=False))
                 self._take_next_size()
-            g.arrays.counts[graph.WATCHED] = self._size
+            g.arrays.counts[layout.WATCHED] = self._size
         except BaseException as error:  # It could not pass through the compiled code.
             self._failure = error
         return self._failure is not None
@@ -163,7 +163,7 @@ class _Watcher:
 def _network_in(g: Graph, attributes: tuple[str, ...], is_final: bool) -> Network:
     """The living vertices, numbered from 0. A final network stays in the graph's own memory."""
     arrays = g.arrays
-    born, N, E = arrays.counts[[graph.BORN, graph.ALIVE, graph.EDGES]].tolist()
+    born, N, E = arrays.counts[[layout.BORN, layout.ALIVE, layout.EDGES]].tolist()
     keep = np.asarray if is_final else np.array
     ends = keep(arrays.ends[:E])
     weights = keep(arrays.weights[:E]) if len(arrays.weights) else None
@@ -173,7 +173,7 @@ def _network_in(g: Graph, attributes: tuple[str, ...], is_final: bool) -> Networ
     else:
         number = arrays.place if is_final else np.empty(born, np.int32)
         birth = keep(arrays.living[:N])
-        graph.renumber(g.address, number, birth, ends)
+        changes.renumber(g.address, number, birth, ends)
         values = arrays.attributes.rows.take(birth, axis=1) if attributes else np.empty((0, N))
     named = dict(zip(attributes, values, strict=True))
     return Network(N, (ends, weights), attributes=named, birth_numbers=birth)
@@ -187,7 +187,7 @@ def _compile_table_steps(m: int) -> None:
 
 @functools.cache
 def _compile_graph_steps() -> None:
-    g = Graph(new_arrays(2, 1, 0, frozenset([graph.LIVING]), False, Stream(True)))
+    g = Graph(new_arrays(2, 1, 0, frozenset([layout.LIVING]), False, Stream(True)))
     start = Start.complete(2)
-    graph.begin(g.address, start.N, start.edges, start.weights)
-    graph.renumber(g.address, g.arrays.place, g.arrays.living, g.arrays.ends)
+    changes.begin(g.address, start.N, start.edges, start.weights)
+    changes.renumber(g.address, g.arrays.place, g.arrays.living, g.arrays.ends)

@@ -7,9 +7,9 @@ import weakref
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from ensemble.containers import graph
-from ensemble.containers.graph import new_arrays
-from ensemble.containers.graph_methods import Graph
+from ensemble.containers.graph import layout
+from ensemble.containers.graph.layout import new_arrays
+from ensemble.containers.graph.methods import Graph
 from ensemble.errors import RunError, format_bytes
 from ensemble.models.interface import Model
 from ensemble.observables.declaration import Observable
@@ -98,7 +98,7 @@ class GraphRoom:
             model.attributes,
         )
         sizes = self._point.N, self._point.m, model.directed
-        arrays.counts[[graph.N, graph.M, graph.DIRECTED]] = sizes
+        arrays.counts[[layout.N, layout.M, layout.DIRECTED]] = sizes
         return Graph(arrays)
 
     def release(self) -> None:
@@ -110,7 +110,7 @@ class GraphRoom:
 
     def make_ample(self) -> None:
         """A new start for lack of room would confuse whoever steps through a rule."""
-        indices = frozenset([graph.LOOKUP, graph.LISTS, graph.LIVING])
+        indices = frozenset([layout.LOOKUP, layout.LISTS, layout.LIVING])
         vertices = self._room.vertices + (0 if self._model.attributes else _AMPLE)
         self._room = Room(vertices, self._room.edges + _AMPLE, indices, pool_per_edge=8)
 
@@ -122,7 +122,7 @@ class GraphRoom:
         """Under a prior, give up the room that one rare draw took, since it slows the others."""
         if self._graph is not None and point != self._point:
             edges = max(
-                _padded(int(self._graph.arrays.counts[graph.EDGES])), self._first.edges // 4
+                _padded(int(self._graph.arrays.counts[layout.EDGES])), self._first.edges // 4
             )
             if self._room.edges > _MOST_EXCESS * edges:
                 self.release()
@@ -132,10 +132,10 @@ class GraphRoom:
         """Give the next graph what this one has lacked, or say that it cannot be had."""
         counts, room = self.graph.arrays.counts.tolist(), self._room
         self.release()
-        lacking, usable = counts[graph.LACKING], machine.usable_memory()
+        lacking, usable = counts[layout.LACKING], machine.usable_memory()
         with _allocating:
             usable += sum(_extra.values())
-        factor = min(max(1.3 * self._point.N / max(counts[graph.ALIVE], 1), 2), _MOST_GROWTH)
+        factor = min(max(1.3 * self._point.N / max(counts[layout.ALIVE], 1), 2), _MOST_GROWTH)
         while True:
             larger = _enlarged(room, lacking, factor)
             numbered = larger.vertices < 2**31 and larger.edges <= needs.MOST_GRAPH_EDGES
@@ -148,7 +148,7 @@ class GraphRoom:
         raise self._outgrown(counts, usable)
 
     def _outgrown(self, counts: list[int], usable: int) -> RunError:
-        alive, born, N = counts[graph.ALIVE], counts[graph.BORN], self._point.N
+        alive, born, N = counts[layout.ALIVE], counts[layout.BORN], self._point.N
         advice = "lower N, or use more memory"
         if alive > N:
             advice = "that is more than N vertices, so see that the rule ends"
@@ -156,7 +156,7 @@ class GraphRoom:
             advice = f"{born:,} were born and nearly all removed, so see that the rule ends"
         return RunError(
             f"the graph outgrew the {format_bytes(usable)} of memory that it may use, at "
-            f"{alive:,} vertices and {counts[graph.EDGES]:,} edges; {advice}"
+            f"{alive:,} vertices and {counts[layout.EDGES]:,} edges; {advice}"
         )
 
     def _bytes(self, room: Room) -> int:
@@ -175,10 +175,10 @@ def _padded(count: int) -> int:
 
 
 def _enlarged(room: Room, lacking: int, factor: float) -> Room:
-    if lacking == graph.VERTEX_ROOM:
+    if lacking == layout.VERTEX_ROOM:
         return replace(room, vertices=math.ceil(factor * room.vertices))
-    if lacking == graph.EDGE_ROOM:
+    if lacking == layout.EDGE_ROOM:
         return replace(room, edges=int(factor * room.edges))
-    if lacking == graph.POOL_ROOM:
+    if lacking == layout.POOL_ROOM:
         return replace(room, pool_per_edge=2 * room.pool_per_edge)
     return replace(room, indices=room.indices | {lacking})

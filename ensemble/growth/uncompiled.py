@@ -12,9 +12,9 @@ from types import CellType, FunctionType
 import numpy as np
 from numba.extending import is_jitted
 
-from ensemble.containers import graph_methods
 from ensemble.containers.attributes import CompiledAttributes
-from ensemble.containers.graph_methods import Graph
+from ensemble.containers.graph import methods as graph_methods
+from ensemble.containers.graph.methods import Graph
 from ensemble.errors import suggestion
 from ensemble.growth.compiled_calls import call_method, read_property
 from ensemble.models.interface import Model

@@ -13,7 +13,7 @@ from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import inline
 from ensemble.compiling.pages import large_empty
-from ensemble.containers.graph import arrays_at, prefetch_vertex
+from ensemble.containers.graph.layout import arrays_at, prefetch_vertex
 from ensemble.containers.levels import coming
 from ensemble.containers.sampler import Sampler, address_of
 from ensemble.models.interface import model, with_traits

@@ -11,10 +11,10 @@ from typing import Any, Literal, overload
 import numba
 from numba.extending import is_jitted
 
-from ensemble.compiling.jit import kernel
+from ensemble.compiling.jit import pointed_at
 from ensemble.compiling.numba_internals import Compiled, options_of
 from ensemble.containers import sampler  # noqa: F401 (compiled code needs them)
-from ensemble.containers.graph_methods import GRAPH
+from ensemble.containers.graph.methods import GRAPH
 from ensemble.containers.targets import GROWTH
 from ensemble.errors import InputError, brief, suggestion
 from ensemble.models.parameters import FLOAT, Declaration, ParameterType, Value
@@ -132,7 +132,7 @@ class Model:
         key = self.function, self.kind, self.types, self.interruptible, repr(self.jit_options)
         if key not in _compiled:
             own = numba.njit(nogil=True, boundscheck=True, **self.jit_options)
-            dispatcher = kernel(self.function) if self.built_in else own(self.function)
+            dispatcher = pointed_at(self.function) if self.built_in else own(self.function)
             dispatcher.compile(self.signature)
             _compiled.setdefault(key, dispatcher)
         return _compiled[key]

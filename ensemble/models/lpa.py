@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch_far, row_of
-from ensemble.compiling.jit import inline, inline_source
+from ensemble.compiling.jit import allocating, constant, inline
 from ensemble.containers.targets import (
     Growth,
     Targets,
@@ -43,7 +43,7 @@ class _Rule(NamedTuple):
     cumulative: Floats
 
 
-@inline_source
+@allocating
 def rule_of(net: Growth, a: float) -> _Rule:
     cumulative, total = np.zeros(net.first if has_given_start(net) else 0), 0.0
     if len(cumulative):
@@ -175,11 +175,11 @@ def _carry_out(
             _redraw_repeats(table, stamps, t, m, rule, rng)
 
 
-@inline_source
+@allocating
 def _attach(net: Growth, a: float, rng: Rng) -> None:
     m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
     rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
-    uniforms, row_numbers = np.empty(rows * m), np.zeros(rows * m, np.int32)
+    uniforms, row_numbers = np.zeros(rows * m), np.zeros(rows * m, np.int32)
     sources = np.empty(rows * m + _AHEAD, uint64)
     seen = np.zeros(_SEEN, np.int32)
     for e in range(m, rows * m):
@@ -189,8 +189,8 @@ def _attach(net: Growth, a: float, rng: Rng) -> None:
         fill(rng, u, len(u))
         _plan(table, sources, u, row_numbers, first, rule)
         last = min(first + rows, net.N)
-        if m == 4:  # With m a literal, the loops over a row are unrolled.
-            _carry_out(table, sources, seen, stamps, first, last, 4, rule, rng)
+        if m == 4:  # With m a constant, the loops over a row are unrolled.
+            _carry_out(table, sources, seen, stamps, first, last, constant(4), rule, rng)
         else:
             _carry_out(table, sources, seen, stamps, first, last, m, rule, rng)
 

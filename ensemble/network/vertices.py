@@ -24,7 +24,7 @@ from ensemble.compiling.intrinsics import (
     row_of,
     trailing_zeros,
 )
-from ensemble.compiling.jit import inline, kernel
+from ensemble.compiling.jit import inline, pointed_at
 from ensemble.compiling.numba_internals import Compiled
 from ensemble.containers.targets import Targets
 
@@ -123,7 +123,7 @@ def measuring_kernel(fixed_m: int) -> Compiled:
                     _prefetch_rows(table, min(v + ahead, N - 1), m)
                 _triangles_by_lanes(table, M, v, row_of(table, v, fixed_m))
 
-    return kernel(measure)
+    return pointed_at(measure)
 
 
 @inline
@@ -267,7 +267,7 @@ def weighing_kernel(fixed_m: int) -> Compiled:
             elif not wide:
                 _weigh_triangles_by_lanes(table, w, out, v, row_of(table, v, fixed_m))
 
-    return kernel(weigh)
+    return pointed_at(weigh)
 
 
 @inline

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import leading_zeros
-from ensemble.compiling.jit import inline, kernel
+from ensemble.compiling.jit import allocating, inline, kernel, pointed_at
 from ensemble.network.vertices import (
     DEGREE_BITS,
     DEGREE_MASK,
@@ -145,8 +145,8 @@ def _shifted(x: uint64, bits: int) -> uint64:
     return up | down
 
 
-@kernel
-def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
+@inline
+def _add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
     """Add floats by (bin, column) to a group's bins from `first`. Returns False on overflow.
 
     The loop has no branch, and reads the floats' bits, so that it is vectorized without AVX-512.
@@ -172,6 +172,11 @@ def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
 
 
 @kernel
+def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
+    return _add_exactly(table, group, totals, first)
+
+
+@allocating
 def _totals(
     vertices: Vertices, bins: tuple[int, int], widths: tuple[int, int]
 ) -> tuple[Floats, Floats, Floats]:
@@ -185,6 +190,13 @@ def _totals(
 
 
 @kernel
+def _totals_for_python(
+    vertices: Vertices, bins: tuple[int, int], widths: tuple[int, int]
+) -> tuple[Floats, Floats, Floats]:
+    return _totals(vertices, bins, widths)
+
+
+@pointed_at
 def add_network(
     vertices: Vertices, tables: tuple[Table, Table, Table], group: int, values: Floats
 ) -> bool:
@@ -196,7 +208,7 @@ def add_network(
     found = _totals(vertices, (k[1], s[1]), (k[2], s[2]))
     fits = True
     for axis, totals in enumerate(found):
-        fits &= add_exactly(tables[axis], group, totals, int64(0))
+        fits &= _add_exactly(tables[axis], group, totals, int64(0))
     point = found[2][0]
     for i, (top, bottom) in enumerate(_POINT_RATIOS):
         values[i] = point[top] if point[bottom] else np.nan
@@ -252,7 +264,8 @@ def _leading_zeros(values: Floats) -> int:
 def basic_totals(vertices: Vertices) -> Totals:
     names = _COLUMNS if len(vertices.weighted) else _UNWEIGHTED_COLUMNS
     bins = int(bin_of(len(vertices.packed))) + 1
-    tables = _totals(vertices, (bins, bins), (len(names[DEGREE.name]), len(names[BIRTH_TIME.name])))
+    widths = len(names[DEGREE.name]), len(names[BIRTH_TIME.name])
+    tables = _totals_for_python(vertices, (bins, bins), widths)
     return {
         (axis, name): column
         for axis, table in zip(_AXES, tables, strict=True)

@@ -9,7 +9,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from ensemble.containers import graph_methods, sampler
+from ensemble.containers import sampler
+from ensemble.containers.graph import methods as graph_methods
 from ensemble.errors import suggestion
 from ensemble.network.compiled import CompiledNetwork
 from ensemble.plugins.fingerprint import Fingerprint

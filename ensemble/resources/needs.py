@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from types import CodeType
 
-from ensemble.containers.graph import LISTS, LIVING
-from ensemble.containers.graph_methods import NEEDS
+from ensemble.containers.graph.layout import LISTS, LIVING
+from ensemble.containers.graph.methods import NEEDS
 from ensemble.errors import InputError, brief
 from ensemble.models.interface import Model
 from ensemble.observables.declaration import Observable

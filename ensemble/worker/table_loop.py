@@ -11,7 +11,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
-from ensemble.compiling.jit import inline, kernel, large_operation
+from ensemble.compiling.jit import inline, kernel, large_operation, pointed_at
 from ensemble.compiling.numba_internals import NO_REFERENCE_COUNTS
 from ensemble.containers.targets import Growth, first_fault, reset
 from ensemble.growth.growers import TableGrower
@@ -101,7 +101,7 @@ def _(arguments: numba.types.BaseTuple, drawn: object, row: object, column: obje
     )
 
 
-@kernel
+@pointed_at
 def _write_profile(vertices: Vertices, row: Profile) -> None:
     for i, value in enumerate(undirected_profile(vertices)):
         row[i] = value

@@ -7,15 +7,15 @@ import numba
 import numpy as np
 import pytest
 
-from ensemble.containers import graph
-from ensemble.containers.graph import new_arrays
-from ensemble.containers.graph_methods import Graph
+from ensemble.containers.graph import changes, layout
+from ensemble.containers.graph.layout import new_arrays
+from ensemble.containers.graph.methods import Graph
 from ensemble.randomness import distributions  # noqa: F401
 from ensemble.randomness.stream import Stream
 from tests.reference.chance import assert_frequencies
 
 ADD_VERTEX, REMOVE_VERTEX, ADD_EDGE, REMOVE_EDGE, SET_WEIGHT = range(5)
-ALL_INDICES = frozenset([graph.LOOKUP, graph.LISTS, graph.LIVING])
+ALL_INDICES = frozenset([layout.LOOKUP, layout.LISTS, layout.LIVING])
 
 
 @numba.njit
@@ -58,8 +58,8 @@ def directed_draws(g, rng, v, count):
 def empty(directed, indices=ALL_INDICES):
     rng = Stream(interruptible=True).begin(bytes(16), 0)
     g = Graph(new_arrays(2000, 400, 20_000, indices, True, rng))
-    g.arrays.counts[graph.DIRECTED] = directed
-    graph.begin(g.address, 2, np.empty((0, 2), np.int32), np.empty(0))
+    g.arrays.counts[layout.DIRECTED] = directed
+    changes.begin(g.address, 2, np.empty((0, 2), np.int32), np.empty(0))
     return g, rng
 
 
@@ -115,14 +115,14 @@ def test_every_operation_agrees_with_networkx(directed):
         assert weight == seen.get_edge_data(u, v, {"weight": 0})["weight"]
         expected = nx.all_neighbors(mirror, u), mirror.successors(u), mirror.predecessors(u)
         assert [sorted(found) for found in lists] == [sorted(found) for found in expected]
-    graph.renumber(g.address, g.arrays.place, g.arrays.living, g.arrays.ends)
+    changes.renumber(g.address, g.arrays.place, g.arrays.living, g.arrays.ends)
     renumbered = nx.convert_node_labels_to_integers(mirror, ordering="sorted")
     assert sorted(map(tuple, g.arrays.ends[: mirror.size()])) == sorted(renumbered.edges)
 
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_stamps_find_the_newest_vertex_s_edges_as_others_come_and_go(directed):
-    g, _ = empty(directed, frozenset([graph.STAMPS, graph.LISTS, graph.LIVING]))
+    g, _ = empty(directed, frozenset([layout.STAMPS, layout.LISTS, layout.LIVING]))
     chance, living, edges = np.random.default_rng(1), [0, 1], set()
     for _ in range(40):
         new = change(g, ADD_VERTEX, 0, 0, 0.0)

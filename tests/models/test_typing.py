@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ensemble.containers import graph_methods
 from ensemble.containers.attributes import CompiledAttributes
+from ensemble.containers.graph import methods as graph_methods
 from ensemble.containers.targets import Growth
 from ensemble.randomness import distributions
 from ensemble.typing import Attributes, Graph, Rng, Table

@@ -1,4 +1,4 @@
-"""What a model of the graph kind can ask of its `g`. `graph` and `graph_draws` do the work."""
+"""What a model of the graph kind can ask of its `g`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 
 from ensemble.compiling.handles import Handle, borrowed, handle_type, method, write_into
 from ensemble.compiling.jit import INLINE_OPTIONS, inline, kernel
-from ensemble.containers import graph, graph_draws
-from ensemble.containers.graph import IN, OUT, Arrays
-from ensemble.containers.graph import arrays_at as _arrays
+from ensemble.containers.graph import changes, draws, indices, layout, weights
+from ensemble.containers.graph.layout import IN, OUT, Arrays
+from ensemble.containers.graph.layout import arrays_at as _arrays
 from ensemble.randomness.stream import check_interrupt
 from ensemble.typing import Rng
 
 METHODS: list[str] = []
 # The optional indices that a method is sure to need.
 NEEDS = {
-    **dict.fromkeys(["neighbors", "successors", "predecessors"], (graph.LISTS,)),
-    **dict.fromkeys(["random_neighbor", "random_successor", "random_predecessor"], (graph.LISTS,)),
-    "remove_edge": (graph.LOOKUP,),
-    "remove_vertex": (graph.LISTS, graph.LIVING),
+    **dict.fromkeys(["neighbors", "successors", "predecessors"], (layout.LISTS,)),
+    **dict.fromkeys(["random_neighbor", "random_successor", "random_predecessor"], (layout.LISTS,)),
+    "remove_edge": (layout.LOOKUP,),
+    "remove_vertex": (layout.LISTS, layout.LIVING),
 }
 
 
@@ -40,14 +40,14 @@ class Graph:
 
     def __init__(self, arrays: Arrays) -> None:
         self.arrays = arrays
-        self._layout = np.zeros(16 * len(arrays), np.uint64)
-        _write_layout(self._layout, arrays)
-        self.address = arrays.counts[graph.ADDRESS] = self._layout.ctypes.data
+        self._fields = np.zeros(16 * len(arrays), np.uint64)
+        _write_fields(self._fields, arrays)
+        self.address = arrays.counts[layout.ADDRESS] = self._fields.ctypes.data
 
 
 @kernel
-def _write_layout(layout: NDArray[np.uint64], arrays: Arrays) -> None:
-    write_into(layout, arrays)
+def _write_fields(fields: NDArray[np.uint64], arrays: Arrays) -> None:
+    write_into(fields, arrays)
 
 
 typeof_impl.register(Graph)(lambda value, context: GRAPH)
@@ -55,7 +55,7 @@ typeof_impl.register(Graph)(lambda value, context: GRAPH)
 
 @inline
 def _address(g: Graph) -> int:
-    return _arrays(g).counts[graph.ADDRESS]
+    return _arrays(g).counts[layout.ADDRESS]
 
 
 def _property(name: str, read: Callable[[Graph], object]) -> None:
@@ -71,10 +71,10 @@ def _count(name: str, entry: int) -> None:
     _property(name, read)
 
 
-_count("N", graph.N)
-_count("m", graph.M)
-_count("vertex_count", graph.ALIVE)
-_count("edge_count", graph.EDGES)
+_count("N", layout.N)
+_count("m", layout.M)
+_count("vertex_count", layout.ALIVE)
+_count("edge_count", layout.EDGES)
 _property("attributes", lambda g: borrowed(_arrays(g).attributes))
 
 
@@ -99,50 +99,50 @@ def _array_method(function: Callable[..., object]) -> None:
 
 @_method
 def add_vertex(g: Graph) -> int:
-    return graph.add_vertex(_arrays(g))
+    return changes.add_vertex(_arrays(g))
 
 
 @_method
 def remove_vertex(g: Graph, v: int) -> None:
-    graph.remove_vertex(_address(g), int64(v))
+    changes.remove_vertex(_address(g), int64(v))
 
 
 @_method
 def add_edge(g: Graph, u: int, v: int) -> bool:
-    return graph.add_edge(_arrays(g), int64(u), int64(v))
+    return changes.add_edge(_arrays(g), int64(u), int64(v))
 
 
 @_method
 def remove_edge(g: Graph, u: int, v: int) -> bool:
-    return graph.remove_edge(_address(g), int64(u), int64(v))
+    return changes.remove_edge(_address(g), int64(u), int64(v))
 
 
 @_method
 def has_edge(g: Graph, u: int, v: int) -> bool:
-    return graph.find_edge(_arrays(g), int64(u), int64(v)) >= 0
+    return indices.find_edge(_arrays(g), int64(u), int64(v)) >= 0
 
 
 @_method
 def degree(g: Graph, v: int) -> int:
-    graph.check_vertex(_arrays(g), int64(v))
-    return graph.degree(_arrays(g), int64(v))
+    layout.check_vertex(_arrays(g), int64(v))
+    return layout.degree(_arrays(g), int64(v))
 
 
 @_method
 def out_degree(g: Graph, v: int) -> int64:
-    graph.check_vertex(_arrays(g), int64(v))
+    layout.check_vertex(_arrays(g), int64(v))
     return int64(_arrays(g).degree[v, OUT])
 
 
 @_method
 def in_degree(g: Graph, v: int) -> int64:
-    graph.check_vertex(_arrays(g), int64(v))
+    layout.check_vertex(_arrays(g), int64(v))
     return int64(_arrays(g).degree[v, IN])
 
 
 @_method
 def _neighbor(g: Graph, v: int, i: int) -> int:
-    return graph.neighbor(_arrays(g), int64(v), i)
+    return indices.neighbor(_arrays(g), int64(v), i)
 
 
 @register_jitable
@@ -171,44 +171,44 @@ def predecessors(g: Any, v: int) -> NDArray[int64]:
 
 @_method
 def random_vertex(g: Graph, rng: Rng) -> int:
-    return graph_draws.random_vertex(_arrays(g), rng)
+    return draws.random_vertex(_arrays(g), rng)
 
 
 @_method
 def random_edge(g: Graph, rng: Rng) -> tuple[int, int]:
-    return graph_draws.random_edge(_arrays(g), rng)
+    return draws.random_edge(_arrays(g), rng)
 
 
 @_method
 def random_neighbor(g: Graph, v: int, rng: Rng) -> int:
-    return graph_draws.random_neighbor(_arrays(g), int64(v), rng)
+    return draws.random_neighbor(_arrays(g), int64(v), rng)
 
 
 @_method
 def random_successor(g: Graph, v: int, rng: Rng) -> int:
-    return graph_draws.random_successor(_arrays(g), int64(v), rng)
+    return draws.random_successor(_arrays(g), int64(v), rng)
 
 
 @_method
 def random_predecessor(g: Graph, v: int, rng: Rng) -> int:
-    return graph_draws.random_predecessor(_arrays(g), int64(v), rng)
+    return draws.random_predecessor(_arrays(g), int64(v), rng)
 
 
 @_method
 def preferential(g: Graph, rng: Rng, a: float = 0.0) -> int:
-    return graph_draws.preferential(_arrays(g), rng, np.float64(a))
+    return draws.preferential(_arrays(g), rng, np.float64(a))
 
 
 @_method
 def weight(g: Graph, u: int, v: int) -> float:
-    return _arrays(g).weights[graph.weighted_edge(_arrays(g), int64(u), int64(v))]
+    return _arrays(g).weights[weights.weighted_edge(_arrays(g), int64(u), int64(v))]
 
 
 @_method
 def set_weight(g: Graph, u: int, v: int, w: float) -> None:
-    graph.set_weight(_arrays(g), int64(u), int64(v), np.float64(w))
+    weights.set_weight(_arrays(g), int64(u), int64(v), np.float64(w))
 
 
 @_method
 def strength(g: Graph, v: int) -> float:
-    return graph.strength(_arrays(g), int64(v))
+    return weights.strength(_arrays(g), int64(v))

@@ -5,7 +5,8 @@ from numpy import uint64
 
 from ensemble.compiling.intrinsics import prefetch
 from ensemble.compiling.jit import inline, large_operation, operation
-from ensemble.containers.graph import (
+from ensemble.containers.graph.indices import neighbor
+from ensemble.containers.graph.layout import (
     ADDRESS,
     ALIVE,
     BAD_VERTEX,
@@ -18,7 +19,6 @@ from ensemble.containers.graph import (
     check_vertex,
     degree,
     int64,
-    neighbor,
     prefetch_vertex,
 )
 from ensemble.randomness.stream import state_of, step
