@@ -38,7 +38,7 @@ def assert_like_igraph(net, weights):
         np.testing.assert_allclose(found.weighted[:, TRIANGLE_WEIGHT], barrat, rtol=1e-12)
 
 
-@pytest.mark.parametrize("m", [1, 2, 3, 4, 5, 7, 8, 9, 31, 32, 33])
+@pytest.mark.parametrize("m", [1, 2, 3, 4, 5, 7, 8, 9, 31, 32, 33, 64, 70])
 @pytest.mark.parametrize(("model", "parameter"), MODELS)
 def test_every_model(model, parameter, m):
     m += m % 2 * (model == "dms")
