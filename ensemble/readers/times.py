@@ -54,14 +54,11 @@ class Timeline:
     def times(self) -> pd.Index:
         return next(iter(self.readings.values()))
 
-    def __len__(self) -> int:
-        return len(self.times)
-
     def __str__(self) -> str:
         span = f"from {self.label(0)} to {self.label(-1)}"
-        return (
-            span if len(self.readings) == 1 else f"{span}, if they are {next(iter(self.readings))}"
-        )
+        if len(self.readings) == 1:
+            return span
+        return f"{span}, if they are {next(iter(self.readings))}"
 
     def label(self, rank: int) -> str:
         """A time as it was understood."""

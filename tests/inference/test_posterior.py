@@ -305,6 +305,9 @@ def test_the_model_s_own_valid_is_kept_whatever_its_shape():
     assert (exact.x**2 + exact.y**2 + exact.z**2).min() > 0.7
     assert (by_name.x**2 + by_name.y**2 + by_name.z**2).min() < 0.7
     xr.testing.assert_identical(other, by_name)
+    np.savetxt("own.txt", net.edges, "%d")
+    printed = cli("infer", "own.txt", "reference.zarr", "--plugin", "holed.py", "-o", "own.svg")
+    assert f"{np.median(exact.x):.4g}" in printed and f"{np.median(by_name.x):.4g}" not in printed
 
 
 def weighted_path():
