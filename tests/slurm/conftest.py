@@ -1,3 +1,5 @@
+import contextlib
+import fcntl
 import os
 import shutil
 import socket
@@ -6,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.slurm.private_cluster import PrivateCluster, missing_programs
-from tests.support import listening_hosts, write
+from tests.support import listening_hosts, run, slow_sweep, small, write
 
 
 @pytest.fixture(scope="session")
@@ -28,8 +30,18 @@ def _cluster():
         cluster.stop()
 
 
+@pytest.fixture(scope="session")
+def _kernels(tmp_path_factory):
+    """Fill the cache first, one test process at a time. Else every early job compiles the same."""
+    shared = tmp_path_factory.getbasetemp().parent / "ensemble-kernels.lock"
+    with shared.open("w") as lock, contextlib.chdir(tmp_path_factory.mktemp("kernels")):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        run(small(realizations=2), "plain.zarr")
+        run(slow_sweep(2))
+
+
 @pytest.fixture
-def slurm(_cluster, monkeypatch):
+def slurm(_cluster, _kernels, monkeypatch):
     """The private cluster, as the only one that the product can see."""
     for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
         monkeypatch.delenv(name)

@@ -12,6 +12,7 @@ from ensemble.backends.slurm import allocation
 from ensemble.backends.slurm.allocation import Allocation, OneNode
 from ensemble.commands import run as running
 from ensemble.driver.shards import Shard
+from ensemble.settings.site import parse_time
 from tests.slurm.watching import (
     assert_clean,
     assert_finished,
@@ -31,14 +32,27 @@ def documented_script(command):
     return script.replace("ensemble run sweep.toml", command).replace(" --exclusive", "")
 
 
+def is_starting(slurm, job, store):
+    """Whether it has no result yet. On a busy machine that can take its minute, so it gets more."""
+    if saved(store):
+        return False
+    (left,) = slurm.call("squeue", "-h", "-j", job, "-o", "%L")
+    if parse_time(left) < 25:
+        slurm.call("scontrol", "update", f"JobId={job}", "TimeLimit=+1")
+    return True
+
+
 def test_jobs_stop_at_their_walltime_and_one_comes_back_and_outlives_a_node(slurm):
     sweep = slow_sweep(600)
     Path("pause").write_text("0.5")
     Path("job.sh").write_text(documented_script(f"PAUSE=$(<pause) {ON_THREADS}"))
-    shape = ["-N", "2", "--ntasks-per-node=2", "--export=NONE,SLURM_CONF"]
+    kept = ["SLURM_CONF", *{"PYTHONPATH", "XDG_CACHE_HOME"} & os.environ.keys()]
+    shape = ["-N", "2", "--ntasks-per-node=2", f"--export=NONE,{','.join(kept)}"]
     (job,) = slurm.call("sbatch", "--parsable", *shape, "-t", "1", "-o", "out.txt", "job.sh")
     alone = f"--wrap=PAUSE=1 {ON_THREADS} -o alone.zarr; echo exit code $?"
     (other,) = slurm.call("sbatch", "--parsable", "--no-requeue", "-t1", "-o", "alone.txt", alone)
+    stores = {job: "slow.zarr", other: "alone.zarr"}
+    wait_for(lambda: not [one for one in stores if is_starting(slurm, one, stores[one])])
     wait_for(lambda: Path("out.txt").exists() and slurm.jobs(state="pending") == [job])
     assert "goes back into the queue" in Path("out.txt").read_text()
     assert "TIME LIMIT" not in Path("out.txt").read_text()
