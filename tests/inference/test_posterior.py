@@ -307,7 +307,11 @@ def test_the_model_s_own_valid_is_kept_whatever_its_shape():
     xr.testing.assert_identical(other, by_name)
     np.savetxt("own.txt", net.edges, "%d")
     printed = cli("infer", "own.txt", "reference.zarr", "--plugin", "holed.py", "-o", "own.svg")
-    assert f"{np.median(exact.x):.4g}" in printed and f"{np.median(by_name.x):.4g}" not in printed
+    for post, is_printed in [(exact, True), (by_name, False)]:
+        intervals = [
+            "{:.4g} to {:.4g}".format(*post[x].quantile([0.16, 0.84]).values) for x in "xyz"
+        ]
+        assert all(interval in printed for interval in intervals) == is_printed
 
 
 def weighted_path():
