@@ -7,7 +7,8 @@ from numba.extending import intrinsic
 from ensemble.compiling.numba_internals import Builder, Compiled, Context, Intrinsic, Values
 
 LANES = 8  # The longest row that `find_in_rows` takes.
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
 _DEFINED_AT_ZERO = ir.IntType(1)(0)
 
 
@@ -20,7 +21,8 @@ def _prefetching(locality: int) -> Compiled:
             address = builder.bitcast(builder.gep(data, [offset]), ir.IntType(8).as_pointer())
             kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
             function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-            for_reading, of_data = _INT32(0), _INT32(1)
+            for_reading = _INT32(0)
+            of_data = _INT32(1)
             builder.call(function, [address, for_reading, _INT32(locality), of_data])
 
         return types.void(array, index), emit

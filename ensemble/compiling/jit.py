@@ -33,11 +33,6 @@ def _jit(function: Callable[..., object], **options: object) -> Compiled:
         return cast(Compiled, numba.njit(**options)(function))
 
 
-def for_python(function: Callable[..., object]) -> Compiled:
-    """A call that Python makes on a compiled object. It is compiled anew in each process."""
-    return _jit(function, **OPTIONS)
-
-
 def kernel(function: Callable[..., object], **options: object) -> Compiled:
     """Compile on first use, on the machine that runs it, and keep the result for later runs."""
     # Numba links by name and a serial number, which starts anew in each process. Closures of one

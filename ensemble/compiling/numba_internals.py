@@ -89,7 +89,8 @@ def merged_only() -> dict[str, object]:
 @contextlib.contextmanager
 def jit_enabled() -> Iterator[None]:
     """Set NUMBA_DISABLE_JIT aside, for what the block decorates."""
-    before, config.DISABLE_JIT = config.DISABLE_JIT, False
+    before = config.DISABLE_JIT
+    config.DISABLE_JIT = False
     try:
         yield
     finally:

@@ -68,7 +68,8 @@ def allocate(size: int) -> NDArray[np.int64]:
     memory = large_empty(at[-1], int64)
     memory[: at[3]].fill(0)
     counts = memory[at[0] : at[1]]
-    counts[_PAGE_BITS], counts[_FREE_PAGE] = page_bits, -1
+    counts[_PAGE_BITS] = page_bits
+    counts[_FREE_PAGE] = -1
     counts[_BOTTOM] = counts[_LIGHTEST] = _LEVELS
     views = Levels(
         counts,
@@ -117,14 +118,16 @@ def _resize(s: Levels, level: int, tokens: int) -> None:
     s.levels[level, _TOKENS], span = tokens, s.levels[level, _RANGE]
     if tokens <= _LARGE or not span - span // 8 <= tokens <= span:
         s.levels[level, _RANGE] = tokens if tokens <= _LARGE else tokens + tokens // 16
-        s.levels[level, _NEXT], s.counts[_OCCUPIED] = -1, 0
+        s.levels[level, _NEXT] = -1
+        s.counts[_OCCUPIED] = 0
 
 
 @large_operation
 def _move(address: int, i: int, level: int) -> None:
     """Take i's token, if it has one, out of its level, and put it in this one, if that is one."""
     s = levels_at(address)
-    bits, old = s.counts[_PAGE_BITS], int64(s.homes[i, _LEVEL])
+    bits = s.counts[_PAGE_BITS]
+    old = int64(s.homes[i, _LEVEL])
     if old:
         last = s.levels[old, _TOKENS] - 1
         moved = s.tokens[_slot(s, old, int64(s.homes[i, _PLACE]))] = s.tokens[_slot(s, old, last)]
@@ -154,7 +157,8 @@ def _move(address: int, i: int, level: int) -> None:
 @inline
 def _add_to_total(s: Levels, weight: float, sign: int) -> None:
     """In integers, so that no rounding error is left when the weight is taken out again."""
-    level, bits = uint64(_level_of(weight)), np.float64(weight).view(int64)
+    level = uint64(_level_of(weight))
+    bits = np.float64(weight).view(int64)
     s.levels[level, _HIGH] += sign * (2**26 + (bits >> 26) % 2**26)
     s.levels[level, _LOW] += sign * (bits % 2**26)
 
@@ -185,7 +189,8 @@ def set_weight_from_python(address: int, i: int, weight: float) -> None:
 
 @large_operation
 def total_weight(address: int) -> float:
-    s, total = levels_at(address), 0.0
+    s = levels_at(address)
+    total = 0.0
     for level in range(s.counts[_LIGHTEST], s.counts[_HEAVIEST] + 1):
         mantissas = s.levels[level, _HIGH] * 2.0**-27 + s.levels[level, _LOW] * 2.0**-53
         total += mantissas * _bound(level)
@@ -194,21 +199,26 @@ def total_weight(address: int) -> float:
 
 @large_operation
 def _sum_masses(address: int) -> None:
-    s, count, mass = levels_at(address), 0, 0.0
+    s = levels_at(address)
+    count = 0
+    mass = 0.0
     for level in range(s.counts[_TOP], s.counts[_BOTTOM] - 1, -1):
         if s.levels[level, _RANGE]:
             mass += s.levels[level, _RANGE] * _bound(level)
-            s.occupied[count], s.masses[count] = level, mass
+            s.occupied[count] = level
+            s.masses[count] = mass
             count += 1
     if not count:
         raise ValueError("Sampler.draw has no weight left to draw by")
-    s.counts[_TOP], s.counts[_BOTTOM] = s.occupied[0], s.occupied[count - 1]
+    s.counts[_TOP] = s.occupied[0]
+    s.counts[_BOTTOM] = s.occupied[count - 1]
     s.counts[_OCCUPIED] = count
 
 
 @inline
 def _next_place(s: Levels, level: int, rng: Rng) -> int:
-    span, last = s.levels[level, _RANGE], s.levels[level, _TOKENS] - 1
+    span = s.levels[level, _RANGE]
+    last = s.levels[level, _TOKENS] - 1
     if span <= _LARGE:
         return int(rng.random() * span)
     if s.levels[level, _NEXT] < 0:
@@ -216,7 +226,8 @@ def _next_place(s: Levels, level: int, rng: Rng) -> int:
         for i in range(_AHEAD):
             s.ahead[level, i] = int(rng.random() * span)
     n = uint64(s.levels[level, _NEXT])
-    place, s.ahead[level, n] = int64(s.ahead[level, n]), int(rng.random() * span)
+    place = int64(s.ahead[level, n])
+    s.ahead[level, n] = int(rng.random() * span)
     s.levels[level, _NEXT] = (n + uint64(1)) % uint64(_AHEAD)
     prefetch(s.tokens, _slot(s, level, min(int64(s.ahead[level, n]), last)))
     sooner = int64(s.ahead[level, (n + uint64(_AHEAD // 2)) % uint64(_AHEAD)])
@@ -240,7 +251,8 @@ def draw_index(address: int, rng: Rng) -> int:
         if not s.counts[_OCCUPIED]:
             _sum_masses(address)
         last = s.counts[_OCCUPIED] - 1
-        x, n = rng.random() * s.masses[uint64(last)], 0
+        x = rng.random() * s.masses[uint64(last)]
+        n = 0
         for j in range(last):
             n += s.masses[j] <= x
         level = int64(s.occupied[uint64(n)])

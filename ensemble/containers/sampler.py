@@ -83,7 +83,8 @@ class _SamplerType(types.Type):
     pass
 
 
-_SAMPLER, _MEMORY = _SamplerType("Sampler"), types.int64[::1]
+_SAMPLER = _SamplerType("Sampler")
+_MEMORY = types.int64[::1]
 register_model(_SamplerType)(
     lambda manager, type_: models.StructModel(manager, type_, [("memory", _MEMORY)])
 )

@@ -99,17 +99,21 @@ def edges_of(net: Growth) -> tuple[NDArray[np.int32], Floats | None]:
 
 @kernel
 def _list_edges(net: Growth) -> tuple[NDArray[np.int32], Floats]:
-    table, table_weights = net.targets.reshape(-1), net.weights.reshape(-1)
+    table = net.targets.reshape(-1)
+    table_weights = net.weights.reshape(-1)
     ends = np.empty((len(table), 2), np.int32)
-    weights, e = np.empty(len(table_weights)), len(net.start_ends)
+    weights = np.empty(len(table_weights))
+    e = len(net.start_ends)
     for j in range(e):
-        ends[j, 0], ends[j, 1] = net.start_ends[j, 0], net.start_ends[j, 1]
+        ends[j, 0] = net.start_ends[j, 0]
+        ends[j, 1] = net.start_ends[j, 1]
         if len(weights):
             weights[j] = table_weights[net.N * net.m + j]
     for t in range(net.N):
         for entry in range(t * net.m, (t + 1) * net.m):
             if table[entry] >= 0:
-                ends[e, 0], ends[e, 1] = t, table[entry]
+                ends[e, 0] = t
+                ends[e, 1] = table[entry]
                 if len(weights):
                     weights[e] = table_weights[entry]
                 e += 1
@@ -156,7 +160,8 @@ def take(table: Targets, stamps: NDArray[np.int32], t: int, m: int, i: int, v: i
 @pointed_at
 def first_fault(net: Growth) -> tuple[int, int]:
     """The first rule that a grown table breaks, as (index in FAULTS, vertex)."""
-    table, stamps = net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
+    table = net.targets.reshape(-1)
+    stamps = np.zeros(stamps_size(net), np.int32)
     for t in range(net.N):
         for i in range(net.m):
             v = net.targets[t, i]

@@ -50,7 +50,8 @@ def draw_ahead(urn: Urn, rng: Rng) -> bool:
     if urn.at[NEXT] < BLOCK and urn.at[SIZE] <= urn.at[RANGE]:
         return False
     size = urn.at[SIZE]
-    urn.at[RANGE], urn.at[NEXT] = size + min(size // 8, 16 * BLOCK), 0
+    urn.at[RANGE] = size + min(size // 8, 16 * BLOCK)
+    urn.at[NEXT] = 0
     for j in range(BLOCK):
         urn.places[j] = rng.integers(urn.at[RANGE])
         prefetch(urn.tokens, urn.places[j])

@@ -132,7 +132,8 @@ def samples_of(record: Record, variables: Mapping[str, Variable]) -> Estimates:
 
 def ratio(variable: Variable, totals: Mapping[str, Floats], starts: Starts) -> Ratio:
     """A variable in the bins with these starts. The totals begin at the first of them."""
-    axis, bottom = variable.axis, totals[variable.over]
+    axis = variable.axis
+    bottom = totals[variable.over]
     if variable.kind == "density":
         return axis.pooled(bottom, starts), np.multiply.outer(bottom.sum(1), axis.widths(starts))
     if variable.kind == "threshold":
@@ -166,7 +167,8 @@ def _means_and_errors(
         bottoms = bottoms[:1]
     top = np.stack(tops, axis=1)
     bottom = np.stack(bottoms, axis=1)
-    all_top, all_bottom = _total(top), _total(bottom)
+    all_top = _total(top)
+    all_bottom = _total(bottom)
     if isinstance(kept, slice):
         means = _divide(all_top, all_bottom)
     else:
@@ -188,7 +190,8 @@ def _means_and_errors(
         # A density's denominator is there even where it has seen nothing.
         if variable.kind == "density" and len(top) > 1:
             errors[i, (top[:, i] != 0).sum(axis=0) < 2] = np.nan
-        estimates[variable.name], estimates[f"{variable.name}_err"] = means[i], errors[i]
+        estimates[variable.name] = means[i]
+        estimates[f"{variable.name}_err"] = errors[i]
     return estimates
 
 

@@ -41,7 +41,8 @@ class Field(NamedTuple):
     @property
     def attributes(self) -> dict[str, str]:
         """Beyond the basic variables, they tell the plots all that they need."""
-        attributes, variable = {"long_name": self.long_name}, self.variable
+        attributes = {"long_name": self.long_name}
+        variable = self.variable
         if variable and variable.part != BASIC:
             attributes |= {"symbol": variable.symbol, "kind": variable.kind}
             attributes["binned_by"] = "degree" if variable.by_degree else "other"
@@ -97,7 +98,8 @@ class Bins:
 
         With `samples`, the fields are the variables of the point by realization.
         """
-        layouts, count = [], 0
+        layouts = []
+        count = 0
         for header in headers:
             for name, part in header.parts.items():
                 if is_shown(name):

@@ -54,7 +54,9 @@ def plain_dataset(
 
 class _Array(BackendArray):
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[np.generic], select: Select) -> None:
-        self.shape, self.dtype, self._select = shape, dtype, select
+        self.shape = shape
+        self.dtype = dtype
+        self._select = select
 
     def __getitem__(self, key: Any) -> Any:
         from xarray.core.indexing import IndexingSupport, explicit_indexing_adapter

@@ -125,7 +125,8 @@ def _strength(state: _State | _Weights, v: int, rows: _Rows) -> float:
 def _cover(state: _State, v: uint64) -> None:
     """Give v tokens until they cover its strength while its older neighbours stay in bounds."""
     vertex = state.vertex[v]
-    cover, bound = vertex.cover, vertex.f * (vertex.younger + vertex.older_bound)
+    cover = vertex.cover
+    bound = vertex.f * (vertex.younger + vertex.older_bound)
     put_if(state.urn, v, cover < bound)  # More than one is rare.
     cover += state.worth * (cover < bound)
     while cover < bound:
@@ -169,12 +170,15 @@ def _reinforce(state: _State, s: int, rows: _Rows, delta: float) -> None:
 @inline
 def _link(state: _State, t: uint64, e: uint64) -> None:
     """Add edge e of the newest vertex t, whose f is still 1, with the weight that c holds."""
-    s, vertex = uint64(state.table[e]), state.vertex
+    s = uint64(state.table[e])
+    vertex = state.vertex
     c = state.c[e] = state.c[e] / vertex[s].f
     vertex[s].younger += c
     vertex[t].older_bound += c * vertex[s].ceiling
-    latest, before = vertex[s].latest, row_of(vertex[s].latest, 0, _CHAINS)
-    latest[0], state.previous[e] = e + uint64(1), before[-1]
+    latest = vertex[s].latest
+    before = row_of(vertex[s].latest, 0, _CHAINS)
+    latest[0] = e + uint64(1)
+    state.previous[e] = before[-1]
     for i in range(1, _CHAINS):
         latest[i] = before[i - 1]
     _cover(state, s)
@@ -296,7 +300,8 @@ def _prefetch_strength(state: _Weights, e: int, m: int) -> None:
 def _reweigh(net: Growth, delta: float) -> None:
     """Repeat the reinforcements of a table whose targets are drawn, and whose weights are new."""
     rows = _Rows(net.m, net.first if has_given_start(net) else 0)
-    table, c = net.targets.reshape(-1), net.weights.reshape(-1)
+    table = net.targets.reshape(-1)
+    c = net.weights.reshape(-1)
     vertex = large_zeros(net.N, _WEIGHED_VERTEX)
     state = _Weights(table, c, vertex, _start_rows(net, rows))
     for t in range(net.N):
@@ -349,7 +354,9 @@ def bbv(net: Growth, delta: float, rng: Rng) -> None:
     Barrat, Barthélemy and Vespignani, Phys. Rev. Lett. 92, 228701 (2004).
     """
     N, m, ends = net.N, net.m, net.start_ends
-    table, c, vertex = net.targets.reshape(-1), net.weights.reshape(-1), large_zeros(N, _VERTEX)
+    table = net.targets.reshape(-1)
+    c = net.weights.reshape(-1)
+    vertex = large_zeros(N, _VERTEX)
     rows = _Rows(m, net.first if has_given_start(net) else 0)
     start_rows = _start_rows(net, rows)
     start_weight = 0.0

@@ -21,7 +21,8 @@ def copying(net: Growth, p: float, rng: Rng) -> None:
 
     Kumar et al., Proc. 41st FOCS, 57 (2000).
     """
-    m, table = net.m, net.targets.reshape(-1)
+    m = net.m
+    table = net.targets.reshape(-1)
     stamps = np.zeros(stamps_size(net), np.int32)
     prototypes = np.empty(_BLOCK, np.int64)
     for first in range(m + 1, net.N, _BLOCK):

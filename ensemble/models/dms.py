@@ -30,7 +30,8 @@ def _uniform_entry(net: Growth, t: int, rng: Rng) -> tuple[int, int]:
     """A uniform entry of the rows that hold edges before step t, as (its edge's younger end, its
     place in the flat table).
     """
-    start_rows, empty_rows = len(net.targets) - net.N, net.first if has_given_start(net) else 0
+    start_rows = len(net.targets) - net.N
+    empty_rows = net.first if has_given_start(net) else 0
     row = empty_rows + rng.integers(t - empty_rows + start_rows)
     column = rng.integers(net.m)
     if row < t:
@@ -87,7 +88,8 @@ def dms(net: Growth, unused: float, rng: Rng) -> None:
 
     Dorogovtsev, Mendes and Samukhin, Phys. Rev. E 63, 062101 (2001).
     """
-    m, table = net.m, net.targets.reshape(-1)
+    m = net.m
+    table = net.targets.reshape(-1)
     stamps = np.zeros(stamps_size(net), np.int32)
     rows = max(1, 2 * _BLOCK // m)
     drawn = np.empty((rows, m // 2, 2), np.int64)
@@ -96,7 +98,8 @@ def dms(net: Growth, unused: float, rng: Rng) -> None:
         for t in range(first, last):
             for pair in range(m // 2):
                 row, entry = _uniform_entry(net, t, rng)
-                drawn[t - first, pair, 0], drawn[t - first, pair, 1] = row, entry
+                drawn[t - first, pair, 0] = row
+                drawn[t - first, pair, 1] = entry
                 prefetch(table, entry)
         for t in range(first, last):
             for pair in range(m // 2):

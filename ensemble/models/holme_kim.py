@@ -56,11 +56,14 @@ def holme_kim(net: Growth, p: float, rng: Rng) -> None:
 
     Holme and Kim, Phys. Rev. E 65, 026107 (2002).
     """
-    m, table = net.m, net.targets.reshape(-1)
+    m = net.m
+    table = net.targets.reshape(-1)
     stamps = np.zeros(stamps_size(net), np.int32)
     lists = large_zeros(2 * net.N, np.int64).reshape(net.N, 2)
     pool = large_empty(4 * net.N * m, np.int32)  # A list of n has had at most 4 n places.
-    by_degree, used, anchor = rule_of(net, 0.0), 0, 0
+    by_degree = rule_of(net, 0.0)
+    used = 0
+    anchor = 0
     for t in range(m + 1, net.N):
         for i in range(m):
             triad = i > 0 and rng.random() < p

@@ -45,7 +45,8 @@ class _Rule(NamedTuple):
 
 @allocating
 def rule_of(net: Growth, a: float) -> _Rule:
-    cumulative, total = np.zeros(net.first if has_given_start(net) else 0), 0.0
+    cumulative = np.zeros(net.first if has_given_start(net) else 0)
+    total = 0.0
     if len(cumulative):
         add_start_degrees(net, cumulative)
     for v in range(len(cumulative)):
@@ -77,7 +78,8 @@ def _with_given_start(beyond: float, vertex: int, t: int, rule: _Rule) -> int:
     total = rule.cumulative[-1]
     if beyond >= total and t > rule.first:
         return max(vertex, rule.first)
-    low, high = 0, rule.first - 1
+    low = 0
+    high = rule.first - 1
     while low < high:
         middle = (low + high) // 2
         if rule.cumulative[middle] > beyond or rule.cumulative[middle] == total:
@@ -177,9 +179,13 @@ def _carry_out(
 
 @allocating
 def _attach(net: Growth, a: float, rng: Rng) -> None:
-    m, table, stamps = net.m, net.targets.reshape(-1), np.zeros(stamps_size(net), np.int32)
-    rule, rows = rule_of(net, a), max(_BLOCK // m, 1)
-    uniforms, row_numbers = np.zeros(rows * m), np.zeros(rows * m, np.int32)
+    m = net.m
+    table = net.targets.reshape(-1)
+    stamps = np.zeros(stamps_size(net), np.int32)
+    rule = rule_of(net, a)
+    rows = max(_BLOCK // m, 1)
+    uniforms = np.zeros(rows * m)
+    row_numbers = np.zeros(rows * m, np.int32)
     sources = np.empty(rows * m + _AHEAD, uint64)
     seen = np.zeros(_SEEN, np.int32)
     for e in range(m, rows * m):

@@ -109,9 +109,12 @@ def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Rng) -> in
         in_urn = _urn_weight(state, worth, rng)
         x = u * (in_urn + in_hubs)
         if x >= in_urn:
-            hub, passed, beyond = 0, 0.0, x - in_urn
+            hub = 0
+            passed = 0.0
+            beyond = x - in_urn
             for h in range(m):
-                before, passed = passed, passed + state.free[h]
+                before = passed
+                passed = passed + state.free[h]
                 hub += passed <= beyond
                 state.free[h] = 0.0 if (before <= beyond) & (beyond < passed) else state.free[h]
             if hub < m:  # Else rounding has overshot.
@@ -129,10 +132,12 @@ def _draw(state: _State, t: int, m: int, worth: float, u: float, rng: Rng) -> in
 def _choose(state: _State, targets: Targets, t: int, m: int, worth: float, rng: Rng) -> None:
     """If even the lightest hub would win each draw, all hubs are chosen, in whatever order."""
     fill(rng, state.uniforms, m)
-    lightest, lowest = _HEAVIEST, 1.0
+    lightest = _HEAVIEST
+    lowest = 1.0
     for h in range(m):
         state.free[h] = _weight(state, state.hubs[h])
-        lightest, lowest = min(lightest, state.free[h]), min(lowest, state.uniforms[h])
+        lightest = min(lightest, state.free[h])
+        lowest = min(lowest, state.uniforms[h])
     in_urn = _urn_weight(state, worth, rng)
     all_hubs = lowest * (in_urn + lightest) >= in_urn
     for i in range(m):
@@ -150,7 +155,9 @@ def _promote(state: _State, v: int, m: int) -> int:
     other = int(state.hubs[least])
     if state.vertex[v].degree <= state.vertex[other].degree:
         return v
-    state.hubs[least], state.vertex[v].chosen, state.vertex[other].chosen = v, _HUB, 0
+    state.hubs[least] = v
+    state.vertex[v].chosen = _HUB
+    state.vertex[other].chosen = 0
     return other
 
 
@@ -159,7 +166,8 @@ def _begin(net: Growth, alpha: float, state: _State) -> int:
     """Enter the starting graph. Returns the highest degree whose weight is known."""
     m, vertex = net.m, state.vertex
     for v in range(net.first):
-        vertex[v].degree, vertex[v].chosen = 0, _HUB if v < m else 0
+        vertex[v].degree = 0
+        vertex[v].chosen = _HUB if v < m else 0
     add_start_degrees(net, vertex["degree"])
     known = m
     for v in range(net.first):
@@ -174,10 +182,13 @@ def _begin(net: Growth, alpha: float, state: _State) -> int:
 
 @inline
 def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Rng) -> None:
-    vertex, worth, refill_at = state.vertex, 0.0, 0
+    vertex = state.vertex
+    worth = 0.0
+    refill_at = 0
     for t in range(net.first, net.N):
         if t >= refill_at:
-            worth, refill_at = _refill(state, t), 2 * t
+            worth = _refill(state, t)
+            refill_at = 2 * t
         _choose(state, net.targets, t, m, worth, rng)
         least_hub = net.N
         for h in range(m):
@@ -188,7 +199,9 @@ def _grow(net: Growth, m: int, alpha: float, state: _State, known: int, rng: Rng
             if vertex[v].degree > known:
                 _tabulate(state, known + 1, known + _WEIGHTS_AT_ONCE, m, alpha)
                 known += _WEIGHTS_AT_ONCE
-        vertex[t].degree, vertex[t].held, vertex[t].chosen = m, 0, 0
+        vertex[t].degree = m
+        vertex[t].held = 0
+        vertex[t].chosen = 0
         fits = _cover(state, t, worth, t)
         for i in range(m):
             u = int(net.targets[uint64(t), i])

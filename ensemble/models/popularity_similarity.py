@@ -58,7 +58,9 @@ def _cheapest(angle: Floats, first: int, m: int, beta: float) -> NDArray[np.int3
     for v in order:
         j = _octave(v)
         seat = seats[2**j - 1 + sizes[j]]
-        seat["vertex"], seat["angle"], seat["popularity"] = v, angle[v], (v + 1.0) ** beta
+        seat["vertex"] = v
+        seat["angle"] = angle[v]
+        seat["popularity"] = (v + 1.0) ** beta
         sizes[j] += 1
     least = np.array([(2.0**j) ** beta for j in range(len(sizes))])
 
@@ -70,9 +72,11 @@ def _cheapest(angle: Floats, first: int, m: int, beta: float) -> NDArray[np.int3
     def consider(v: int, cost: float) -> None:
         i = m - 1
         while i > 0 and costs[i - 1] > cost:
-            costs[i], best[i] = costs[i - 1], best[i - 1]
+            costs[i] = costs[i - 1]
+            best[i] = best[i - 1]
             i -= 1
-        costs[i], best[i] = cost, v
+        costs[i] = cost
+        best[i] = v
 
     for t in order:
         own = _octave(t)

@@ -82,7 +82,8 @@ class Start:
         return table
 
     def _edge_bytes(self) -> dict[str, bytes]:
-        edges, weights = self.edges.astype("<i4"), self.weights.astype("<f8")
+        edges = self.edges.astype("<i4")
+        weights = self.weights.astype("<f8")
         return {"edges": edges.tobytes(), "weights": weights.tobytes()}
 
     def _attribute_bytes(self) -> dict[str, bytes]:

@@ -45,7 +45,8 @@ def vertices_of(N: int, ends: Ends, weights: Floats | None) -> Vertices:
     m = len(ends) // max(N, 1) + 1
     if weights is None and may_be_table(N, len(ends), m) and (found := table_vertices(N, ends, m)):
         return found
-    vertices, degree = Vertices.empty(N, weights is not None), degrees_of(N, ends)
+    vertices = Vertices.empty(N, weights is not None)
+    degree = degrees_of(N, ends)
     given = np.empty(0) if weights is None else weights
     rows = _Rows(np.zeros(N + 2, uint32), np.empty(len(ends), uint32), np.empty(len(given)))
     _file_edges(ends, given, degree, rows)
@@ -67,7 +68,8 @@ def table_vertices(N: int, ends: Ends, m: int) -> Vertices | None:
 @kernel
 def _fill_table(ends: Ends, targets: Targets) -> bool:
     """Whether the vertices link to older ones in turn, each to as many as its row may hold."""
-    m, e = targets.shape[1], uint64(0)
+    m = targets.shape[1]
+    e = uint64(0)
     for v in range(len(targets)):
         for i in range(m):
             if i < v:
@@ -126,10 +128,12 @@ def _count(vertices: NDArray[np.int32], counts: NDArray[np.uint32]) -> None:
 @kernel
 def _file_edges(ends: Ends, weights: Floats, degree: NDArray[np.uint32], rows: _Rows) -> None:
     """In three passes, so that no address waits for a random read."""
-    first, last = rows.first, len(ends) - 1
+    first = rows.first
+    last = len(ends) - 1
     lower = np.empty(len(ends), np.uint8)  # Between equal degrees, the vertices' numbers decide.
     for e in range(len(ends)):
-        u, v = uint64(ends[e, 0]), uint64(ends[e, 1])
+        u = uint64(ends[e, 0])
+        v = uint64(ends[e, 1])
         lower[e] = (uint64(degree[u]) << uint64(32)) + u > (uint64(degree[v]) << uint64(32)) + v
     for e in range(len(ends)):
         first[uint64(ends[e, lower[e]] + 2)] += 1
@@ -137,7 +141,8 @@ def _file_edges(ends: Ends, weights: Floats, degree: NDArray[np.uint32], rows: _
         first[i] += first[i - 1]
     free = first[1:]
     for e in range(len(ends)):
-        far, near = min(e + 4 * _AHEAD, last), min(e + 2 * _AHEAD, last)
+        far = min(e + 4 * _AHEAD, last)
+        near = min(e + 2 * _AHEAD, last)
         prefetch(free, ends[far, lower[far]])
         prefetch(rows.higher, free[uint64(ends[near, lower[near]])])
         u = uint64(ends[e, lower[e]])
@@ -152,7 +157,8 @@ def _neighbour_sums(rows: _Rows, degree: NDArray[np.uint32], vertices: Vertices)
     """Fill in k and R, and with weights the strength and Q."""
     packed, weighted = vertices.packed, vertices.weighted
     for u in range(len(degree)):
-        packed[u], vertices.M[u] = degree[u], 0
+        packed[u] = degree[u]
+        vertices.M[u] = 0
     weighted.fill(0.0)
     for u in range(len(degree)):
         for e in range(rows.first[u], rows.first[u + 1]):

@@ -31,7 +31,8 @@ def leading_mode(N: int, ends: Ends, weights: Floats | None) -> tuple[float, Flo
     most_kept = 2 + max(_KEPT_PER_EDGE * len(ends), _ALWAYS_KEPT) // N
     basis = [np.zeros(N), np.full(N, 1 / math.sqrt(N))]
     before, now = basis
-    diagonal, beside = [], [0.0]
+    diagonal = []
+    beside = [0.0]
     next_check = 1
     while True:
         following, alpha, beta = _step(ends, scaled, before, now, beside[-1])
@@ -63,7 +64,8 @@ def _step(
     """The basis's next vector, and the next entries on and beside the diagonal of its matrix."""
     following = -last_beta * before
     for e in range(len(ends)):
-        u, v = uint32(ends[e, 0]), uint32(ends[e, 1])
+        u = uint32(ends[e, 0])
+        v = uint32(ends[e, 1])
         weight = weights[e] if len(weights) else 1.0
         following[u] += weight * now[v]
         following[v] += weight * now[u]

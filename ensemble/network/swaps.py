@@ -71,12 +71,15 @@ def _mixed(ends: Ends, directed: bool, rng: Stream, per_edge: int) -> Ends:
 @kernel
 def _has_one_graph(ascending: NDArray[np.int64]) -> bool:
     """It has if one can always take away a vertex that is linked to all others, or to none."""
-    low, high, hubs_gone = 0, len(ascending) - 1, 0
+    low = 0
+    high = len(ascending) - 1
+    hubs_gone = 0
     while low <= high:
         if ascending[low] == hubs_gone:
             low += 1
         elif ascending[high] - hubs_gone == high - low:
-            high, hubs_gone = high - 1, hubs_gone + 1
+            high = high - 1
+            hubs_gone = hubs_gone + 1
         else:
             return False
     return True
@@ -108,11 +111,13 @@ def _find(slots: Slots, key: uint64) -> uint64:
 @inline
 def _remove(slots: Slots, key: uint64) -> None:
     """Later keys move up into the hole, unless that would put them before their home."""
-    mask, hole = uint64(len(slots) - 1), _find(slots, key)
+    mask = uint64(len(slots) - 1)
+    hole = _find(slots, key)
     slot = (hole + uint64(1)) & mask
     while slots[slot]:
         if ((slot - _home(slots, slots[slot])) & mask) >= ((slot - hole) & mask):
-            slots[hole], hole = slots[slot], slot
+            slots[hole] = slots[slot]
+            hole = slot
         slot = (slot + uint64(1)) & mask
     slots[hole] = 0
 
@@ -141,7 +146,8 @@ def _attempt(flat: Ends, directed: bool, slots: Slots, one: uint64, other: uint6
         return directed and a != d and _reverse_triangle(flat, slots, one, other)
     if _has(slots, _key(c, b, directed)) or _has(slots, _key(a, d, directed)):
         return False
-    flat[one], flat[other] = c, a
+    flat[one] = c
+    flat[other] = a
     _remove(slots, _key(a, b, directed))
     _remove(slots, _key(c, d, directed))
     _insert(slots, _key(c, b, directed))
@@ -160,7 +166,9 @@ def _reverse_triangle(flat: Ends, slots: Slots, one: uint64, other: uint64) -> b
     third = 0
     while flat[third] != c or flat[third + 1] != a:  # This is too rare to be worth an index.
         third += 2
-    flat[one + uint64(1)], flat[other + uint64(1)], flat[third + 1] = c, a, b
+    flat[one + uint64(1)] = c
+    flat[other + uint64(1)] = a
+    flat[third + 1] = b
     for u, v in edges:
         _remove(slots, _key(u, v, True))
         _insert(slots, _key(v, u, True))
@@ -182,7 +190,8 @@ def _swap(ends: Ends, directed: bool, slots: Slots, attempts: int, rng: Rng) -> 
     places = ~1 if directed else ~0  # The mask leaves the places of sources, or all.
     successes = 0
     for n in range(-2 * _BLOCK, attempts):
-        now, soon = uint64(n % (2 * _BLOCK)), uint64((n + _BLOCK) % (2 * _BLOCK))
+        now = uint64(n % (2 * _BLOCK))
+        soon = uint64((n + _BLOCK) % (2 * _BLOCK))
         if n >= 0:
             successes += _attempt(flat, directed, slots, planned[now, 0], planned[now, 1])
         a, b, c, d = _vertices(flat, planned[soon, 0], planned[soon, 1])

@@ -97,7 +97,8 @@ def measuring_kernel(fixed_m: int) -> Compiled:
     def measure(targets: Targets, vertices: Vertices) -> None:
         table, N, (packed, M, short, _) = targets.reshape(-1), len(targets), vertices
         if wide:
-            m, marks = targets.shape[1], np.zeros(N + 1, uint8)
+            m = targets.shape[1]
+            marks = np.zeros(N + 1, uint8)
         else:
             m = fixed_m
         ahead = 1 + _AHEAD // m
@@ -163,7 +164,8 @@ def _add_starting_graph(packed: _Packed, M: _Counts, short: _Short, m: int) -> N
     total = uint64(0)
     for v in range(m + 1):
         packed[v] += uint64(m)
-        short[v], M[v] = min(packed[v] & DEGREE_MASK, uint64(_LONG)), m * (m - 1) // 2
+        short[v] = min(packed[v] & DEGREE_MASK, uint64(_LONG))
+        M[v] = m * (m - 1) // 2
         total += packed[v] & DEGREE_MASK
     for v in range(m + 1):
         packed[v] += (total - (packed[v] & DEGREE_MASK)) << DEGREE_BITS
@@ -189,7 +191,8 @@ def _links_among(table: Targets, row: _Row) -> int:
 
 @inline
 def _triangles_by_lanes(table: Targets, M: _Counts, v: int, row: _Row) -> None:
-    m, links = len(row), _links_among(table, row)
+    m = len(row)
+    links = _links_among(table, row)
     M[uint64(v)] = count_bits(links)
     if links:
         for i in range(m):
@@ -250,7 +253,10 @@ def weighing_kernel(fixed_m: int) -> Compiled:
     wide = fixed_m > LANES
 
     def weigh(targets: Targets, weights: Floats, vertices: Vertices) -> None:
-        table, w, out, N = targets.reshape(-1), weights.reshape(-1), vertices.weighted, len(targets)
+        table = targets.reshape(-1)
+        w = weights.reshape(-1)
+        out = vertices.weighted
+        N = len(targets)
         m = targets.shape[1] if wide else fixed_m
         place = np.zeros(N if wide else m + 1, uint32)  # One more than a vertex's place in v's row.
         for v in range(N):
@@ -272,22 +278,28 @@ def weighing_kernel(fixed_m: int) -> Compiled:
 
 @inline
 def _weigh_edges(table: Targets, w: Floats, packed: _Packed, out: Floats, v: int, m: int) -> None:
-    degree, strength, q = int64(packed[uint64(v)] & DEGREE_MASK), 0.0, 0.0
+    degree = int64(packed[uint64(v)] & DEGREE_MASK)
+    strength = 0.0
+    q = 0.0
     for i in range(m):
         if i < v:  # A row of the starting graph is not full.
-            t, weight = _at(table, v, m, i), w[uint64(v * m + i)]
+            t = _at(table, v, m, i)
+            weight = w[uint64(v * m + i)]
             strength += weight
             q += weight * int64(packed[t] & DEGREE_MASK)
             out[t, STRENGTH] += weight
             out[t, Q] += weight * degree
-    out[uint64(v), STRENGTH], out[uint64(v), Q], out[uint64(v), TRIANGLE_WEIGHT] = strength, q, 0.0
+    out[uint64(v), STRENGTH] = strength
+    out[uint64(v), Q] = q
+    out[uint64(v), TRIANGLE_WEIGHT] = 0.0
 
 
 @inline
 def _weigh_triangle(table: Targets, w: Floats, out: Floats, v: int, m: int, places: _Row) -> None:
     """The triangle of v, its i-th target t and its k-th target u, which is the j-th of t."""
     i, j, k = places
-    t, u = _at(table, v, m, i), _at(table, v, m, k)
+    t = _at(table, v, m, i)
+    u = _at(table, v, m, k)
     vt, vu, tu = w[uint64(v * m + i)], w[uint64(v * m + k)], w[uint64(t * m + j)]
     out[uint64(v), TRIANGLE_WEIGHT] += vt + vu
     out[t, TRIANGLE_WEIGHT] += vt + tu
@@ -296,11 +308,14 @@ def _weigh_triangle(table: Targets, w: Floats, out: Floats, v: int, m: int, plac
 
 @inline
 def _weigh_triangles_by_lanes(table: Targets, w: Floats, out: Floats, v: int, row: _Row) -> None:
-    m, links = len(row), _links_among(table, row)
+    m = len(row)
+    links = _links_among(table, row)
     while links:
         bit = uint64(trailing_zeros(links))
-        i, j = int64(bit // uint64(m)), int64(bit % uint64(m))
-        u, k = _at(table, _at(table, v, m, i), m, j), 0
+        i = int64(bit // uint64(m))
+        j = int64(bit % uint64(m))
+        u = _at(table, _at(table, v, m, i), m, j)
+        k = 0
         for place in range(m):
             k += place * (row[place] == u)
         _weigh_triangle(table, w, out, v, m, (i, j, k))

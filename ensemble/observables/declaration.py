@@ -42,7 +42,8 @@ def group(*variables: Variable, **fields: Any) -> Callable[[Callable[..., Totals
     """Make a built-in group of a function from a `Network` to its variables' totals."""
 
     def decorate(function: Callable[[Network], Totals]) -> Observable:
-        name, long_name = function.__name__, (function.__doc__ or "").partition("\n")[0]
+        name = function.__name__
+        long_name = (function.__doc__ or "").partition("\n")[0]
         return Observable(name, long_name, declared(name, list(variables)), function, **fields)
 
     return decorate

@@ -95,14 +95,17 @@ def _along(axis: Axis, result: object, network: Network) -> Floats:
     """One value for each place of an axis, or for each vertex."""
     shape: tuple[int, ...]
     if axis == POINT:
-        shape, meaning = (), "one number"
+        shape = ()
+        meaning = "one number"
         values = as_floats(result)
     elif axis.values:
-        shape, meaning = (len(axis.values),), f"a value for each {axis.name}"
+        shape = (len(axis.values),)
+        meaning = f"a value for each {axis.name}"
         places = [np.array(axis.values), np.arange(len(axis.values))]
         values = in_order(result, places, f"the values of {axis.name}")
     else:
-        shape, meaning = (network.N,), f"{network.N} values, one per vertex"
+        shape = (network.N,)
+        meaning = f"{network.N} values, one per vertex"
         values = in_order(result, [np.arange(network.N), network.birth], "the vertices 0 to N - 1")
     if values.shape != shape:
         raise ValueError(

@@ -29,7 +29,8 @@ _HUB = CLASSES[-1]
 _CLASS_OF = np.searchsorted(CLASSES, np.arange(_HUB + 1), side="right") - 1
 _FIRST_OVERALL = len(BY_CLASS) * _CLASSES
 _FIRST_WEIGHTED = _FIRST_OVERALL + len(OVERALL)
-_WEIGHTED, _DIRECTED = len(WEIGHTED), len(DIRECTED)
+_WEIGHTED = len(WEIGHTED)
+_DIRECTED = len(DIRECTED)
 
 
 def profile_of(vertices: Vertices, arcs: NDArray[np.int32] | None = None) -> Profile:

@@ -99,7 +99,8 @@ def x_and_y(result: object) -> tuple[Floats, Floats | None]:
 
 def _aligned(x: object, y: object) -> tuple[object, object]:
     """Two Series or dicts are paired by their labels."""
-    one, other = _as_series(x), _as_series(y)
+    one = _as_series(x)
+    other = _as_series(y)
     if one is not None and other is not None:
         if len(one) != len(other) or one.index.equals(other.index):
             return x, y

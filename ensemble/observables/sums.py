@@ -86,7 +86,8 @@ class Sums:
 
     def _within(self, axis: str, bins: range) -> Table:
         """A new table of just these bins."""
-        table, held = self.tables[axis], self.held(axis)
+        table = self.tables[axis]
+        held = self.held(axis)
         new = np.zeros_like(table, shape=(len(table), len(bins), *table.shape[2:]))
         if both := _shared(bins, held):
             new[:, _places(both, bins)] = table[:, _places(both, held)]
@@ -94,7 +95,8 @@ class Sums:
 
     def trimmed(self) -> "Sums":
         """A view without the empty bins at both ends of each table."""
-        tables, first = {}, {}
+        tables = {}
+        first = {}
         for axis, table in self.tables.items():
             used = _in_use(table)
             tables[axis] = table[:, used]
@@ -114,7 +116,8 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         if self.columns != other.columns:
             raise RunError("sums of different observables cannot be added")
-        tables, first = {}, {}
+        tables = {}
+        first = {}
         for axis in self.tables:
             bins = covering(self.held(axis), other.held(axis))
             tables[axis] = self._within(axis, bins)
@@ -126,7 +129,8 @@ class Sums:
     def totals(self, axis: str, bins: range | None = None) -> dict[str, Floats]:
         """Each column as floats, by (group, bin), in these bins or in all from bin 0."""
         bins = range(self.bins(axis)) if bins is None else bins
-        table, held = self.tables[axis], self.held(axis)
+        table = self.tables[axis]
+        held = self.held(axis)
         totals = np.zeros((table.shape[2], len(table), len(bins)))
         if both := _shared(bins, held):
             low, high = table[:, _places(both, held)].view(np.int64).transpose(3, 2, 0, 1)

@@ -69,7 +69,8 @@ def _bin(k: int) -> int:
 @inline
 def _add_degree(along_k: Floats, moments: Floats, k: int, n: int, R: int, M: int) -> None:
     """Add n vertices of degree k, whose R and M are given as totals."""
-    b, x = _bin(k), float(k)
+    b = _bin(k)
+    x = float(k)
     along_k[b, _VERTICES] += n
     along_k[b, _K_MEAN] += n * x
     along_k[b, _KNN] += R / x if k > 0 else 0.0
@@ -88,20 +89,26 @@ def _bin_counts(
 ) -> None:
     """Nearly all vertices have a small degree; they are summed as integers and divided once."""
     for b in range(1, _bin(len(vertices.packed)) + 1):
-        first, last = EDGES[b] - 1, min(EDGES[b + 1] - 1, len(vertices.packed))
+        first = EDGES[b] - 1
+        last = min(EDGES[b + 1] - 1, len(vertices.packed))
         total_k = total_R = total_M = int64(0)
         for v in range(uint64(first), uint64(last)):
-            k, R = vertices.packed[v] & DEGREE_MASK, int64(vertices.packed[v] >> DEGREE_BITS)
+            k = vertices.packed[v] & DEGREE_MASK
+            R = int64(vertices.packed[v] >> DEGREE_BITS)
             M = int64(vertices.M[v])
-            total_k, total_R, total_M = total_k + int64(k), total_R + R, total_M + M
+            total_k = total_k + int64(k)
+            total_R = total_R + R
+            total_M = total_M + M
             if k < uint64(UNIT_BINS):
                 small[k, 0] += 1
                 small[k, 1] += R
                 small[k, 2] += M
             else:
                 _add_degree(along_k, moments, int64(k), int64(1), R, M)
-        along_s[b, _BORN], along_s[b, _K_S] = last - first, total_k
-        along_s[b, _R_S], along_s[b, _M_S] = total_R, total_M
+        along_s[b, _BORN] = last - first
+        along_s[b, _K_S] = total_k
+        along_s[b, _R_S] = total_R
+        along_s[b, _M_S] = total_M
     for degree in range(UNIT_BINS):
         if small[degree, 0]:
             n, R, M = small[degree, 0], small[degree, 1], small[degree, 2]
@@ -111,7 +118,8 @@ def _bin_counts(
 @inline
 def _bin_weights(vertices: Vertices, along_k: Floats, along_s: Floats) -> None:
     for v in range(len(vertices.weighted)):
-        k, strength = int64(vertices.packed[v] & DEGREE_MASK), vertices.weighted[v, STRENGTH]
+        k = int64(vertices.packed[v] & DEGREE_MASK)
+        strength = vertices.weighted[v, STRENGTH]
         along_s[_bin(v + 1), _STRENGTH_S] += strength
         along_s[_bin(v + 1), _Q_S] += vertices.weighted[v, Q]
         along_k[_bin(k), _STRENGTH] += strength
@@ -125,16 +133,21 @@ def _bin_weights(vertices: Vertices, along_k: Floats, along_s: Floats) -> None:
 @inline
 def _summarize(along_k: Floats, moments: Floats, N: int, point: Floats) -> None:
     ends, k2, largest = moments[_SUM_K], moments[_SUM_K2], moments[_LARGEST]
-    point[0, _REALIZATIONS], point[0, _K2], point[0, _K_MAX] = 1, k2 / N, largest
+    point[0, _REALIZATIONS] = 1
+    point[0, _K2] = k2 / N
+    point[0, _K_MAX] = largest
     point[0, _MEAN_DEGREE] = ends / N
     for b in range(len(along_k)):
         point[0, _MEAN_CLUSTERING] += along_k[b, _CLUSTERING]
     point[0, _MEAN_CLUSTERING] /= N
     if k2 > ends:
-        point[0, _HAS_TRANSITIVITY], point[0, _TRANSITIVITY] = 1, 2 * moments[_SUM_M] / (k2 - ends)
+        point[0, _HAS_TRANSITIVITY] = 1
+        point[0, _TRANSITIVITY] = 2 * moments[_SUM_M] / (k2 - ends)
     if k2 < largest * ends:  # Else all edges end at one degree, and r is 0 / 0.
-        covariance, variance = moments[_SUM_KR] * ends - k2 * k2, moments[_SUM_K3] * ends - k2 * k2
-        point[0, _HAS_ASSORTATIVITY], point[0, _ASSORTATIVITY] = 1, covariance / variance
+        covariance = moments[_SUM_KR] * ends - k2 * k2
+        variance = moments[_SUM_K3] * ends - k2 * k2
+        point[0, _HAS_ASSORTATIVITY] = 1
+        point[0, _ASSORTATIVITY] = covariance / variance
 
 
 @inline
@@ -151,7 +164,9 @@ def _add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
 
     The loop has no branch, and reads the floats' bits, so that it is vectorized without AVX-512.
     """
-    values, limbs, fits = totals.reshape(-1), table[group, first:].reshape(-1), True
+    values = totals.reshape(-1)
+    limbs = table[group, first:].reshape(-1)
+    fits = True
     for i in range(len(values)):
         size = np.float64(abs(values[i]))
         fits &= abs(values[i]) < LARGEST_SUM
@@ -181,8 +196,10 @@ def _totals(
     vertices: Vertices, bins: tuple[int, int], widths: tuple[int, int]
 ) -> tuple[Floats, Floats, Floats]:
     """One network's totals by (bin, column) on the three axes, of these sizes along k and s."""
-    along_k, along_s = np.zeros((bins[0], widths[0])), np.zeros((bins[1], widths[1]))
-    point, moments = np.zeros((1, _MEAN_DEGREE + 1)), np.zeros((1, _LARGEST + 1))[0]
+    along_k = np.zeros((bins[0], widths[0]))
+    along_s = np.zeros((bins[1], widths[1]))
+    point = np.zeros((1, _MEAN_DEGREE + 1))
+    moments = np.zeros((1, _LARGEST + 1))[0]
     _bin_counts(vertices, np.zeros((UNIT_BINS, 4), int64), along_k, along_s, moments)
     _bin_weights(vertices, along_k, along_s)
     _summarize(along_k, moments, len(vertices.packed), point)
@@ -235,7 +252,8 @@ def add_totals(sums: Sums, totals: Totals, group: int, first: int = 0) -> Sums:
         table = np.zeros((length - skipped, len(names)))
         for column, values in zip(table.T, given, strict=True):
             column[: max(len(values) - skipped, 0)] = values[skipped:]
-        start, stop = first + skipped, first + length
+        start = first + skipped
+        stop = first + length
         if start == stop:
             continue
         held = sums.held(axis)
@@ -293,7 +311,8 @@ def density_totals(axis: Binned, name: str, x: Numbers) -> Totals:
 @kernel
 def _bin_values(keys: NDArray[np.int64], values: Floats) -> tuple[Floats, Floats]:
     bins = _bin(keys.max()) + 1
-    counts, totals = np.zeros(bins), np.zeros(bins)
+    counts = np.zeros(bins)
+    totals = np.zeros(bins)
     for v in range(len(keys)):
         if not np.isnan(values[v]):
             counts[_bin(keys[v])] += 1

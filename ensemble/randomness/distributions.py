@@ -133,14 +133,19 @@ def _binomial(rng: Rng, n: int, p: float) -> int:
     """Of n uniform numbers, those below p. Their median is drawn first, which settles half."""
     if not (0 <= n < 2.0**63 and 0 <= p <= 1):
         raise ValueError("rng.binomial needs 0 <= n < 2**63 and 0 <= p <= 1")
-    below, left, chance = 0, int(n), float(p)
+    below = 0
+    left = int(n)
+    chance = float(p)
     while left > _FEW and 0 < chance < 1:
         rank = left // 2 + 1
         median = _beta(rng, rank, left + 1 - rank)
         if median < chance:
-            below, left, chance = below + rank, left - rank, (chance - median) / (1 - median)
+            below = below + rank
+            left = left - rank
+            chance = (chance - median) / (1 - median)
         else:
-            left, chance = rank - 1, chance / median
+            left = rank - 1
+            chance = chance / median
     if left > _FEW:
         return below + left if chance >= 1 else below
     for _ in range(left):
@@ -153,16 +158,20 @@ def _poisson(rng: Rng, lam: float) -> int:
     """The events of a Poisson process until the time lam. It leaps over most of them at once."""
     if not 0 <= lam < 1e15:
         raise ValueError("rng.poisson needs 0 <= lam < 1e15")
-    events, time_left = 0, float(lam)
+    events = 0
+    time_left = float(lam)
     while time_left > _FEW:
         leap = int(0.875 * time_left)
         wait = _gamma(rng, leap, 1.0)
         if wait > time_left:
             return events + _binomial(rng, leap - 1, time_left / wait)
-        events, time_left = events + leap, time_left - wait
-    product, limit = rng.random(), math.exp(-time_left)
+        events = events + leap
+        time_left = time_left - wait
+    product = rng.random()
+    limit = math.exp(-time_left)
     while product > limit:
-        events, product = events + 1, product * rng.random()
+        events = events + 1
+        product = product * rng.random()
     return events
 
 
@@ -297,7 +306,8 @@ def _uniform_indices(rng: Rng, n: int, count: int, replace: bool) -> NDArray[np.
             chosen[i] = rng.integers(n)
         else:  # The first steps of a shuffle of range(n), of which only the changes are kept.
             j = i + rng.integers(n - i)
-            chosen[i], moved[j] = moved.get(j, j), moved.get(i, i)
+            chosen[i] = moved.get(j, j)
+            moved[j] = moved.get(i, i)
     return chosen
 
 

@@ -33,7 +33,8 @@ class StreamType(Handle):
     pass
 
 
-PLAIN, INTERRUPTIBLE = StreamType("plain rng"), StreamType("rng")
+PLAIN = StreamType("plain rng")
+INTERRUPTIBLE = StreamType("rng")
 
 
 class Stream:
@@ -125,4 +126,7 @@ def fill(rng: Rng, out: NDArray[np.float64], count: int) -> None:
     a, b, c, counter = s[0], s[1], s[2], s[3]
     for i in range(count):
         out[i], (a, b, c, counter) = step((a, b, c, opaque(counter)))
-    s[0], s[1], s[2], s[3] = a, b, c, counter
+    s[0] = a
+    s[1] = b
+    s[2] = c
+    s[3] = counter

@@ -43,7 +43,9 @@ def header(table: Json) -> Json:
 
 
 def sums(table: Json, data: bytes) -> dict[str, Sums]:
-    old, parts, first = Sums.unpack(table["layout"], data), {}, 0
+    old = Sums.unpack(table["layout"], data)
+    parts = {}
+    first = 0
     for name, columns in _columns(table).items():
         tables = {"k": old.tables["k"][:, :, first : first + len(columns["k"])]}
         first += len(columns["k"])

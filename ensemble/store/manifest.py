@@ -276,7 +276,8 @@ class Manifest(BaseModel):
 
 def with_results(headers: Iterable[Header]) -> tuple[set[str], set[str]]:
     """The names of the models, and of the observables, that have results under these headers."""
-    models, parts = set[str](), set[str]()
+    models = set[str]()
+    parts = set[str]()
     for header in headers:
         models.add(header.point.model)
         parts.update(header.parts)

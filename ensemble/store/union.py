@@ -108,7 +108,8 @@ def _partition(sets: list[Ranges]) -> list[int] | None:
     everything = Ranges(pair for ranges in sets for pair in ranges)
     largest_first = sorted(range(len(sets)), key=lambda i: -len(sets[i]))
     for seed in largest_first:
-        chosen, covered = [], Ranges()
+        chosen = []
+        covered = Ranges()
         for i in [seed, *largest_first]:
             if sets[i] and not covered & sets[i]:
                 chosen.append(i)

@@ -115,21 +115,31 @@ def states_under(keys: NDArray[uint64], first: int) -> NDArray[uint64]:
     """
     states = np.empty((len(keys), 4), uint64)
     for i in range(len(keys)):
-        a, b, c, d = uint64(first + i + 1), uint64(0), uint64(0), uint64(0)
+        a = uint64(first + i + 1)
+        b = uint64(0)
+        c = uint64(0)
+        d = uint64(0)
         key_0, key_1 = keys[i, 0], keys[i, 1]
         for _round in range(10):
             high_a, low_a = _wide_product(uint64(0xD2E7470EE14C6C93), a)
             high_c, low_c = _wide_product(uint64(0xCA5A826395121157), c)
-            a, b, c, d = high_c ^ b ^ key_0, low_c, high_a ^ d ^ key_1, low_a
+            a = high_c ^ b ^ key_0
+            b = low_c
+            c = high_a ^ d ^ key_1
+            d = low_a
             key_0 += uint64(0x9E3779B97F4A7C15)
             key_1 += uint64(0xBB67AE8584CAA73B)
-        states[i, 0], states[i, 1], states[i, 2], states[i, 3] = a, b, c, d
+        states[i, 0] = a
+        states[i, 1] = b
+        states[i, 2] = c
+        states[i, 3] = d
     return states
 
 
 @inline
 def _wide_product(x: uint64, y: uint64) -> tuple[uint64, uint64]:
-    half, mask = uint64(32), uint64(2**32 - 1)
+    half = uint64(32)
+    mask = uint64(2**32 - 1)
     middle = (x >> half) * (y & mask) + (((x & mask) * (y & mask)) >> half)
     carry = ((x & mask) * (y >> half) + (middle & mask)) >> half
     return (x >> half) * (y >> half) + (middle >> half) + carry, x * y

@@ -13,10 +13,12 @@ from tests.support import ROOT
 FOLDER = ROOT / "analysis/benchmarks"
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["speed", "stages", "sizes", "scale", "cluster", "commands", "rules", "groups", "waiting"],
-)
+NAMES = """
+speed stages sizes scale cluster commands rules groups waiting targets history points inference
+""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_a_benchmark_prints_its_table(name, monkeypatch, capsys):
     if name == "stages" and not importlib.util.find_spec("networkit"):
         pytest.skip("its peers come with the extra [benchmarks]")

@@ -68,7 +68,8 @@ def add_vertex(g: Arrays) -> int:
         for end in range(2):
             g.blocks[v, BEGIN, end] = g.blocks[v, SIZE, end] = g.blocks[v, FILLED, end] = 0
     if len(g.living):
-        g.living[g.counts[ALIVE]], g.place[v] = v, g.counts[ALIVE]
+        g.living[g.counts[ALIVE]] = v
+        g.place[v] = g.counts[ALIVE]
     g.counts[BORN] += 1
     g.counts[ALIVE] += 1
     g.counts[NEWEST_EDGES] = g.counts[EDGES]
@@ -80,7 +81,8 @@ def _append_edge(g: Arrays, u: int, v: int, weight: float) -> None:
     e = g.counts[EDGES]
     if e == len(g.ends):
         lack(g, EDGE_ROOM)
-    g.ends[uint64(e), OUT], g.ends[uint64(e), IN] = u, v
+    g.ends[uint64(e), OUT] = u
+    g.ends[uint64(e), IN] = v
     if len(g.slots):
         prefetch_edge(g, u, v)
     if len(g.blocks):
@@ -166,7 +168,8 @@ def remove_vertex(address: int, v: int) -> None:
     g.degree[v, OUT] = REMOVED
     g.counts[ALIVE] -= 1
     last = g.living[g.counts[ALIVE]]
-    g.living[g.place[v]], g.place[last] = last, g.place[v]
+    g.living[g.place[v]] = last
+    g.place[last] = g.place[v]
 
 
 @large_operation

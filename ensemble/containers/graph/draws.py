@@ -122,7 +122,8 @@ def _preferential_by_rejection(address: int, rng: Rng, a: float) -> int:
         v = _end_at(g, rng.integers(2 * g.counts[EDGES]))
         if rng.random() * degree(g, v) < degree(g, v) + a:
             return v
-    chosen, total = -1, 0.0
+    chosen = -1
+    total = 0.0
     for i in range(g.counts[ALIVE]):
         weight = degree(g, _living_vertex(g, i)) + a
         if weight > 0:

@@ -77,7 +77,8 @@ def new_arrays(
     def optional(present: bool, size: int, dtype: DTypeLike, *rest: int) -> np.ndarray:
         return np.empty((size if present else 0, *rest), dtype)
 
-    lists, living = LISTS in indices, LIVING in indices
+    lists = LISTS in indices
+    living = LIVING in indices
     counts = np.zeros(LACKING + 1, int64)
     counts[WATCHED] = -1
     width = 8 if lists else 2

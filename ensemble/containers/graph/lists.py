@@ -38,10 +38,12 @@ def put_in_list(g: Arrays, v: int, end: int, rank: int, e: int) -> None:
 
 @inline
 def free_block(g: Arrays, v: int, end: int) -> None:
-    begin, size = g.blocks[v, BEGIN, end], int64(g.blocks[v, SIZE, end])
+    begin = g.blocks[v, BEGIN, end]
+    size = int64(g.blocks[v, SIZE, end])
     if size:
         power = 63 - leading_zeros(size)
-        g.pool[begin], g.free[power] = g.free[power], begin
+        g.pool[begin] = g.free[power]
+        g.free[power] = begin
 
 
 @inline
@@ -60,7 +62,8 @@ def enlarge_list(g: Arrays, v: int, end: int) -> None:
     for rank in range(filled):
         g.pool[uint64(begin + rank)] = edge_at(g, v, end, rank)
     free_block(g, v, end)
-    g.blocks[v, BEGIN, end], g.blocks[v, SIZE, end] = begin, size
+    g.blocks[v, BEGIN, end] = begin
+    g.blocks[v, SIZE, end] = size
 
 
 @inline
@@ -74,7 +77,8 @@ def prefetch_edges(g: Arrays, v: int) -> None:
                 prefetch(g.ends, 2 * e)
                 prefetch(g.rank, 2 * e)
                 continue
-            other, far = int64(g.ends[e, 1 - end]), 1 - end
+            other = int64(g.ends[e, 1 - end])
+            far = 1 - end
             if link == 1:
                 prefetch_vertex(g, other)
             elif link == 2:

@@ -72,6 +72,7 @@ def erase(g: Arrays, hole: int) -> None:
     while g.slots[slot]:
         # Unsigned, a difference that goes round the table's end is still the larger one.
         if uint64(slot - _home(g, g.slots[slot] >> uint64(32))) >= uint64(slot - hole):
-            g.slots[hole], hole = g.slots[slot], slot
+            g.slots[hole] = g.slots[slot]
+            hole = slot
         slot = _after(g, slot)
     g.slots[hole] = 0

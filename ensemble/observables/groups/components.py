@@ -45,7 +45,8 @@ def roots_of(N: int, ends: Ends) -> NDArray[np.int32]:
     """For each vertex, the lowest one in its component."""
     parent = np.arange(N, dtype=np.int32)
     for e in range(len(ends)):
-        one, other = _root(parent, ends[e, 0]), _root(parent, ends[e, 1])
+        one = _root(parent, ends[e, 0])
+        other = _root(parent, ends[e, 1])
         parent[max(one, other)] = min(one, other)
     for v in range(N):
         parent[v] = parent[parent[v]]

@@ -56,7 +56,9 @@ def _peel(adjacency: Adjacency, state: NDArray[np.int32], order: NDArray[np.int3
             k = state[u, _LEFT]
             if k > state[v, _LEFT]:
                 front = order[first_of[k]]
-                order[state[u, _PLACE]], order[first_of[k]] = front, u
+                order[state[u, _PLACE]] = front
+                order[first_of[k]] = u
                 state[front, _PLACE] = state[u, _PLACE]
-                state[u, _PLACE], state[u, _LEFT] = first_of[k], k - 1
+                state[u, _PLACE] = first_of[k]
+                state[u, _LEFT] = k - 1
                 first_of[k] += 1

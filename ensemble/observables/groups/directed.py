@@ -37,7 +37,8 @@ _PAIRS = [(own, theirs) for own in ("in", "out") for theirs in ("in", "out")]
 )  # fmt: skip
 def directed(network: Network) -> Totals:
     """the distributions and correlations of in-degrees and out-degrees"""
-    arcs, totals = network.arcs[0], Totals()
+    arcs = network.arcs[0]
+    totals = Totals()
     degrees = {name: _degrees(network.N, arcs, end) for name, end in _ENDS.items()}
     for own in _ENDS:
         totals |= mean_totals(DEGREE, f"pk_{own}", degrees[own], np.zeros(network.N))

@@ -51,13 +51,18 @@ def _total_distance(
     adjacency: Adjacency, sources: NDArray[np.intp], state: NDArray[np.uint64]
 ) -> float:
     N = len(state)
-    front, bits, reached = np.empty(N, np.int32), np.empty(N, uint64), np.empty(N + 1, np.int32)
+    front = np.empty(N, np.int32)
+    bits = np.empty(N, uint64)
+    reached = np.empty(N + 1, np.int32)
     for i, v in enumerate(sources):
         front[i] = v
         bits[i] = state[v, _SEEN] = uint64(1) << uint64(i)
-    size, distance, total = len(sources), 0, 0.0
+    size = len(sources)
+    distance = 0
+    total = 0.0
     while size:
-        count, distance = 0, distance + 1
+        count = 0
+        distance = distance + 1
         for i in range(size):
             prefetch(adjacency.first, front[min(i + 16, size - 1)])
             prefetch(adjacency.neighbors, adjacency.first[front[min(i + 8, size - 1)]])
@@ -69,7 +74,8 @@ def _total_distance(
                 state[u, _ARRIVING] |= new
         for i in range(count):
             u = front[i] = reached[i]
-            bits[i], state[u, _ARRIVING] = state[u, _ARRIVING], 0
+            bits[i] = state[u, _ARRIVING]
+            state[u, _ARRIVING] = 0
             state[u, _SEEN] |= bits[i]
             total += distance * count_bits(np.int64(bits[i]))
         size = count

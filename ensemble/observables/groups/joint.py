@@ -31,7 +31,9 @@ def joint(network: Network) -> Totals:
 def _count_pairs(ends: Ends, bins: NDArray[np.uint8], side: int) -> Floats:
     counts = np.zeros(side * (side + 1) // 2)
     for e in range(len(ends)):
-        one, other = np.int64(bins[ends[e, 0]]), np.int64(bins[ends[e, 1]])
-        high, low = max(one, other), min(one, other)
+        one = np.int64(bins[ends[e, 0]])
+        other = np.int64(bins[ends[e, 1]])
+        high = max(one, other)
+        low = min(one, other)
         counts[high * (high + 1) // 2 + low] += 1
     return counts

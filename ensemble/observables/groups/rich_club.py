@@ -31,14 +31,18 @@ def rich_club(network: Network) -> Totals:
 
 @kernel
 def _linked_shares(ends: Ends, degree: NDArray[np.int64]) -> Floats:
-    vertices, edges = np.zeros(degree.max() + 1), np.zeros(degree.max() + 1)
+    vertices = np.zeros(degree.max() + 1)
+    edges = np.zeros(degree.max() + 1)
     for k in degree:
         vertices[k] += 1
     for e in range(len(ends)):
         edges[min(degree[ends[e, 0]], degree[ends[e, 1]])] += 1
-    shares, members, links = np.full(len(vertices), np.nan), 0.0, 0.0
+    shares = np.full(len(vertices), np.nan)
+    members = 0.0
+    links = 0.0
     for k in range(len(shares) - 1, -1, -1):
         if members >= 2:
             shares[k] = 2 * links / (members * (members - 1))
-        members, links = members + vertices[k], links + edges[k]
+        members = members + vertices[k]
+        links = links + edges[k]
     return shares
