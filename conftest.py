@@ -1,9 +1,13 @@
 """What all tests and doctests share."""
 
 import gc
+import os
 from pathlib import Path
 
 import pytest
+
+# The tests run side by side, and BLAS's idle threads would spin on the cores that they need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # These are run as programs by the tests beside them.
 collect_ignore = ["tests/released/program.py", "tests/released/second_program.py"]

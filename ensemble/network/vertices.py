@@ -209,7 +209,7 @@ def _set_marks(table: Targets, marks: _Marks, v: int, m: int, value: int) -> Non
 
 
 @inline
-def _marked(table: Targets, marks: _Marks, first: int, count: int) -> int:
+def _marked(table: Targets, marks: _Marks, first: int, count: int) -> int64:
     """Bit j says that the table's entry first + j is marked. There are 1 to 64 of them.
 
     They are read in eights, with no branch. What is read of the next row is masked off.
