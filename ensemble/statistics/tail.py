@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, special
 
 from ensemble.arrays import Floats
@@ -29,6 +30,10 @@ _LEAST_TAIL = 50  # Vertices, in all realizations together.
 _MOST_TRIES = 40  # Values of k_min.
 _LARGEST_GAMMA = 30.0
 _HUBS = 40  # At least so many vertices of a network feel its finite size.
+_PART = 1 / 4  # Of a tail's vertices. The fit to them tells whether γ drifts with k_min.
+# A drift of γ, in its own errors. A needless move costs only precision, so that takes less.
+_DRIFT_TO_MOVE = 2
+_DRIFT_TO_WARN = 4
 _FILE_OPTIONS = ("columns", "header", "names")
 
 
@@ -55,7 +60,8 @@ def fit_tail(source: object, /, k_min: int | None = None, **point: object) -> Ta
         A store, or anything that `measure` takes as one network.
     k_min : int, optional
         The lowest degree of the tail. By default, that at which the fit has the least
-        Kolmogorov-Smirnov distance from the data.
+        Kolmogorov-Smirnov distance from the data, raised for as long as γ drifts with it. The
+        last drift is then a part of the error.
     **point
         For a store: `model`, `m`, the parameters and `N`, wherever it has more than one, and
         `snapshot` for an earlier size. For a file: `columns`, `header` and `names` of `measure`.
@@ -71,7 +77,8 @@ def fit_tail(source: object, /, k_min: int | None = None, **point: object) -> Ta
     Warns
     -----
     UserWarning
-        If the data do not follow the law, or if the tail is too short to fix γ.
+        If the data do not follow the law, if γ drifts with a given `k_min`, or if the tail is too
+        short to fix γ.
 
     Examples
     --------
@@ -133,41 +140,76 @@ def _of_store(ledger: Ledger, point: dict[str, object]) -> _Degrees:
 
 
 def _fit(degrees: _Degrees, k_min: int | None) -> TailFit:
-    counts = degrees.counts.sum(axis=0)
-    from_here = np.cumsum(counts[::-1])[::-1]
-    hubs = 0.0
-    if degrees.networks > 1:
-        mean_degree = counts @ degrees.lows / from_here[0]
-        # The bias that they bring matters less where there are few realizations.
-        hubs = degrees.networks * min(max(_HUBS, 5 * mean_degree), 2 * degrees.networks)
-
-    def tail(start: int, share_of_hubs: float = 1) -> _Tail:
-        left_out = share_of_hubs * min(hubs, from_here[start] / 4)
-        stop = max(int(np.count_nonzero(from_here >= left_out)), start + 4)
-        return _Tail(degrees, start, stop, is_open=not hubs)
-
-    # Two parameters need three degrees.
-    occupied = np.flatnonzero((counts > 0) & (degrees.lows > 0))[:-2]
-    possible = occupied[from_here[occupied] >= _LEAST_TAIL]
-    starts = possible[degrees.lows[possible] >= (k_min or 0)][:1]
-    if not len(starts):
-        where = "" if k_min is None else f" from k_min = {k_min} on"
-        hint = "use a larger network" if k_min is None else "lower k_min"
-        raise InputError(f"a fit needs {_LEAST_TAIL} vertices of 3 or more degrees{where}; {hint}")
-    if k_min is None and (count := np.count_nonzero(from_here[possible] >= 10 * hubs)):
-        starts = possible[np.unique(np.geomspace(1, count, _MOST_TRIES).round().astype(int)) - 1]
-    best = min(map(tail, starts), key=lambda one: one.distance)
-    variance = best.variance()
-    if hubs:
-        # What a fit with more hubs differs by, beyond chance, is taken as the size's bias. For
-        # γ < 3 that fades more slowly as hubs are left out, so more of it remains.
-        longer = tail(best.start, 1 / 4)
-        square = (best.gamma - longer.gamma) ** 2 - abs(variance - longer.variance())
-        variance += max(square, 0) / (2 ** np.clip(best.gamma - 2, 0.25, 1) - 1) ** 2
-    fit = TailFit(best.gamma, float(np.sqrt(variance)), best.shift, int(best.lows[0]))
-    if doubt := best.doubt(fit):
+    tails = _Tails(degrees)
+    best = min(map(tails.fitted, tails.starts(k_min)), key=lambda one: one.distance)
+    # Where the law is only asymptotic, as for bbv, γ drifts with k_min long before a distance
+    # shows it. The bias about halves with each step, so what remains is about the last drift.
+    drift = 0.0
+    further = tails.further_out(best)
+    while k_min is None and further and best.drift_to(further) > _DRIFT_TO_MOVE:
+        drift = best.gamma - further.gamma
+        best = further
+        further = tails.further_out(best)
+    error = np.sqrt(best.variance() + tails.squared_bias(best) + drift**2)
+    fit = TailFit(best.gamma, float(error), best.shift, int(best.lows[0]))
+    if doubt := best.doubt(fit, further):
         warnings.warn(doubt, stacklevel=3)
     return fit
+
+
+class _Tails:
+    """The fits of some degrees from each bin on. Those of an ensemble leave out the hubs."""
+
+    def __init__(self, degrees: _Degrees) -> None:
+        self.degrees = degrees
+        counts = degrees.counts.sum(axis=0)
+        self.from_here = np.cumsum(counts[::-1])[::-1]
+        self.hubs = 0.0
+        if degrees.networks > 1:
+            mean_degree = counts @ degrees.lows / self.from_here[0]
+            # The bias that they bring matters less where there are few realizations.
+            self.hubs = degrees.networks * min(max(_HUBS, 5 * mean_degree), 2 * degrees.networks)
+        # Two parameters need three degrees.
+        occupied = np.flatnonzero((counts > 0) & (degrees.lows > 0))[:-2]
+        self.possible = occupied[self.from_here[occupied] >= _LEAST_TAIL]
+
+    def starts(self, k_min: int | None) -> NDArray[np.intp]:
+        """The bins from which a fit is tried."""
+        first = self.possible[self.degrees.lows[self.possible] >= (k_min or 0)][:1]
+        if not len(first):
+            where = "" if k_min is None else f" from k_min = {k_min} on"
+            hint = "use a larger network" if k_min is None else "lower k_min"
+            raise InputError(
+                f"a fit needs {_LEAST_TAIL} vertices of 3 or more degrees{where}; {hint}"
+            )
+        count = np.count_nonzero(self.from_here[self.possible] >= 10 * self.hubs)
+        if k_min is not None or not count:
+            return first
+        return self.possible[np.unique(np.geomspace(1, count, _MOST_TRIES).round().astype(int)) - 1]
+
+    def fitted(self, start: int, share_of_hubs: float = 1) -> "_Tail":
+        left_out = share_of_hubs * min(self.hubs, self.from_here[start] / 4)
+        stop = max(int(np.count_nonzero(self.from_here >= left_out)), start + 4)
+        return _Tail(self.degrees, start, stop, is_open=not self.hubs)
+
+    def further_out(self, tail: "_Tail") -> "_Tail | None":
+        """The fit to a part of a tail's vertices, if they are enough."""
+        left = self.from_here[self.possible]
+        starts = self.possible[
+            (left <= _PART * self.from_here[tail.start]) & (left >= 2 * self.hubs)
+        ]
+        return self.fitted(starts[0]) if len(starts) else None
+
+    def squared_bias(self, tail: "_Tail") -> float:
+        """What a fit with more hubs differs by, beyond chance, is taken as the size's bias.
+
+        For γ < 3 that fades more slowly as hubs are left out, so more of it remains.
+        """
+        if not self.hubs:
+            return 0.0
+        longer = self.fitted(tail.start, 1 / 4)
+        square = (tail.gamma - longer.gamma) ** 2 - abs(tail.variance() - longer.variance())
+        return float(max(square, 0) / (2 ** np.clip(tail.gamma - 2, 0.25, 1) - 1) ** 2)
 
 
 class _Tail:
@@ -208,18 +250,34 @@ class _Tail:
         logs, scores = self._law(place)
         return -float(self.shares @ logs), -(scores @ self.shares)
 
-    def variance(self) -> float:
-        """That of γ. A group's pull is what leaving it out changes, to first order."""
-        inverse = np.linalg.pinv(self.size * (self.scores * self.chances) @ self.scores.T)
-        variance = inverse[0, 0]
-        if len(self.by_group) >= FEW_GROUPS:
-            pulls = self.by_group @ (inverse[0] @ self.scores)
-            variance = len(pulls) * np.var(pulls, ddof=1)
-        return float((self.gamma - 1) ** 2 * variance)
+    def variance(self, less: "_Tail | None" = None) -> float:
+        """That of γ, or of γ `less` that of a part of this tail."""
+        pulls, variance = self._pulls()
+        if less:
+            pulls_of_part, variance_of_part = less._pulls()
+            pulls = pulls - pulls_of_part
+            variance = abs(variance_of_part - variance)
+        return float(len(pulls) * np.var(pulls, ddof=1) if len(pulls) >= FEW_GROUPS else variance)
 
-    def doubt(self, fit: TailFit) -> str | None:
+    def _pulls(self) -> tuple[Floats, float]:
+        """What leaving each group out changes in γ, and its variance for independent vertices."""
+        inverse = np.linalg.pinv(self.size * (self.scores * self.chances) @ self.scores.T)
+        pulls = self.by_group @ (inverse[0] @ self.scores)
+        return (self.gamma - 1) * pulls, (self.gamma - 1) ** 2 * inverse[0, 0]
+
+    def drift_to(self, part: "_Tail") -> float:
+        """By how many errors γ differs in a part of this tail. It is 0 if that cannot fix γ."""
+        variance = self.variance(less=part)
+        if not variance or part.is_vague(np.sqrt(part.variance())):
+            return 0.0
+        return float(abs(self.gamma - part.gamma) / np.sqrt(variance))
+
+    def is_vague(self, error: float) -> bool:
+        return self.gamma > 0.99 * _LARGEST_GAMMA or error > (self.gamma - 1) / 3
+
+    def doubt(self, fit: TailFit, further: "_Tail | None") -> str | None:
         """Why the fit should not be taken at its word, if there is a reason."""
-        if fit.gamma > 0.99 * _LARGEST_GAMMA or fit.error > (fit.gamma - 1) / 3:
+        if self.is_vague(fit.error):
             return (
                 f"the tail from k = {fit.k_min} is too short or too steep to fix gamma: it may "
                 "fall faster than any power, and the error is no guide"
@@ -231,5 +289,11 @@ class _Tail:
                 f"the degrees from k = {fit.k_min} differ from the fitted law by more than chance "
                 f"({self.distance:.1g} in the cumulative share), so gamma may be off by more than "
                 "its error; see how it changes with k_min and with N"
+            )
+        if further and self.drift_to(further) > _DRIFT_TO_WARN:
+            return (
+                f"gamma is {fit.gamma:.3f} from k = {fit.k_min}, but {further.gamma:.3f} from "
+                f"k = {further.lows[0]:.0f}. That is more than chance, so the law does not hold "
+                "here yet and the error is too small; raise k_min, or leave it out"
             )
         return None

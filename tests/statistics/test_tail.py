@@ -57,6 +57,16 @@ def test_the_error_of_an_ensemble_covers_the_exact_exponent():
     assert low <= sum(abs(fit.gamma - 2.5) < fit.error for fit in fits) <= high
 
 
+def test_a_law_that_is_only_asymptotic_is_fitted_further_out_or_gets_a_warning():
+    """From k = 1, this γ is 10 errors too high, and the distance from the law is small."""
+    run(small(N=50_000, realizations=32, models=[{"model": "bbv", "m": 1, "delta": 0.5}]), "s.zarr")
+    with pytest.warns(UserWarning, match=r"gamma is 2\.6\d+ from k = 1, but 2\.5\d+ from k = 3"):
+        early = fit_tail("s.zarr", k_min=1)
+    fit = fit_tail("s.zarr")
+    assert fit.k_min > 1
+    assert abs(fit.gamma - 2.5) / fit.error < 0.6 * (early.gamma - 2.5) / early.error
+
+
 def test_a_tail_that_is_no_power_law_gets_a_warning():
     with pytest.warns(UserWarning, match="may fall faster than any power"):
         fit_tail(nx.fast_gnp_random_graph(3000, 0.003, seed=1))
