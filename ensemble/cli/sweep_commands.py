@@ -1,5 +1,6 @@
 """The commands that plan and run a sweep."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,8 @@ def run(
     from ensemble.driver.shards import Shard
     from ensemble.settings.sweep import load_sweep
 
+    if not gc.get_freeze_count():
+        gc.freeze()  # Or Python would take all that is imported apart at its exit.
     loaded = load_sweep(sweep)
     store = store_for(sweep, store)
     if processes:

@@ -4,7 +4,6 @@ import datetime
 import logging
 import math
 import os
-import runpy
 import socket
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from cryptography import x509
 from distributed.comm import CommClosedError
 
 import ensemble
-from ensemble.backends.slurm import environment, scheduler
+from ensemble.backends.slurm import dask_worker, environment, scheduler
 from ensemble.backends.slurm.commands import Job, Refusal
 from ensemble.settings.site import load_site, walltime_seconds
 from ensemble.store.state import Usage
@@ -249,7 +248,8 @@ def test_a_worker_logs_a_traceback_for_anything_but_a_hang_up(name, monkeypatch)
             logger.critical("It failed.", exc_info=error)
 
     monkeypatch.setattr("distributed.cli.dask_worker.main", work)
-    runpy.run_module(scheduler.WORKER_MODULE, run_name="__main__")
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    dask_worker.main()
     assert [bool(record.exc_info) for record in records] == [False, True]
 
 

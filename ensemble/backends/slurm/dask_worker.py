@@ -1,19 +1,31 @@
-"""What runs on each node of a job: dask's own worker, whose log stays calm when the run ends."""
+"""What runs on each node of a job: dask's own worker, with a quicker start and a calmer log."""
 
+import gc
+import importlib
 import logging
-
-from distributed.cli.dask_worker import main
-from distributed.comm import CommClosedError
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
     """At the end the scheduler hangs up, perhaps on a message or a heartbeat. That is no crash."""
+    from distributed.comm import CommClosedError
+
     if record.exc_info and isinstance(record.exc_info[1], CommClosedError):
         record.exc_info = None
     return True
 
 
-if __name__ == "__main__":
+def main() -> None:
+    # What is imported stays for good. Searching it for garbage would double the time of a start.
+    gc.disable()
+    from distributed.cli import dask_worker
+
+    importlib.import_module("ensemble.worker.pool")
+    gc.freeze()
+    gc.enable()
     for name in ("distributed.batched", "distributed.worker"):
         logging.getLogger(name).addFilter(_without_traceback)
+    dask_worker.main()
+
+
+if __name__ == "__main__":
     main()

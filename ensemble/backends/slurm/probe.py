@@ -4,6 +4,7 @@ A finding is True or False, or None if it could not be tried, with some words on
 """
 
 import contextlib
+import gc
 import json
 import os
 import socket
@@ -160,4 +161,5 @@ def main(name: str, store: str, argument: str) -> None:
 
 
 if __name__ == "__main__":
+    gc.freeze()  # Or Python would take all that is imported apart at its exit.
     main(*sys.argv[1:])
