@@ -99,7 +99,7 @@ def test_a_sparse_grid_costs_what_its_points_cost():
     assert sum(file.stat().st_size for file in files) < count * 100_000
     plain = xr.open_zarr("reference.zarr", chunks=None)
     for i in (9, 77, count + 8):
-        alone = run(small(realizations=2, models=[blocks[i - 9]]), f"{i}.zarr").squeeze()
+        alone = run(small(realizations=2, models=[blocks[i - 9]]), None).squeeze()
         for ds in (lazy, plain):
             found = ds.knn.sel(model="lpa", m=i, parameter=i, N=i + 10, k=alone.k)
             assert np.array_equal(found, alone.knn, equal_nan=True)
@@ -138,6 +138,6 @@ def test_a_dataset_can_be_selected_saved_and_concatenated(store, source):
 @pytest.mark.parametrize("eager_bytes", [0, 2**30])
 def test_a_run_returns_what_open_and_the_arrays_hold(monkeypatch, eager_bytes):
     monkeypatch.setattr(dataset, "_EAGER_BYTES", eager_bytes)
-    returned = run(MIXED, "returned.zarr")
+    returned = run(MIXED | {"realizations": 4}, "returned.zarr")
     xr.testing.assert_identical(returned, ensemble.open("returned.zarr"))
     np.testing.assert_array_equal(returned.knn_err, xr.open_zarr("returned.zarr").knn_err)

@@ -167,6 +167,7 @@ def test_the_command_draws_one_variable(store):
         ("a=-1,m=2,N=100", ["lpa-m2-a=-1-growth", "lpa-m2-a=-1-snapshots"]),
     ],
 )
-def test_the_command_draws_every_kind_of_point(store, where, expected):
+def test_the_command_draws_every_kind_of_point(store, where, expected, only):
+    only(*expected)
     lines = cli("plot", store, "--where", where).splitlines()
     assert {f"s-plots/{name}.png" for name in expected} <= set(lines)

@@ -131,7 +131,8 @@ def test_a_grid_of_parameters_is_shown_one_parameter_at_a_time():
     assert shown["aging-spectra-a"] == [(1.5, 0), (1.5, 1), (1.5, 2)]
 
 
-def test_starts_are_compared_without_their_few_vertices_below_m(figures):
+def test_starts_are_compared_without_their_few_vertices_below_m(figures, only):
+    only("models-overall", "models-spectra")
     block = {"model": "ba", "m": 2, "start": ["complete:5", "star:20"]}
     ds = run(small(models=[block]), "s.zarr")
     assert names(cli("plot", "s.zarr"))[:2] == ["models-overall", "models-spectra"]
@@ -142,7 +143,9 @@ def test_starts_are_compared_without_their_few_vertices_below_m(figures):
     assert heights(overall.axes[2]) == ds.k_max.values.ravel().tolist()
 
 
-def test_groups_of_observables_get_the_panels_that_say_something(figures):
+def test_groups_of_observables_get_the_panels_that_say_something(figures, only):
+    only("spectra", "randomized")
+
     @ensemble.observable
     def not_randomized(net):
         return net.degree
@@ -150,7 +153,7 @@ def test_groups_of_observables_get_the_panels_that_say_something(figures):
     observe = ["directed", "randomized"]
     ds = run(small(observe=observe, plugins=[not_randomized]), "s.zarr").squeeze()
     assert "the spectra of the out-degree" in cli("plot", "s.zarr")
-    spectra, _, randomized = figures
+    spectra, randomized = figures
     assert [ax.get_ylabel() for ax in spectra.axes[3:]] == [
         r"$P(k_\mathrm{in})$",
         r"$\bar{k}_{nn}^\mathrm{in}(k_\mathrm{in})$",
@@ -163,7 +166,8 @@ def test_groups_of_observables_get_the_panels_that_say_something(figures):
     assert len({curve[0].get_color() for curve in knn.containers}) == 2
 
 
-def test_both_null_models_are_drawn_beside_the_network(figures):
+def test_both_null_models_are_drawn_beside_the_network(figures, only):
+    only("randomized")
     ds = run(
         small(realizations=2, observe=["randomized", "randomized_directed"]), "s.zarr"
     ).squeeze()
@@ -172,7 +176,8 @@ def test_both_null_models_are_drawn_beside_the_network(figures):
     assert heights(figures[-1].axes[-1]) == [ds["assortativity" + end] for end in endings]
 
 
-def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures):
+def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures, only):
+    only("overall")
     block = {"model": "ba", "m": [1, 2]}
     run(small(N=[20, 100, 2000], realizations=4, models=[block]), "trees.zarr")
     cli("plot", "trees.zarr")
@@ -185,9 +190,14 @@ def test_overall_panels_agree_in_x_and_keep_a_power_law_beside_trees(figures):
     assert "degree assortativity" in [ax.get_ylabel() for ax in figures[0].axes]
 
 
+@pytest.fixture(scope="module")
+def subject():
+    return Subject.of(run(small(), None).squeeze())
+
+
 @pytest.mark.parametrize("values", [np.arange(1.0, 201), np.linspace(0.1, 0.3, 200)])
-def test_a_histogram_of_evenly_spread_samples_is_their_flat_density(values):
-    subject, ax = Subject.of(run(small()).squeeze()), Figure().subplots()
+def test_a_histogram_of_evenly_spread_samples_is_their_flat_density(subject, values):
+    ax = Figure().subplots()
     draw_histograms([subject], [values], "k_max", ax)
     # The last bin may reach beyond the largest value.
     density = ax.containers[0][0].get_ydata()[:-1]
@@ -197,11 +207,19 @@ def test_a_histogram_of_evenly_spread_samples_is_their_flat_density(values):
 @pytest.mark.parametrize(
     ("values", "errors"), [([2.0] * 100, [0]), ([2.0] * 80 + [3.0] * 20, [0.04, 0.04])]
 )
-def test_a_histogram_has_the_errors_of_a_fixed_number_of_samples(values, errors):
-    subject, ax = Subject.of(run(small()).squeeze()), Figure().subplots()
+def test_a_histogram_has_the_errors_of_a_fixed_number_of_samples(subject, values, errors):
+    ax = Figure().subplots()
     draw_histograms([subject], [np.array(values)], "k_max", ax)
     bars = ax.containers[0][2][0].get_segments()
     assert [np.ptp(bar[:, 1]) / 2 for bar in bars] == pytest.approx(errors)
+
+
+def test_samples_get_a_figure_with_a_curve_for_each_size(figures, only):
+    only("samples")
+    run(small(N=[100, 200], observe=["samples"]), "s.zarr")
+    assert names(cli("plot", "s.zarr")) == ["ba-m2-samples"]
+    labels = [curve.get_label() for curve in figures[0].axes[0].containers]
+    assert labels == ["$N = 100$", "$N = 200$"]
 
 
 def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
@@ -214,13 +232,15 @@ def test_a_band_that_reaches_zero_runs_off_the_panel(figures):
 
 
 @pytest.mark.parametrize(("kind", "mark"), [("pdf", b"%PDF"), ("SVG", b"<svg")])
-def test_other_formats(kind, mark):
+def test_other_formats(kind, mark, only):
+    only("spectra")
     run(small(realizations=2), "s.zarr")
     paths = cli("plot", "s.zarr", "--format", kind).splitlines()
-    assert [mark in Path(path).read_bytes()[:500] for path in paths] == [True, True]
+    assert [mark in Path(path).read_bytes()[:500] for path in paths] == [True]
 
 
-def test_what_is_left_out_is_said(monkeypatch):
+def test_what_is_left_out_is_said(monkeypatch, only):
+    only()
     monkeypatch.setattr(choosing, "MOST_MODELS", 1)
     run(small(models=[{"model": "ba", "m": 2}, {"model": "copying", "m": 2, "p": 1}]), "s.zarr")
     assert "1 of the 2 models" in cli("plot", "s.zarr")

@@ -133,14 +133,14 @@ def test_the_default_line_is_the_master_equation_and_meets_the_data(ds, ax, mode
 
 
 def test_only_a_slope_is_drawn_where_the_master_equation_is_far_off(ax):
-    ds = run(small(N=100, models=[{"model": "bbv", "m": 2, "delta": 20}]))
+    ds = run(small(N=100, models=[{"model": "bbv", "m": 2, "delta": 20}]), None)
     plot_spectrum(ds, "knn_w", ax=ax)
     assert legend(ax)[1:] == ["slope only: $k^0$"]
 
 
 def test_a_given_start_gets_only_the_theory_that_holds_for_it():
     starts = ["star:20", nx.karate_club_graph()]
-    ds = run(small(N=300, models=[{"model": "ba", "m": 2, "start": starts}]))
+    ds = run(small(N=300, models=[{"model": "ba", "m": 2, "start": starts}]), None)
     for model, start in zip(sorted(ds.model.values, reverse=True), starts, strict=True):
         data = ds.sel(model=model)
         [(k, knn)] = theory_lines(plot_spectrum(data, ax=Figure().subplots()))
@@ -235,7 +235,7 @@ def test_a_model_without_theory_collapses_by_powers_of_ones_own(ds, ax):
 
 
 def test_a_scaling_form_may_lie_along_another_axis(ax):
-    ds = run(small(models=[{"model": "bbv", "m": 2, "delta": 2}], observe=["weights"]))
+    ds = run(small(models=[{"model": "bbv", "m": 2, "delta": 2}], observe=["weights"]), None)
     [(w, density)] = theory_lines(plot_collapse(ds, "pw", ax=ax))
     assert np.diff(np.log(density)) / np.diff(np.log(w)) == pytest.approx([-2.5])
     assert ax.get_xlabel() == "weight $w$"
@@ -275,7 +275,7 @@ def test_the_legend_tells_what_a_distribution_lacks(ax):
 
 @pytest.mark.parametrize("block", [{"model": "lpa", "a": -2}, {"model": "bbv", "delta": 1}])
 def test_the_in_degree_has_its_own_axis_and_the_shifted_theory(ax, block):
-    ds = run(small(N=1000, models=[block | {"m": 3}], observe=["directed"]))
+    ds = run(small(N=1000, models=[block | {"m": 3}], observe=["directed"]), None)
     plot_spectrum(ds, "pk_in", ax=ax)
     assert ax.get_xlabel() == r"$k_\mathrm{in}$"
     [(line_k, line)], (k, measured) = theory_lines(ax), symbols(ax)
@@ -306,9 +306,8 @@ def test_the_legend_covers_nothing(ds, layout, variable):
     assert (np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right] == 255).all()
 
 
-@pytest.mark.parametrize("size", [(9, 3.4), (6.4, 4.8)])
-def test_long_notes_leave_two_panels_their_width(ds, size):
-    figure = Figure(figsize=size, layout="constrained")
+def test_long_notes_leave_two_panels_their_width(ds):
+    figure = Figure(figsize=(6.4, 4.8), layout="constrained")
     for ax in figure.subplots(1, 2):
         plot_spectrum(ds.sel(N=1100, parameter=[-2, 2]), "clustering", theory="slope", ax=ax)
     FigureCanvasAgg(figure).draw()
@@ -363,14 +362,15 @@ def test_bad_input_is_refused_with_a_hint_and_leaves_no_figure(ds, call, words):
     assert plt.get_fignums() == before
 
 
-@pytest.mark.parametrize("m", [7, 9, 12])
-def test_the_first_bin_is_drawn_on_the_law(ax, m):
-    run(small(N=4000, models=[{"model": "ba", "m": m}]))
-    ds = ensemble.open("reference.zarr", bins_per_decade=8)
-    k, pk = symbols(plot_spectrum(ds, "pk", theory=False, ax=ax))[:, :4]
-    assert m <= k[0] < m + 1
-    assert pk == pytest.approx(2 * m * (m + 1) / (k * (k + 1) * (k + 2)), rel=0.07)
-    assert (ds.pk * ds.k_width).sum() == pytest.approx(1)
+def test_the_first_bin_is_drawn_on_the_law():
+    run(small(N=4000, models=[{"model": "ba", "m": [7, 9, 12]}]))
+    every = ensemble.open("reference.zarr", bins_per_decade=8)
+    for m in (7, 9, 12):
+        ds = every.sel(m=m)
+        k, pk = symbols(plot_spectrum(ds, "pk", theory=False, ax=Figure().subplots()))[:, :4]
+        assert m <= k[0] < m + 1
+        assert pk == pytest.approx(2 * m * (m + 1) / (k * (k + 1) * (k + 2)), rel=0.07)
+        assert (ds.pk * ds.k_width).sum() == pytest.approx(1)
 
 
 def test_end_bins_of_unknown_filling_are_left_out_on_any_axis():

@@ -23,7 +23,7 @@ def test_each_point_stops_at_the_first_round_that_meets_the_target(reference):
     rounds = [32, 64, 96, 160, 256, 384, 500]
     for N in SWEEP["N"]:
         for count in rounds:
-            if worst_error(run(small(realizations=count, N=N), f"{N}.zarr")) < 0.01:
+            if worst_error(run(small(realizations=count, N=N), None)) < 0.01:
                 break
         assert reference.realizations.sel(N=N) == count
     assert len(set(reference.realizations.values.ravel())) > 1
@@ -71,7 +71,7 @@ def test_the_same_bits_after_interruptions(reference, monkeypatch):
 
 def test_a_variable_of_the_point_needs_no_k_max():
     until = {"variable": "k2", "relative_error": 0.005, "max_realizations": 10**4}
-    ds = run(small(until=until))
+    ds = run(small(until=until), None)
     assert 40 < ds.realizations < 10**4
     assert ds.k2_err / ds.k2 < 0.005
 
@@ -88,7 +88,7 @@ def test_a_value_that_is_0_so_far_has_not_met_the_target():
     ds = run(small(realizations=8, N=50, until=until, models=[rare]), "rare.zarr")
     assert (ds.transitivity, ds.realizations) == (0, 96)
     assert status("rare.zarr")["points"][0]["capped"]
-    tree = run(small(realizations=8, N=50, until=until, models=[{"model": "ba", "m": 1}]))
+    tree = run(small(realizations=8, N=50, until=until, models=[{"model": "ba", "m": 1}]), None)
     assert (tree.transitivity, tree.realizations) == (0, 32)
 
 
@@ -102,7 +102,7 @@ def test_bins_of_ones_own_are_judged_up_to_k_max_or_to_their_thin_tail(bins, k_m
 
     until = {"variable": "sizes", "relative_error": 0.012, "max_realizations": 10**4}
     until |= {"k_max": k_max} if k_max else {}
-    ds = run(small(N=5, plugins=[sizes], until=until)).squeeze()
+    ds = run(small(N=5, plugins=[sizes], until=until), None).squeeze()
     errors = (ds.sizes_err / ds["sizes"]).values
     assert ds.realizations < 10**4
     assert errors[:judged].max() < 0.012
