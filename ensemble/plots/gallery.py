@@ -208,9 +208,8 @@ class _Gallery:
         """One for each scaling form that depends on N."""
         from ensemble.plots.spectra import draw_collapse
 
-        laws = subjects[0].laws
         names = self._worth_showing(self._spectra(subjects), subjects)
-        forms = [form for name in names for form in laws.forms(name)] if laws else []
+        forms = [form for name in names for form in subjects[0].forms(name)]
         return [
             partial(draw_collapse, curves_of(subjects, form.variable, DEGREE), form)
             for form in forms

@@ -153,7 +153,8 @@ def _crosses(points: np.ndarray, box: Bbox) -> bool:
 
 
 def _legend(ax: Axes, entries: list[Artist], **place: Any) -> Legend:
-    texts, handlers = [str(entry.get_label()) for entry in entries], {}
+    texts = [str(entry.get_label()) for entry in entries]
+    handlers = {}
     for entry, text in zip(entries, texts, strict=True):
         colours = list(dict.fromkeys(ln.get_color() for ln in ax.lines if ln.get_gid() == text))
         if len(colours) > 1:

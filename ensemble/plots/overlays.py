@@ -255,9 +255,7 @@ def _caveat(prediction: xr.Dataset, variable: str, axis: str) -> str:
 
 
 def _slopes(curve: Curve) -> list[Form]:
-    laws = curve.subject.laws
-    forms = laws.forms(curve.variable) if laws else ()
-    forms = tuple(form for form in forms if form.axis == curve.axis.name)
+    forms = curve.subject.forms(curve.variable)
     return list({form.k_power: form for form in forms if form.k_power is not None}.values())
 
 
@@ -279,7 +277,7 @@ def _add_slope(curves: Sequence[Curve], form: Form, below: bool, panel: Panel) -
     line = Line(np.exp(ends), np.exp(height + form.k_power * ends), "slope only")
 
     subject = curves[-1].subject
-    law = f"${form.symbol}^{{{form.k_power:.3g}}}$"
+    law = f"${curves[-1].axis.symbol}^{{{form.k_power:.3g}}}$"
     regime = "" if form.regime == "all k" else f" at {form.regime.replace('k', '$k$')}"
     families = {tuple(v for key, v in parts.items() if key != "N") for parts in panel.subjects}
     if len(families) > 1:

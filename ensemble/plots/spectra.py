@@ -155,9 +155,7 @@ def plot_collapse(
     if any(curve.subject.N is None for curve in curves):
         raise InputError("the dataset has lost its coordinate N; select without drop=True")
     if y_power is None and x_power is None:
-        laws = curves[0].subject.laws
-        forms = laws.forms(variable) if laws else ()
-        if not forms:
+        if not (forms := curves[0].subject.forms(variable)):
             raise InputError(
                 f"theory has no scaling form of {variable} here; give your own y_power"
             )

@@ -18,7 +18,7 @@ from ensemble.plots import labels
 from ensemble.point import MOST_PARAMETERS, Point, parameter_dimensions
 
 if TYPE_CHECKING:
-    from ensemble.theory.scaling import Scaling
+    from ensemble.theory.scaling import Form, Scaling
 
 PARAMETERS = parameter_dimensions(MOST_PARAMETERS)
 
@@ -124,6 +124,11 @@ class Subject:
 
         point, model = self.point, self.model
         return scaling(model, point.m, *point.parameters) if point and model else None
+
+    def forms(self, variable: str) -> "tuple[Form, ...]":
+        """A variable's scaling forms. A user's observable has none, whatever its name is."""
+        laws = self.laws
+        return laws.forms(variable) if laws and self.symbol(variable) else ()
 
 
 def our_name(data: xr.Dataset, name: str) -> str:

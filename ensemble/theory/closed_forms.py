@@ -32,7 +32,7 @@ def dms_mean_clustering(m: int) -> float:
 
 
 class Linear(Solution):
-    """What the three regimes of linear preferential attachment share."""
+    """What the regimes of linear preferential attachment share. The rest is NaN here."""
 
     def __init__(self, laws: Scaling, N: int) -> None:
         self.laws, self.N = laws, float(N)
@@ -55,16 +55,16 @@ class Linear(Solution):
         return {"k_s": self.laws.degree(s, self.N), "R_s": self.R(s), "M_s": self.M(s)}
 
     def knn(self, k: Floats) -> Floats:
-        raise NotImplementedError
+        return np.full_like(k, np.nan)
 
     def clustering(self, k: Floats) -> Floats:
-        raise NotImplementedError
+        return np.full_like(k, np.nan)
 
     def R(self, s: Floats) -> Floats:
-        raise NotImplementedError
+        return np.full_like(s, np.nan)
 
     def M(self, s: Floats) -> Floats:
-        raise NotImplementedError
+        return np.full_like(s, np.nan)
 
 
 class Disassortative(Linear):
@@ -139,24 +139,6 @@ class Assortative(Linear):
         return self.A / (deficit * s) * ((2 - late) / deficit - late * np.log(self.N / s))
 
 
-class TooNearZero(Linear):
-    """a is not 0, but so small that N is in neither regime: only the degrees have a closed form."""
-
-    note = "a is too near 0 for the closed forms at this N: use method='rate'"
-
-    def knn(self, k: Floats) -> Floats:
-        return np.full_like(k, np.nan)
-
-    def R(self, s: Floats) -> Floats:
-        return np.full_like(s, np.nan)
-
-    def clustering(self, k: Floats) -> Floats:
-        return np.full_like(k, np.nan)
-
-    def M(self, s: Floats) -> Floats:
-        return np.full_like(s, np.nan)
-
-
 def linear(laws: Scaling, N: int) -> Linear:
     """The closed forms in the regime that a and N are in."""
     if laws.a == 0:
@@ -164,7 +146,9 @@ def linear(laws: Scaling, N: int) -> Linear:
     # The sum of j^−2β is about |1 − N^(1−2β)|/|1 − 2β|, and each regime keeps the larger of these
     # two terms. We give up where the term that it drops exceeds half of the one that it keeps.
     if abs(2 * laws.beta - 1) * math.log(N) < math.log(2):
-        return TooNearZero(laws, N)
+        only_degrees = Linear(laws, N)
+        only_degrees.note = "a is too near 0 for the closed forms at this N: use method='rate'"
+        return only_degrees
     return Disassortative(laws, N) if laws.a < 0 else Assortative(laws, N)
 
 

@@ -41,7 +41,7 @@ class Form:
     `regime` is "all k", "small k" or "large k". `label` names what `rescale` returns and `k_label`
     the power of k that it should follow, both in mathtext. With a `log_scale` b, the correction is
     b·ln(k/b); without one there is none. `k_power` is None where the law in k is no power. A
-    law along another `axis` has that quantity, whose symbol is `symbol`, in the place of k.
+    variable along another axis has that axis in the place of k.
     """
 
     variable: str
@@ -52,8 +52,6 @@ class Form:
     log_power: int = 0
     regime: str = "all k"
     log_scale: float | None = None
-    axis: str = "k"
-    symbol: str = "k"
 
     def size_factor(self, N: float) -> float:
         """All that depends on N."""
@@ -142,17 +140,9 @@ class Scaling:
         """After Barrat, Barthélemy and Vespignani. Without reinforcement all weights are 1."""
         if not self.delta:
             return []
-        return [
-            Form("pw", "$P(w)$", r"$w^{-2-1/\delta}$", -2 - 1 / self.delta, axis="w", symbol="w"),
-            Form(
-                "p_strength",
-                r"$P(\sigma)$",
-                r"$\sigma^{-\gamma}$",
-                -self.gamma,
-                axis="sigma",
-                symbol=r"\sigma",
-            ),
-        ]
+        weight = Form("pw", "$P(w)$", r"$w^{-2-1/\delta}$", -2 - 1 / self.delta)
+        strength = Form("p_strength", r"$P(\sigma)$", r"$\sigma^{-\gamma}$", -self.gamma)
+        return [weight, strength]
 
     def _weighted(self) -> list[Form]:
         if self.delta is None:

@@ -241,6 +241,18 @@ def test_a_scaling_form_may_lie_along_another_axis(ax):
     assert ax.get_xlabel() == "weight $w$"
 
 
+def test_an_observable_with_the_name_of_a_built_in_variable_gets_no_theory():
+    @ensemble.observable
+    def pw(net):
+        return net.degree
+
+    ds = run(small(models=[{"model": "bbv", "m": 2, "delta": 2}], plugins=[pw]), None)
+    with pytest.raises(InputError, match="'slope' has no pw"):
+        plot_spectrum(ds, "pw", theory="slope")
+    with pytest.raises(InputError, match="no scaling form of pw"):
+        plot_collapse(ds, "pw")
+
+
 def test_the_last_bin_of_s_is_drawn_where_its_vertices_are(lpa, ax):
     plot_birth_times(lpa.sel(N=1100), ax=ax)
     assert symbols(ax)[0][[0, -1]].tolist() == [1, (lpa.s.values[-1] + 1100) / 2]
