@@ -119,7 +119,10 @@ class Places:
         cell = dict(zip(self._dimensions, self._cells[rows.index[0]], strict=True))
         dropped = _varying(rows, self.table)
         dropped += [name for name in self.table if self.name(name) == apart_from]
-        return Subject.of(self._data.isel(cell).drop_vars(dropped), self._dimensions)
+        # A stacked dimension is named by its levels.
+        indexes = [self._data.get_index(name) for name in self._dimensions]
+        named = [str(level) for index in indexes for level in index.names]
+        return Subject.of(self._data.isel(cell).drop_vars(dropped), named)
 
     def subjects(self) -> list[Subject]:
         return [self.subject(self.table.loc[[row]]) for row in self.table.index]

@@ -91,6 +91,13 @@ def test_an_axis_is_the_default_x_and_may_be_any_other_dimension(lpa, ax):
     assert legend(ax) == ["k = 2", "k = 5"]
 
 
+def test_a_stacked_dimension_is_named_by_its_levels(lpa, ax):
+    plot(lpa.sel(m=2, a=0).expand_dims(run=[7]).stack(z=("run", "N")), "knn", hue="z", ax=ax)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == [f"$N = {N}$" for N in lpa.N.values]
+    assert "run = 7" in ax.get_title()
+
+
 def test_snapshots(store, ax):
     past = ensemble.snapshots(store, model="lpa").sel(m=2, a=0, N=300)
     plot(past, "k_max", ax=ax)
