@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -68,8 +69,16 @@ def test_jobs_stop_at_their_walltime_and_one_comes_back_and_outlives_a_node(slur
     assert saved("alone.zarr") / 45 >= status("alone.zarr")["efficiency"] / 2 > 0
 
     Path("pause").write_text("1")
-    slurm.call("scontrol", "update", f"JobId={job}", "StartTime=now", "TimeLimit=10")
-    wait_for(lambda: "4 cores on 2 of 2 nodes" in (status("slow.zarr")["note"] or ""))
+    slurm.call("scontrol", "update", f"JobId={job}", "TimeLimit=10")
+
+    def is_back():
+        """SLURM would wait two minutes. A launch right after the end may fail, and hold the job."""
+        time.sleep(2)
+        slurm.call("scontrol", "release", job)
+        slurm.call("scontrol", "update", f"JobId={job}", "StartTime=now")
+        return "4 cores on 2 of 2 nodes" in (status("slow.zarr")["note"] or "")
+
+    wait_for(is_back)
     progresses()
     assert slurm.jobs() == [job], "nothing is submitted"
     assert "tls://127.0.0.1" in Path(f"slow.jobs/worker-{job}-b.log").read_text()

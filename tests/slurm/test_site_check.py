@@ -71,6 +71,13 @@ def test_a_site_where_nothing_works(slurm, site, changes, question, answer, word
     assert "No way to run" in output
 
 
+def test_a_limit_is_found_although_the_scheduler_hides_it_once(slurm, site, wrap):
+    hidden = r'$REAL "$@" | sed "s/Partition[A-Za-z]*/BeginTime/"'
+    wrap("squeue", f'[ -e wrappers/seen ] && exec $REAL "$@"; touch wrappers/seen; {hidden}')
+    output = cli("check", "--site", site(walltime="2-0"), code=1)
+    assert "SLURM accepts the profile: no. job" in output
+
+
 def test_nodes_that_do_not_see_the_folder(slurm, site, wrap):
     wrap("sbatch", 'sed "s|$PWD|/not/mounted|g" | $REAL "$@"')
     output, answers = check(slurm, site(), code=1)

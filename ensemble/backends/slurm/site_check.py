@@ -50,6 +50,8 @@ _WAYS = {
 _ANSWERS = {True: "yes", False: "no", None: "not known"}
 _PURPOSES = {"node": "a node", "driver": "to submit a job", "large": "two nodes at once"}
 _PROBE_MINUTES = 5
+# If SLURM's scheduler passes between sbatch and squeue, it hides why a deferred job cannot start.
+_TRIES = 3
 
 
 @dataclass(repr=False)
@@ -141,7 +143,8 @@ class _Trial:
         ]
         for key, role, text in jobs:
             try:
-                check_can_start(queue_briefly(text))
+                for _ in range(_TRIES):
+                    check_can_start(queue_briefly(text))
                 self._found[key] = Finding(True)
             except MissingCommand:
                 raise
