@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numpy.typing import DTypeLike, NDArray
 
-from ensemble.compiling.jit import allocating, kernel
+from ensemble.compiling.jit import inline_source, kernel
 
 _CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
 _ADVICE = getattr(mmap, "MADV_HUGEPAGE", 0)  # Other systems have none.
@@ -28,12 +28,12 @@ def aligned_bytes(size: int) -> NDArray[np.uint8]:
     return array[-address % _CACHE_LINE :][:size]
 
 
-@allocating
+@inline_source
 def large_empty(size: int, dtype: DTypeLike) -> np.ndarray:
     return aligned_bytes(size * np.empty(0, dtype).itemsize).view(dtype)
 
 
-@allocating
+@inline_source
 def large_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     content = aligned_bytes(size * np.empty(0, dtype).itemsize)
     content.fill(0)

@@ -12,7 +12,7 @@ from numpy import uint64
 from numpy.typing import NDArray
 
 from ensemble.compiling.intrinsics import prefetch
-from ensemble.compiling.jit import allocating, inline
+from ensemble.compiling.jit import inline, inline_source
 from ensemble.compiling.pages import large_empty
 from ensemble.typing import Rng
 
@@ -26,7 +26,7 @@ class Urn(NamedTuple):
     at: NDArray[np.int64]  # how many tokens there are; the places' range; the next place to use
 
 
-@allocating
+@inline_source
 def new_urn(capacity: int) -> Urn:
     return Urn(large_empty(capacity + 1, np.uint32), np.empty(BLOCK, uint64), np.zeros(3, np.int64))
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch, row_of
-from ensemble.compiling.jit import allocating, constant, inline, kernel
+from ensemble.compiling.jit import constant, inline, inline_source, kernel
 from ensemble.compiling.pages import large_empty, large_zeros
 from ensemble.containers.targets import Growth, has_given_start, is_taken, stamps_size, take
 from ensemble.containers.urn import (
@@ -262,7 +262,7 @@ def _grow(
         _cover(state, uint64(t))
 
 
-@allocating
+@inline_source
 def _start_rows(net: Growth, rows: _Rows) -> NDArray[np.int64]:
     start_rows = np.full(rows.given + 1, net.N * net.m)
     for j in range(len(net.start_ends)):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import prefetch_far, row_of
-from ensemble.compiling.jit import allocating, constant, inline
+from ensemble.compiling.jit import constant, inline, inline_source
 from ensemble.containers.targets import (
     Growth,
     Targets,
@@ -43,7 +43,7 @@ class _Rule(NamedTuple):
     cumulative: Floats
 
 
-@allocating
+@inline_source
 def rule_of(net: Growth, a: float) -> _Rule:
     cumulative = np.zeros(net.first if has_given_start(net) else 0)
     total = 0.0
@@ -177,7 +177,7 @@ def _carry_out(
             _redraw_repeats(table, stamps, t, m, rule, rng)
 
 
-@allocating
+@inline_source
 def _attach(net: Growth, a: float, rng: Rng) -> None:
     m = net.m
     table = net.targets.reshape(-1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ensemble.arrays import Floats
 from ensemble.compiling.intrinsics import leading_zeros
-from ensemble.compiling.jit import allocating, inline, kernel, pointed_at
+from ensemble.compiling.jit import inline, inline_source, kernel, pointed_at
 from ensemble.network.vertices import (
     DEGREE_BITS,
     DEGREE_MASK,
@@ -191,7 +191,7 @@ def add_exactly(table: Table, group: int, totals: Floats, first: int) -> bool:
     return _add_exactly(table, group, totals, first)
 
 
-@allocating
+@inline_source
 def _totals(
     vertices: Vertices, bins: tuple[int, int], widths: tuple[int, int]
 ) -> tuple[Floats, Floats, Floats]:
