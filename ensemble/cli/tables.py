@@ -67,7 +67,10 @@ def print_summary(store: Path) -> None:
     count = max(1, _WIDTH // max([_WIDTH // _COLUMNS, *map(len, further)]))
     for first in range(0, len(further), count):
         names = further[first : first + count]
-        rows = [[label, *(_cell(found, name) for name in names)] for label, found in points.items()]
+        rows = [
+            [label, *(_cell(found, name) or "-" for name in names)]
+            for label, found in points.items()
+        ]
         print()
         print_table(["point", *names], rows, len(status.points))
     if any(1 < found["realizations"][0] < FEW_GROUPS for found in points.values()):
