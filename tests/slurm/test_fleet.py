@@ -12,6 +12,7 @@ from ensemble.backends.slurm.commands import Job, LocalCluster, NoAnswer, Refusa
 from ensemble.backends.slurm.jobs import Submission
 from ensemble.backends.slurm.worker_jobs import DriverJob
 from ensemble.settings.site import load_site
+from ensemble.store.state import cancel_file
 
 FULL = "sbatch refused: QOSMaxSubmitJobPerUserLimit"
 DRAINED = "sbatch refused: Required partition not available (inactive or drain)"
@@ -75,6 +76,15 @@ def test_a_limit_on_queued_jobs_only_makes_the_fleet_smaller(pair):
     queue.poll(ours, 600)
     assert list(queue.jobs) == ["1"]
     assert queue.attempts < 20
+
+
+def test_jobs_that_cancel_has_ended_are_not_replaced_before_the_driver_stops(pair):
+    queue, ours = pair
+    queue.poll(ours, 2)
+    cancel_file(Path("s.zarr")).touch()
+    queue.scancel(["1", "2"], None)
+    queue.poll(ours, 4)
+    assert list(queue.jobs) == ["1", "2"]
 
 
 def test_a_full_queue_is_waited_out_however_long(pair):

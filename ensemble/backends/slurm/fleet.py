@@ -17,6 +17,7 @@ from ensemble.backends.slurm.commands import Job, MissingCommand, NoAnswer, Refu
 from ensemble.backends.slurm.jobs import Submission, log_tail
 from ensemble.errors import RunError, format_duration
 from ensemble.settings.site import Site, parse_time
+from ensemble.store.state import cancel_file
 
 _QUICKEST_POLL = 2.0
 _SLOWEST_POLL = 30.0
@@ -138,6 +139,8 @@ class Fleet:
             cause = "SLURM's controller does not answer" if isinstance(error, NoAnswer) else error
             self.note = f"{cause}; trying again"
             self._check_patience(error, can_work=bool(workers))
+            return False
+        if cancel_file(self._submission.store).exists():  # The driver has not seen it yet.
             return False
         now = time.monotonic()
         self._latest = everything, now
