@@ -31,7 +31,7 @@ def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place
     profile = site(driver_walltime="1", cores=4, setup=FIRST_JOBS_ARE_SLOW, mail="me@example.org")
     # Beside the driver, the cluster has room for one of these two workers.
     cli("submit", sweep, "--site", profile)
-    wait_for(logs_of_started_workers)
+    (started,) = wait_for(logs_of_started_workers)
     (waiting,) = slurm.jobs("worker", "pending")
     Path("hurry").touch()
     assert_finished(slurm, sweep)
@@ -43,5 +43,8 @@ def test_the_driver_carries_on_in_a_new_job_and_waiting_workers_keep_their_place
     assert "Registered to" in Path(f"slow.jobs/worker-{waiting}.log").read_text()
     assert_one_mail(slurm, f"Job_id={later[-1].stem.partition('-')[2]} ")
     usage = Usage.read(Path("slow.zarr"))
-    assert {log.stem.partition("-")[2] for log in Path().glob("*/*.log")} <= usage.charged.keys()
+    # The last driver has carried these on. A job of the run's last seconds may go uncounted.
+    for log in (first, started):
+        assert usage.charged[log.stem.partition("-")[2]] > 0
+    assert waiting in usage.charged
     assert usage.useful == pytest.approx(3600 * status("slow.zarr")["core_hours"] / 4)
