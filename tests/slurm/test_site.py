@@ -1,5 +1,6 @@
 """Site profiles and the scripts made of them. These need no cluster."""
 
+import asyncio
 import datetime
 import logging
 import math
@@ -244,13 +245,13 @@ def test_a_worker_logs_a_traceback_for_anything_but_a_hang_up(name, monkeypatch)
     monkeypatch.setattr(logger, "callHandlers", records.append)
 
     def work():
-        for error in (CommClosedError(), MemoryError()):
+        for error in (CommClosedError(), asyncio.CancelledError(), MemoryError()):
             logger.critical("It failed.", exc_info=error)
 
     monkeypatch.setattr("distributed.cli.dask_worker.main", work)
     monkeypatch.setattr("gc.freeze", lambda: None)
     dask_worker.main()
-    assert [bool(record.exc_info) for record in records] == [False, True]
+    assert [bool(record.exc_info) for record in records] == [False, False, True]
 
 
 def test_which_variables_reach_slurm_s_commands(monkeypatch):

@@ -1,15 +1,16 @@
 """What runs on each node of a job: dask's own worker, with a quicker start and a calmer log."""
 
+import asyncio
 import gc
 import importlib
 import logging
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
-    """At the end the scheduler hangs up, perhaps on a message or a heartbeat. That is no crash."""
+    """At the end the scheduler hangs up, or scancel cuts the closing short. That is no crash."""
     from distributed.comm import CommClosedError
 
-    if record.exc_info and isinstance(record.exc_info[1], CommClosedError):
+    if record.exc_info and isinstance(record.exc_info[1], CommClosedError | asyncio.CancelledError):
         record.exc_info = None
     return True
 
