@@ -14,6 +14,7 @@ from ensemble.backends.slurm.allocation import Allocation, OneNode
 from ensemble.commands import run as running
 from ensemble.driver.shards import Shard
 from ensemble.settings.site import parse_time
+from ensemble.store.lock import locked
 from tests.slurm.watching import (
     assert_clean,
     assert_finished,
@@ -100,7 +101,9 @@ def test_jobs_stop_at_their_walltime_and_one_comes_back_and_outlives_a_node(slur
         slurm.call("scontrol", "update", "NodeName=b", "State=RESUME")
     slurm.call("scancel", job)
     wait_for(lambda: not slurm.jobs())
-    assert saved("slow.zarr") > before
+    # This cluster follows processes by their parents, so the run can outlive its job's script.
+    with locked(Path("slow.zarr"), 240):
+        assert saved("slow.zarr") > before
     assert_clean(slurm)
     cli("run", sweep)
     assert_finished(slurm, sweep)

@@ -40,7 +40,8 @@ def ended(store="slow.zarr"):
 def assert_clean(slurm):
     wait_for(lambda: not slurm.jobs(state="completing"))
     assert not slurm.jobs()
-    assert not list(Path().rglob("*.pem"))
+    # Unlike rglob, os.walk passes over a folder that an ending run has just removed.
+    assert not [name for _, _, names in os.walk(".") for name in names if name.endswith(".pem")]
 
 
 def assert_finished(slurm, sweep, store="slow.zarr"):
