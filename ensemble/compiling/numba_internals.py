@@ -56,7 +56,7 @@ def merged_only() -> dict[str, object]:
     """The options for a function that is only ever merged into its callers.
 
     Numba would optimize it and make machine code of it, and then do both again for each caller, at
-    each depth. This leaves both to the outermost. If numba has changed, it does as it always did.
+    each depth. This leaves both to the outermost.
     """
     options: dict[str, object] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     with contextlib.suppress(ImportError):

@@ -96,9 +96,9 @@ def _bin_counts(
             k = vertices.packed[v] & DEGREE_MASK
             R = int64(vertices.packed[v] >> DEGREE_BITS)
             M = int64(vertices.M[v])
-            total_k = total_k + int64(k)
-            total_R = total_R + R
-            total_M = total_M + M
+            total_k += int64(k)
+            total_R += R
+            total_M += M
             if k < uint64(UNIT_BINS):
                 small[k, 0] += 1
                 small[k, 1] += R

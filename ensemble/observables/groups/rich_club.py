@@ -43,6 +43,6 @@ def _linked_shares(ends: Ends, degree: NDArray[np.int64]) -> Floats:
     for k in range(len(shares) - 1, -1, -1):
         if members >= 2:
             shares[k] = 2 * links / (members * (members - 1))
-        members = members + vertices[k]
-        links = links + edges[k]
+        members += vertices[k]
+        links += edges[k]
     return shares
